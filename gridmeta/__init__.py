@@ -1,0 +1,76 @@
+"""Load flow, optimal dispatch, microgrid scheduling and nonlinear systems, with pluggable metaheuristics."""
+
+import importlib as _importlib
+import logging as _logging
+from pathlib import Path as _Path
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._core.errors import InputError
+from ._core.version import VERSION as _VERSION
+
+if _TYPE_CHECKING:
+    from . import benchmarks, solvers
+    from ._core.problem import Problem
+    from ._core.result import Result
+    from ._core.search import Search
+    from ._solving import solve
+    from .solvers._base import Solver
+    from .solvers._registry import register_solver
+
+__version__ = _VERSION
+
+# Each name is imported at first use: pandapower, numba and pandas take seconds to load.
+_HOMES = {
+    "BatchPowerFlow": "._grid.batch",
+    "Problem": "._core.problem",
+    "Result": "._core.result",
+    "Search": "._core.search",
+    "Solver": ".solvers._base",
+    "compare": "._studies.compare",
+    "dispatch": "._dispatch.api",
+    "dispatch_model": "._dispatch.model",
+    "dispatch_problem": "._dispatch.api",
+    "find_roots": "._solving",
+    "load_flow": "._loadflow.api",
+    "load_flow_problem": "._loadflow.api",
+    "load_flow_solutions": "._loadflow.api",
+    "load_result": "._readers.result",
+    "load_study": "._studies.study",
+    "read_network": "._readers.network",
+    "read_profiles": "._readers.profiles",
+    "register_solver": ".solvers._registry",
+    "schedule": "._schedule.api",
+    "schedule_problem": "._schedule.api",
+    "solve": "._solving",
+}
+_MODULES = ("benchmarks", "cases", "plot", "solvers")
+
+__all__ = [
+    "InputError",
+    "Problem",
+    "Result",
+    "Search",
+    "Solver",
+    "benchmarks",
+    "register_solver",
+    "solve",
+    "solvers",
+]
+
+# In a checkout, cases/ lies beside the package; in a wheel, inside it.
+if (_Path(__file__).parents[1] / "pyproject.toml").is_file():
+    __path__.append(str(_Path(__file__).parents[1]))
+
+_logging.getLogger(__name__).addHandler(_logging.NullHandler())
+
+
+def __getattr__(name: str) -> object:
+    if name in _MODULES:
+        return _importlib.import_module(f".{name}", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridmeta' has no attribute {name!r}")
+    return getattr(_importlib.import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

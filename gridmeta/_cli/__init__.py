@@ -1,0 +1,1 @@
+"""The gridmeta command: one module per sub-command."""

@@ -1,0 +1,1 @@
+"""Problems, results and the driver. Imports nothing else of gridmeta."""

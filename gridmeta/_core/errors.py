@@ -1,0 +1,37 @@
+"""The error for bad input, and the pieces its messages are made of."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """The input is wrong. The message names the element, row or file, and the remedy."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """Return the error for a misspelt name, with the nearest right one."""
+    choices = {choice.lower(): choice for choice in known}
+    near = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
+    hint = f" Did you mean {choices[near[0]]!r}?" if near else ""
+    offer = f" Choose from: {listing(choices.values(), most=16)}." if choices else ""
+    return InputError(f"Unknown {kind} {name!r}.{hint}{offer}")
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join the first few items, and count the rest."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional package, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the package {module.partition('.')[0]}. Install it from a checkout with: "
+            f"pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,44 @@
+"""Reading with a size limit, and writing that never leaves half a file."""
+
+import os
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+from .errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def read_bytes(path: PathLike, max_mb: float) -> bytes:
+    """Return the content of a file that exists, is not empty and is not oversized."""
+    limit = int(max_mb * 1e6)
+    try:
+        with open(path, "rb") as file:
+            content = b"" if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
+            size = max(len(content), os.fstat(file.fileno()).st_size)
+    except (OSError, ValueError, TypeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot read {path}: {reason}. Give the path of a readable file.") from error
+    if size > limit:
+        raise InputError(
+            f"{path} is larger than the limit of {max_mb:g} MB. Check that it is the right file."
+        )
+    if not content.strip():
+        raise InputError(f"{path} is empty. Check that it was saved completely.")
+    return content
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Replace the file in one step, making its folder if need be."""
+    target = Path(path)
+    scratch = target.parent / f".{target.name}.{uuid.uuid4().hex[:8]}.tmp"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+        scratch.replace(target)
+    except OSError as error:
+        raise InputError(f"Cannot write {target}: {error.strerror}. Choose a writable place.") from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()

@@ -1,0 +1,41 @@
+"""Tables on their way out: as CSV for spreadsheets, and as plain JSON values."""
+
+import datetime
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .files import PathLike, write_atomically
+
+
+def write_csv(path: PathLike, table: pd.DataFrame, index: bool = False) -> None:
+    """Write a table in which no text can pass for a spreadsheet formula."""
+    safe = table.rename(index=_as_text, columns=_as_text)
+    for position, dtype in enumerate(safe.dtypes):
+        if not pd.api.types.is_numeric_dtype(dtype):
+            safe.isetitem(position, safe.iloc[:, position].map(_as_text))
+    write_atomically(path, safe.to_csv(index=index, lineterminator="\n"))
+
+
+def _as_text(cell: Any) -> Any:
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
+
+
+def plain(value: Any) -> Any:
+    """Return the value in strict JSON's types: tables become lists of rows, NaN and infinity null."""
+    if isinstance(value, pd.DataFrame):
+        return plain(value.to_dict("records"))
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if value is pd.NA or value is pd.NaT or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    return value if value is None or isinstance(value, str | int | float) else str(value)

@@ -1,0 +1,1 @@
+"""A pandapower net as arrays, and the batched power flow on them."""

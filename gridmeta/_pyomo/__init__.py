@@ -1,0 +1,1 @@
+"""The Pyomo plugin: models compiled into Problems."""

@@ -1,0 +1,1 @@
+"""Solver studies: running, storing, statistics and reports."""
