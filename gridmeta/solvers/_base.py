@@ -1,8 +1,13 @@
 """What a solver is."""
 
+import math
+import numbers
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
+from .._core.errors import InputError
 from .._core.keywords import check_keywords
 from .._core.options import whole_number
 from .._core.search import Search
@@ -26,6 +31,11 @@ class Solver:
         """Return the budget of a run that is given no `max_evals`."""
         return 10_000 * dimension
 
+    def _set(self, **checked: object) -> None:
+        """Store checked settings in a frozen dataclass."""
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
 
 @dataclass(frozen=True)
 class Swarm(Solver):
@@ -35,6 +45,22 @@ class Swarm(Solver):
     _least_population: ClassVar[int] = 2
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "population", whole_number("population", self.population, self._least_population)
-        )
+        self._set(population=whole_number("population", self.population, self._least_population))
+
+
+def positive_pair(name: str, value: Any) -> tuple[float, float]:
+    """Return a setting's first and last value. One number stands for both."""
+    pair = list(value) if isinstance(value, list | tuple | np.ndarray) else [value, value]
+    if len(pair) != 2 or not all(is_number(end) and end > 0 for end in pair):
+        raise InputError(f"{name} is {value!r}. Give a first and a last value, both above 0.")
+    return float(pair[0]), float(pair[1])
+
+
+def share(name: str, value: Any) -> float:
+    if not (is_number(value) and 0 <= value <= 1):
+        raise InputError(f"{name} is {value!r}. Give a number from 0 to 1.")
+    return float(value)
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
