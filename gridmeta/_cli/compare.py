@@ -1,0 +1,87 @@
+"""gridmeta compare"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import shlex
+import sys
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from .._core.errors import InputError, import_extra
+
+EXAMPLES = """\
+  gridmeta compare study.toml
+  gridmeta compare study.toml --workers 4 --out results
+  gridmeta compare study.toml --scheduler tcp://127.0.0.1:8786
+
+a study file:
+  runs = 30
+  max_evals = 20_000
+  solvers = ["qsca", "qana", "auto"]
+  problems = ["brown", { benchmark = "rastrigin", dimension = 10, shift = true }]
+"""
+_CONNECT_SECONDS = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", type=Path, metavar="STUDY.toml", help="the problems, solvers and budgets")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="store and resume here (default: STUDY-results beside the file)",
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="local processes; -1 is one on each core")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument("--runs", type=int, metavar="N", help="replaces the file's runs")
+    parser.add_argument("--seed", type=int, metavar="N", help="replaces the file's seed")
+    parser.add_argument("--max-evals", type=int, metavar="N", help="replaces every budget in the file")
+    parser.add_argument("--retry-failed", action="store_true", help="redo the runs that raised an error")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(args: argparse.Namespace) -> int:
+    from .._core.tables import plain
+    from .._studies.compare import compare
+    from .._studies.studyfile import read_study_file
+
+    flags = {name: getattr(args, name) for name in ("out", "workers", "runs", "seed", "max_evals")}
+    keywords = read_study_file(args.study) | {name: flag for name, flag in flags.items() if flag is not None}
+    if args.scheduler is not None:
+        keywords["workers"] = 1
+    folder = str(keywords["out"])
+    try:
+        with _cluster(args.scheduler) as client:
+            study = compare(
+                **keywords, executor=client, retry_failed=args.retry_failed, progress=sys.stderr.isatty()
+            )
+    except KeyboardInterrupt:
+        print(f"The finished runs are in {folder}. The same command resumes.", file=sys.stderr)
+        raise
+    if args.json:
+        tables = {"runs": study.runs, "summary": study.summary(), "ranks": study.ranks()}
+        print(json.dumps(plain({"out": folder, "seed": study.seed, **tables})))
+    else:
+        print(f"{study}\n\nFor tests and charts: gridmeta report {shlex.quote(folder)}")
+    return 0 if study.runs["feasible"].any() or study.summary()["best"].notna().any() else 1
+
+
+def _cluster(address: str | None) -> AbstractContextManager[Any]:
+    if address is None:
+        return nullcontext()
+    distributed = import_extra("distributed", "dask", "--scheduler")
+    if not address.strip():  # Dask would start a cluster of its own
+        raise InputError("--scheduler is empty. Give the address that 'dask scheduler' prints.")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Check that it runs there."
+        ) from error
+    if not client.nthreads():
+        print(f"Waiting for workers. Start one with: dask worker {address}", file=sys.stderr)
+    return client

@@ -1,0 +1,39 @@
+"""gridmeta report"""
+
+import argparse
+import json
+from pathlib import Path
+
+EXAMPLES = """\
+  gridmeta report study-results
+  gridmeta report study-results --control auto --out paper/tables
+  gridmeta report first-results second-results --out both
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folders", type=Path, nargs="+", metavar="DIR", help="a stored study, or its parts")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="write here (default: the study's folder)")
+    parser.add_argument("--control", metavar="SOLVER", help="test it against the others (default: the first)")
+    parser.add_argument("--alpha", type=float, default=0.05, help="significance level (default: 0.05)")
+    parser.add_argument(
+        "--tolerance", type=float, default=1e-6, help="relative error that is a success (default: 1e-6)"
+    )
+    parser.add_argument("--json", action="store_true", help="print the tables as one JSON object")
+
+
+def run(args: argparse.Namespace) -> int:
+    from .._core.tables import plain
+    from .._studies.report import all_tables
+    from .._studies.study import load_study
+
+    study, first = load_study(*args.folders), args.folders[0]
+    folder = args.out or (first.parent if first.is_file() else first)
+    page = study.report(folder, args.control, args.alpha, args.tolerance)
+    if args.json:
+        print(
+            json.dumps(plain({"report": page, **all_tables(study, args.control, args.alpha, args.tolerance)}))
+        )
+    else:
+        print(f"Wrote {page}, and its tables as CSV and LaTeX in {page.parent / 'tables'}")
+    return 0
