@@ -1,12 +1,12 @@
 """Load flow, optimal dispatch, microgrid scheduling and nonlinear systems, with pluggable metaheuristics."""
 
 import importlib as _importlib
-import logging as _logging
 from pathlib import Path as _Path
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from ._core.errors import InputError
 from ._core.version import VERSION as _VERSION
+from ._pyomo import plugin as _plugin  # noqa: F401  (registers SolverFactory("gridmeta"))
 
 if _TYPE_CHECKING:
     from . import benchmarks, solvers
@@ -60,8 +60,6 @@ __all__ = [
 # In a checkout, cases/ lies beside the package; in a wheel, inside it.
 if (_Path(__file__).parents[1] / "pyproject.toml").is_file():
     __path__.append(str(_Path(__file__).parents[1]))
-
-_logging.getLogger(__name__).addHandler(_logging.NullHandler())
 
 
 def __getattr__(name: str) -> object:

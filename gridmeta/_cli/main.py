@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .._core.errors import InputError, unknown
+from .._core.errors import InputError, Note, unknown
 from .._core.version import VERSION
 
 # Each is a module here with `EXAMPLES`, `add_arguments(parser)` and `run(args) -> exit code`.
@@ -47,6 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
             warnings.simplefilter("ignore", FutureWarning)
+            warnings.simplefilter("ignore", Note)
             args = _parse(list(sys.argv[1:] if argv is None else argv))
             return int(args.run(args))
     except InputError as error:

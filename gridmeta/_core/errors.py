@@ -35,3 +35,7 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs the package {module.partition('.')[0]}. Install it from a checkout with: "
             f"pip install '.[{extra}]'"
         ) from error
+
+
+class Note(UserWarning):
+    """A warning that also stands in the result's notes, so the command need not print it twice."""
