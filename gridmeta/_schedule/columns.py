@@ -15,8 +15,13 @@ TABLES = {
     "storage": ("p_mw", "q_mvar", "scaling", "min_p_mw", "max_p_mw"),
     "ext_grid": (*PRICES, "min_p_mw", "max_p_mw", "vm_pu"),
 }
-# An ending, its ending in pandapower's units, and the factor between the two.
-_SMALL_UNITS = (("_per_kwh", "_per_mwh", 1e3), ("_kw", "_mw", 1e-3), ("_kvar", "_mvar", 1e-3))
+# Part of a name in pandapower's units, that part in kW, and the factor that converts the kW value.
+_SMALL_UNITS = (
+    ("_per_mw2", "_per_kw2", 1e6),
+    ("_per_mw", "_per_kw", 1e3),
+    ("_mw", "_kw", 1e-3),
+    ("_mvar", "_kvar", 1e-3),
+)
 _SYMBOLS = {"€": " eur ", "/": " per ", "²": "2", "^": "", "°": " "}
 
 
@@ -58,10 +63,14 @@ def is_header(header: object) -> bool:
     return True
 
 
+def small_form(name: str) -> tuple[str, float]:
+    """Return a name in kW, kvar and kWh, and the factor that converts its values to the given name's."""
+    forms = ((name.replace(large, small), factor) for large, small, factor in _SMALL_UNITS if large in name)
+    return next(forms, (name, 1.0))
+
+
 def _column(text: str, known: tuple[str, ...], kind: str) -> tuple[str, float]:
-    forms = {name: (name, 1.0) for name in known}
-    for small, large, factor in _SMALL_UNITS:
-        forms |= {name.removesuffix(large) + small: (name, factor) for name in known if name.endswith(large)}
+    forms = {form: (name, factor) for name in known for form, factor in (small_form(name), (name, 1.0))}
     if _words(text) not in forms:
         raise unknown(kind, text.strip(), forms)
     return forms[_words(text)]

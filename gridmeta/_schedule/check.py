@@ -1,0 +1,105 @@
+"""The independent check: each step through runpp, and each device's limits read off the plan."""
+
+import copy
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Bool, Float
+from .._grid.check import run_pandapower
+from .._grid.elements import Net
+from .._grid.flows import SolvedNet
+from .._grid.limits import Limits
+from .network import working_net, write_set_points
+from .site import TOLERANCE, Site
+from .steps import step_label
+
+Violation = tuple[str, float, float, float]  # name, value, limit and amount
+
+
+class Replay(NamedTuple):
+    """What runpp says of a plan, shape (steps,); NaN where it diverges."""
+
+    slack_mw: Float
+    state: dict[str, Float]  # losses, extreme voltages and the highest loading
+    violations: list[Violation]
+    worst: float  # the largest excess, also below the tolerance
+    first_net: Net
+
+
+def replay(site: Site, p_mw: Float) -> Replay:
+    net, steps = working_net(site), len(site.index)
+    points, limits = site.set_points(np.arange(steps), p_mw), Limits(net)
+    rows, worst = np.full((steps, 5), np.nan), 0.0
+    violations: list[Violation] = []
+    for step in range(steps):
+        write_set_points(net, points, step)
+        time = step_label(site.index, step)
+        if run_pandapower(net):
+            solved = SolvedNet(net)
+            rows[step] = solved[f"{site.slack.table}.p_mw"][0, site.slack.row], *_state(solved)
+            excess = float(limits.excess(solved).max(initial=0.0))
+            worst = max(worst, excess)
+            if not excess <= TOLERANCE:
+                broken = limits.table(net, TOLERANCE).itertuples(index=False)
+                violations += [(f"{name} at {time}", *figures) for name, *figures in broken]
+        else:
+            violations.append((f"power flow does not converge at {time}", np.nan, np.nan, np.inf))
+        if step == 0:
+            first_net = copy.deepcopy(net)
+    titles = ("losses_mw", "min_vm_pu", "max_vm_pu", "max_loading_percent")
+    state = {} if site.is_one_bus else dict(zip(titles, rows.T[1:], strict=True))
+    return Replay(rows[:, 0], state, violations, worst, first_net)
+
+
+def _state(solved: SolvedNet) -> tuple[float, ...]:
+    loading = np.hstack([solved[f"{table}.loading_percent"] for table in ("line", "trafo", "trafo3w")])
+    highest = np.fmax.reduce(loading, axis=None, initial=0.0)
+    return solved.losses_mw[0], np.nanmin(solved.vm_pu), np.nanmax(solved.vm_pu), highest
+
+
+def device_violations(site: Site, p_mw: Float, on: Bool) -> Iterator[Violation]:
+    """Yield every limit of a device that the plan breaks, by however little."""
+    devices, steps, energy = site.devices, site.steps, site.energy_mwh(p_mw)
+    for j, element in enumerate(site.elements):
+        p, running, name = p_mw[:, j], on[:, j], element.label(site.net)
+        rules = [
+            ("least power", p, steps.low_mw[:, j] * running, -1),
+            ("most power", p, steps.high_mw[:, j] * running, 1),
+        ]
+        if devices.is_battery[j]:
+            final = np.append(np.full(len(p) - 1, -np.inf), devices.final_e_mwh[j])
+            rules += [
+                ("min_e_mwh", energy[:, j], np.full(len(p), devices.min_e_mwh[j]), -1),
+                ("max_e_mwh", energy[:, j], np.full(len(p), devices.max_e_mwh[j]), 1),
+                ("final charge in MWh", energy[:, j], final, -1),
+            ]
+        else:
+            rules += _timing_rules(site, j, p, running)
+        for title, value, limit, side in rules:
+            yield from beyond(site, f"{name} {title}", value, limit, side)
+
+
+def _timing_rules(site: Site, j: int, p: Float, on: Bool) -> list[tuple[str, Float, Float, int]]:
+    devices, hours, low = site.devices, site.steps.hours, site.steps.low_mw[:, j]
+    was_on = np.append(devices.initially_on[j], on[:-1])
+    starts, stops = on & ~was_on, was_on & ~on
+    ramp = devices.ramp_mw_per_h[j] * hours
+    allowed = np.maximum(ramp, np.where(starts, low, np.where(stops, np.roll(low, 1), 0.0)))
+    change = np.abs(np.diff(p, prepend=p[0] if devices.initially_on[j] else 0.0))
+    begins, switches = np.cumsum(hours) - hours, np.flatnonzero(starts | stops)
+    held = np.full(len(p), np.inf)
+    held[switches[1:]] = np.diff(begins[switches])
+    return [
+        ("ramp in MW", change, allowed, 1),
+        ("min_up_h", held, stops * devices.min_up_h[j], -1),
+        ("min_down_h", held, starts * devices.min_down_h[j], -1),
+    ]
+
+
+def beyond(site: Site, name: str, value: Float, limit: Float, side: int) -> Iterator[Violation]:
+    """Yield the steps in which a value is above (side 1) or below (side -1) its limit."""
+    amount = side * (value - limit)
+    for step in np.flatnonzero(amount > 0):
+        yield f"{name} at {step_label(site.index, step)}", value[step], limit[step], amount[step]

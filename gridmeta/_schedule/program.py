@@ -1,0 +1,139 @@
+"""A mixed-integer linear program written in arrays, and solved by HiGHS through SciPy."""
+
+import ctypes
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize, sparse
+
+from .._core.arrays import Bool, Float, Int
+
+Term = tuple[ArrayLike, Int]  # coefficients and variables; a second axis is summed within each row
+_ONE_SOLVE = threading.Lock()
+
+
+class Matrices(NamedTuple):
+    """Minimise cost @ x with row_low <= matrix @ x <= row_high."""
+
+    cost: Float
+    matrix: sparse.csr_array
+    row_low: Float
+    row_high: Float
+    low: Float
+    high: Float
+    integer: Bool
+    step: Int  # of each variable
+
+    def with_row(self, row: Float, high: float) -> "Matrices":
+        return self._replace(
+            matrix=sparse.vstack([self.matrix, sparse.csr_array(row[None])], format="csr"),
+            row_low=np.append(self.row_low, -np.inf),
+            row_high=np.append(self.row_high, high),
+        )
+
+
+class Answer(NamedTuple):
+    x: Float | None = None
+    value: float = np.inf
+    bound: float = -np.inf
+    is_infeasible: bool = False
+
+
+class Effort(NamedTuple):
+    """When to stop. Only `seconds` depends on the machine."""
+
+    gap: float
+    nodes: int
+    seconds: float
+
+
+class Program:
+    def __init__(self) -> None:
+        self._columns: list[Float] = []  # rows of low, high, cost, unit, integer and step
+        self._entries: list[tuple[Int, Int, Float]] = []
+        self._sides: list[Float] = []
+        self.size, self._rows = 0, 0
+
+    def variables(
+        self,
+        steps: Int,
+        low: ArrayLike,
+        high: ArrayLike,
+        unit: float,
+        cost: ArrayLike = 0.0,
+        integer: bool = False,
+    ) -> Int:
+        """Add a variable for each entry of `steps`. HiGHS sees it in multiples of `unit`."""
+        parts = np.broadcast_arrays(low, high, cost, unit, integer, steps)
+        self._columns.append(np.array(parts, dtype=float).reshape(6, steps.size))
+        self.size += steps.size
+        return np.arange(self.size - steps.size, self.size).reshape(steps.shape)
+
+    def constrain(self, terms: list[Term], low: ArrayLike = -np.inf, high: ArrayLike = np.inf) -> None:
+        count = len(terms[0][1])
+        rows = np.arange(self._rows, self._rows + count)
+        for coefficients, variables in terms:
+            values = np.broadcast_to(np.asarray(coefficients, dtype=float), variables.shape)
+            repeats = 1 if variables.ndim == 1 else variables.shape[1]
+            self._entries.append((rows.repeat(repeats), variables.ravel(), values.ravel()))
+        self._sides.append(np.array([np.broadcast_to(low, count), np.broadcast_to(high, count)], dtype=float))
+        self._rows += count
+
+    def matrices(self) -> tuple[Matrices, Float]:
+        """Return the program with variables and rows scaled to about 1, and each variable's unit."""
+        low, high, cost, unit, integer, step = np.hstack(self._columns)
+        rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        values, largest = values * unit[columns], np.zeros(self._rows)
+        np.maximum.at(largest, rows, np.abs(values))
+        largest[largest == 0] = 1.0
+        matrix = sparse.csr_array((values / largest[rows], (rows, columns)), shape=(self._rows, self.size))
+        matrix.eliminate_zeros()
+        row_low, row_high = np.hstack(self._sides) / largest
+        box = low / unit, high / unit
+        return Matrices(cost * unit, matrix, row_low, row_high, *box, integer > 0, step.astype(int)), unit
+
+
+def highs(program: Matrices, effort: Effort) -> Answer:
+    options = {"mip_rel_gap": effort.gap, "node_limit": effort.nodes}
+    if effort.seconds < np.inf:
+        options["time_limit"] = max(effort.seconds, 1e-3)
+    rows = optimize.LinearConstraint(program.matrix, program.row_low, program.row_high)
+    box = optimize.Bounds(program.low, program.high)
+    integer = program.integer & (program.low < program.high)
+    with silenced():
+        found = optimize.milp(
+            program.cost, integrality=integer, bounds=box, constraints=rows, options=options
+        )
+    if found.x is None:
+        return Answer(is_infeasible=found.status == 2)
+    return Answer(found.x, found.fun, found.mip_dual_bound if integer.any() else found.fun)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Some HiGHS releases print debugging lines from C++, whatever their options say."""
+    with _ONE_SOLVE:
+        try:
+            stdout = os.dup(1)
+        except OSError:  # no standard output to protect
+            yield
+            return
+        _flush_c_output()
+        with open(os.devnull, "w") as void:
+            os.dup2(void.fileno(), 1)
+        try:
+            yield
+        finally:
+            _flush_c_output()
+            os.dup2(stdout, 1)
+            os.close(stdout)
+
+
+def _flush_c_output() -> None:
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
