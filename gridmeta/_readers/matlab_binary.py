@@ -11,6 +11,7 @@ import numpy as np
 import scipy.io
 
 from .._core.errors import InputError
+from .damage import reading
 
 MAX_UNPACKED_MB = 500
 _HEADER_BYTES = 128
@@ -25,13 +26,9 @@ def binary_fields(content: bytes, source: str) -> dict[str, Any]:
     order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(content[124:_HEADER_BYTES])
     if order is None:
         raise InputError(f"{source} is not a MAT file of version 5 to 7. Write it with save -v7.")
-    try:
+    with reading(source, "a MAT file", "Save the case again with save -v7."):
         unpacked = content[:_HEADER_BYTES] + _checked_variables(content, order, source)
         variables = scipy.io.loadmat(io.BytesIO(unpacked), squeeze_me=False, struct_as_record=False)
-    except InputError:
-        raise
-    except Exception as error:  # SciPy answers a damaged file with errors of many types.
-        raise InputError(f"{source} is damaged or cut off ({error}). Save it again with save -v7.") from error
     structs = {name: vars(v.item()) for name, v in variables.items() if _is_struct(v)}
     cases = {name: fields for name, fields in structs.items() if "bus" in fields}
     if len(cases) > 1 and "mpc" not in cases:

@@ -57,6 +57,8 @@ def _bus_tables(case: Case) -> dict[str, Columns]:
             "in_service": bus.on,
             "min_vm_pu": _limit(bus.VMIN),
             "max_vm_pu": _limit(bus.VMAX),
+            "init_vm_pu": bus.VM,
+            "init_va_degree": bus.VA,
         },
         "load": {
             "name": [f"load at bus {number}" for number in load.BUS_I],
@@ -179,7 +181,7 @@ def _dclines(case: Case, vm_pu: pd.Series) -> Columns:
     case.refuse(
         "dcline",
         is_lossy & ((dcline.PF < 0) | (dcline.PMIN < 0)),
-        "MATPOWER's losses hold from F_BUS to T_BUS only. Turn the line so that PF and PMIN are not negative.",
+        "MATPOWER's losses hold from F_BUS to T_BUS only. Give a lossy line a PF and PMIN of 0 or more.",
     )
     return {
         "name": [f"dcline {row}" for row in dcline.index],

@@ -17,10 +17,11 @@ Columns = dict[str, Any]
 def branch_tables(case: Case, f_hz: float) -> dict[str, Columns]:
     """Return the columns of the tables line, trafo and impedance."""
     branch = _with_circuit(case)
-    is_plain = (branch.TAP == 0) & (branch.SHIFT == 0) & (branch.from_kv == branch.to_kv)
-    is_line = is_plain | (branch.z == 0)
+    is_plain = (branch.ratio == 1) & (branch.SHIFT == 0) & (branch.from_kv == branch.to_kv)
     # A pandapower transformer cannot be capacitive.
-    is_trafo = ~is_line & ((branch.BR_B == 0) | (np.imag(_t_section(branch)[1]) < 0))
+    fits_trafo = (branch.z != 0) & ((branch.BR_B == 0) | (np.imag(_t_section(branch)[1]) < 0))
+    is_trafo = fits_trafo & (~is_plain | (branch.TAP != 0))
+    is_line = ~is_trafo & (is_plain | (branch.z == 0))
     return {
         "line": _lines(branch[is_line], case.base_mva, f_hz),
         "trafo": _trafos(branch[is_trafo], case.base_mva),
