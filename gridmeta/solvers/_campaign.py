@@ -1,0 +1,252 @@
+"""How `auto` spends its budget on a problem of unknown structure. docs/auto.md describes the stages."""
+
+import functools
+import itertools
+import math
+import time
+
+import numpy as np
+
+from .._core.arrays import Float
+from .._core.search import Search
+from ._arena import Arena, Repair
+from ._integers import local_optimum
+from ._lshade import LSHADE
+from ._lsrtde import lsrtde
+from ._newton import Newton, batch_limit
+from ._points import Point, Points, incumbent, magnitude, measure, measure_one, opening, reach, scatter
+from ._polish import finish, refine_system
+from ._scan import scan
+
+_ENUMERATED = 50_000
+_DESCENTS = 24  # of a round, unless they are about to agree
+_HOPS = 12
+_NEWTON_STARTS = 500
+_EVALS_PER_VARIABLE = 10_000  # of the first round's evolution
+_CLOCK_SHARE = 0.9  # the rest of a time limit is for the polish
+
+
+class Campaign:
+    """Rounds of sampling, descents, a scan and evolution, until independent searches agree."""
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.problem = search, search._run.problem
+        self.budget = search._remaining
+        self.reserve = min(self.budget // 10, 100 * (search.dimension + 1))
+        self.began, self.seconds = time.perf_counter(), _CLOCK_SHARE * search._seconds_left
+        self.spread = math.inf  # of the objective over the first sample
+        self.descended: list[Point] = []  # where descents from random starts ended
+        self.evolved: list[Point] = []  # where evolution from a random population ended
+        self.known: set[bytes] = set()
+        self.solved = False
+
+    def run(self) -> str | None:
+        """Return None if the search has converged, else the name of the limit."""
+        if self._enumerate():
+            return None
+        settled = False
+        for number in itertools.count():
+            if (settled := self._round(number)) or self._spent:
+                break
+        limit = None if settled else "time_limit" if self._time_left <= 0 else "budget"
+        if not self.solved:
+            finish(self.search, after_auto=True)
+        return limit
+
+    @property
+    def _evals_left(self) -> int:
+        return self.search._remaining - self.reserve
+
+    @property
+    def _time_left(self) -> float:
+        return self.seconds - (time.perf_counter() - self.began)
+
+    @property
+    def _spent(self) -> bool:
+        return self._evals_left <= 0 or self._time_left <= 0
+
+    def _round(self, number: int) -> bool:
+        """Run one round, and tell whether the answer is settled."""
+        starts = self._sample(first=number == 0)
+        if self.problem._is_system:
+            self._newton(starts)
+        else:
+            self._descents(starts)
+            self._scan()
+            if self._descents_agree():
+                self._evolve(0, quick=True)
+        if self.solved or self._descents_agree():
+            return True
+        self._evolve(number)
+        if not self.problem._is_system and number:
+            self._hop()
+        # With integers alone there are many near-ties, and three runs often end on the same wrong one.
+        return self.solved or self._hits(self.evolved) >= (8 if self.search._integer.all() else 3)
+
+    def _enumerate(self) -> bool:
+        """Try every point of a small all-integer problem."""
+        search = self.search
+        sizes = [int(size) for size in search._high - search._low + 1]
+        if not search._integer.all() or (count := math.prod(sizes)) > min(self.budget, _ENUMERATED):
+            return False
+        with search._stage("enumeration") as stage:
+            stage._note = "every point"
+            # In random order, so that a time limit leaves a fair sample.
+            for part in np.array_split(search.rng.permutation(count), 1 + count // 500):
+                stage.evaluate(
+                    search._low
+                    + np.column_stack(np.unravel_index(part, sizes) if sizes else [part])[:, : len(sizes)]
+                )
+        return True
+
+    def _sample(self, first: bool) -> Points:
+        """Return starts for descents: the given one, then good and random points in turn."""
+        search = self.search
+        n = max(1, min(40 + 5 * search.dimension, 500, self._evals_left // 10))
+        with search._stage("sample") as stage:
+            points = measure(stage, opening(stage, n) if first else scatter(stage, n))
+        defined = points.violation < np.inf
+        if first and len(costs := points.values[defined, 0]) > 3:
+            self.spread = float(np.median(costs) - costs.min()) or math.inf
+        order = np.column_stack([points.order(), np.arange(n)[::-1]]).ravel()
+        if first and self.problem.start is not None:
+            order = np.append(0, order)
+        order = np.array(list(dict.fromkeys(order[defined[order]])), dtype=int)
+        return points._replace(
+            x=points.x[order], values=points.values[order], violation=points.violation[order]
+        )
+
+    def _descents(self, starts: Points) -> None:
+        if self._spent or not len(starts.x):
+            return
+        # Evolution copes badly with constraints, and needs thousands of evaluations per variable.
+        share = 0.25 if len(starts.equal) else 0.03
+        usual = min(max(share * self.budget, 400 * self.search.dimension), 0.6 * self._evals_left)
+        seconds, done = self._time_left, 0
+        with self.search._stage("descents", int(0.8 * self._evals_left)) as stage:
+            for start in map(starts.at, range(len(starts.x))):
+                if (found := local_optimum(stage, start, self.known)) is not start:
+                    self.descended.append(found)
+                done += 1
+                hits = self._hits(self.descended)
+                stage._note = f"{hits} of {len(self.descended)} ended at the best point"
+                patience = 3 if hits > 1 and 3 * hits >= len(self.descended) else 1
+                late = self._time_left < seconds * (1 - 0.25 * patience)
+                if (
+                    self._descents_agree()
+                    or late
+                    or max(done / _DESCENTS, stage.evaluations / usual) >= patience
+                ):
+                    break
+
+    def _descents_agree(self) -> bool:
+        """The more descents end elsewhere, the more must end at the best point."""
+        hits = self._hits(self.descended)
+        return hits >= min(8 + (len(self.descended) - hits) / 2, 20)
+
+    def _hits(self, points: list[Point]) -> int:
+        best = incumbent(self.search)
+        return sum(self._ties(point, best) for point in points)
+
+    def _ties(self, point: Point, best: Point) -> bool:
+        if self.problem._is_system:
+            norms = np.linalg.norm(point.values), np.linalg.norm(best.values)
+            return bool(abs(norms[0] - norms[1]) <= 1e-6 * norms[1] < np.inf)
+        if not best.feasible or not point.feasible:
+            return False
+        if (
+            np.abs(point.x - best.x) <= 1e-5 * magnitude(self.search, best.x, 0.01) * ~self.search._integer
+        ).all():
+            return True
+        margin = min(3e-6 * abs(best.cost), 1e-4 * self.spread)
+        if not self.search._integer.all():
+            # The run's best point may owe a little to the feasibility tolerance.
+            margin += 1e-10 * min(self.spread, 1.0) + 10 * best.violation
+        return point.cost <= best.cost + margin
+
+    def _newton(self, starts: Points) -> None:
+        if self._spent:
+            return
+        search, size, used = self.search, 1, 0
+        seconds = self._time_left
+        with search._stage("newton", self._evals_left // 2) as stage:
+            while not self.solved and used < _NEWTON_STARTS and self._time_left > seconds / 2:
+                x = np.vstack([starts.x[used : used + size], scatter(stage, size)])[:size]
+                used += size
+                stage._note = f"{used} starts" if used > 1 else "1 start"
+                if search._rounds and used < _DESCENTS:
+                    x = np.array([local_optimum(stage, measure_one(stage, row), self.known).x for row in x])
+                self.solved = next(Newton(stage, x).roots(), None) is not None
+                size = min(
+                    4 * size, batch_limit(search), 1 + stage._remaining // (100 * (search.dimension + 4))
+                )
+
+    def _scan(self) -> None:
+        best = incumbent(self.search)
+        if self._spent or best.equal.any() or not best.defined:
+            return
+        with self.search._stage("scan", self._evals_left // 5) as stage:
+            scan(stage, best, self.known)
+
+    def _evolve(self, number: int, quick: bool = False) -> None:
+        """Evolve one population, then descend from its best point. `quick` only looks for a surprise."""
+        if self._spent or not (evals := self._evolution_evals(number, quick)) > 20:
+            return
+        search, best, d = self.search, incumbent(self.search), self.search.dimension
+        short = evals < 1_500 * d
+        if short or number % 2:
+            name, engine = "lshade", LSHADE(int(np.clip(evals / 150, 10, 18 * d << number // 2))).search
+        else:
+            name, engine = "lsrtde", functools.partial(lsrtde, population=max(20, min(evals // 500, 2_000)))
+        winner = None
+        with search._stage(name, evals) as stage:
+            repair = Repair(stage, best) if best.defined and self._repairs(best) else None
+            by_feasibility = number % 4 in (1, 2) and len(best.equal) > 0 and not best.equal.any()
+            arena = Arena(
+                stage, max(0.9 * self._time_left, 1e-6), 1e-14 * min(self.spread, 1.0), by_feasibility
+            )
+            arena.repair = repair
+            if short:  # too short to get as far from scratch
+                arena.seeds = best.x[None]
+            winner = arena.play(engine)
+        if winner is not None and (found := self._refine(winner)) is not None and not short:
+            self.evolved.append(found)
+
+    def _repairs(self, point: Point) -> bool:
+        return bool(point.equal.any()) and not self.problem._is_system and not self.search._integer.all()
+
+    def _evolution_evals(self, number: int, quick: bool) -> int:
+        search, d = self.search, self.search.dimension
+        left = self._evals_left - min(self.reserve, self._evals_left // 10)
+        if quick:
+            return min(200 + 50 * d, left)
+        pace = search.evaluations / max(time.perf_counter() - self.began, 1e-9)
+        wanted = _EVALS_PER_VARIABLE * d << number // 2
+        return int(min(left if left < 1.5 * wanted else wanted, 3 * pace * self._time_left))
+
+    def _refine(self, x: Float) -> Point | None:
+        if self._spent:
+            return None
+        found = None
+        with self.search._stage("descent", self._evals_left) as stage:
+            found = measure_one(stage, x)
+            if self.problem._is_system:
+                self.solved = refine_system(stage, found)
+                found = incumbent(stage)
+            else:
+                found = local_optimum(stage, found, self.known)
+        return found
+
+    def _hop(self) -> None:
+        """Descend from copies of the best point with a few variables moved (basin hopping)."""
+        if self._spent:
+            return
+        search, rng = self.search, self.search.rng
+        with search._stage("hops", min(self._evals_left, self.budget // 20)) as stage:
+            for _ in range(_HOPS):
+                x = incumbent(stage).x.copy()
+                moved = rng.permutation(search.dimension)[: rng.integers(1, 4)]
+                x[moved] += (reach(search, x) * rng.normal(0.0, 0.3, len(x)))[moved]
+                local_optimum(stage, measure_one(stage, x), self.known)
+                if self._spent:
+                    break

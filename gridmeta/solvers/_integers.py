@@ -1,0 +1,119 @@
+"""Local search with integers: outer approximation, then neighbour moves. No fractional value is evaluated."""
+
+import numpy as np
+
+from .._core.arrays import Float
+from .._core.search import Search
+from ._descent import descend, jacobian
+from ._master import Master
+from ._points import Point, excess, magnitude, measure, measure_one, reach
+
+_MASTER_ROUNDS = 40
+_MASTER_FAILURES = 4
+_PAIR_MOVES = 1_000
+_REFITTED_MOVES = 12
+
+
+def local_optimum(search: Search, point: Point, known: set[bytes] | None = None) -> Point:
+    """Descend from a point. `known` holds the integer values whose neighbours were already tried."""
+    point = descend(search, point)
+    if not search._rounds or not point.defined:
+        return point
+    known = set() if known is None else known
+    point = _approximate(search, point)
+    while (label := _label(search, point.x)) not in known:
+        known.add(label)
+        moved = _walk(search, point)
+        moved = _refit(search, point) if moved is point else descend(search, moved)
+        if moved is not point:
+            point = _approximate(search, moved)
+    return point
+
+
+def _label(search: Search, x: Float) -> bytes:
+    return x[search._integer].tobytes()
+
+
+def _improves(new: Point, old: Point) -> bool:
+    return new.beats(old, 1e-9 * abs(old.cost))
+
+
+def _approximate(search: Search, best: Point) -> Point:
+    """Let a linear model choose the integers and a descent the rest (Duran and Grossmann 1986).
+
+    The model's cuts need not hold on a problem that is not convex, so it moves within a trust region.
+    """
+    master, point, failures = Master(search), best, 0
+    radius, tried = reach(search, best.x), {_label(search, best.x)}
+    for _ in range(_MASTER_ROUNDS):
+        if point.defined:
+            scale = magnitude(search, point.x)
+            master.add(point, jacobian(search, point, np.arange(search.dimension), scale, central=True))
+        x = master.propose(best, np.maximum(radius, 1.0))
+        if x is None or _label(search, x) in tried:
+            break
+        tried.add(_label(search, x))
+        point = descend(search, measure_one(search, x), passes=2)
+        step = np.abs(x - best.x)[search._integer].max()
+        if _improves(point, best):
+            best, failures, radius = point, 0, np.maximum(radius, 2 * step)
+        else:
+            failures, radius = failures + (step <= 2), np.minimum(radius, step // 2)
+        if failures == _MASTER_FAILURES:
+            break
+    return best
+
+
+def _walk(search: Search, point: Point) -> Point:
+    """Move one integer, or else two, for as long as that helps with everything else held."""
+    while True:
+        for moves in (_single_moves, _pair_moves):
+            x = _within_bounds(search, point.x + moves(search))
+            if len(x) and _improves(found := measure(search, x).best(), point):
+                point = found
+                break
+        else:
+            return point
+
+
+def _refit(search: Search, point: Point) -> Point:
+    """Return the first neighbour that is better once its continuous variables have followed."""
+    if search._integer.all():
+        return point
+    steps = np.eye(search.dimension)[search._integer]
+    x = _within_bounds(search, point.x + np.vstack([steps, -steps, _pair_moves(search)]))
+    near = measure(search, x)
+    slopes = jacobian(search, point, np.flatnonzero(~search._integer), magnitude(search, point.x), False)
+    rigid = ~slopes[1:].any(axis=1)
+    hopeless = (excess(near.values[:, 1:], near.equal)[:, rigid] > near.tolerance).any(axis=1)
+    order = np.lexsort((search.rng.random(len(x)), np.abs(x - point.x).sum(axis=1)))
+    for i in order[~hopeless[order]][:_REFITTED_MOVES]:
+        if _improves(found := descend(search, near.at(i), passes=1), point):
+            return descend(search, found)
+    return point
+
+
+def _single_moves(search: Search) -> Float:
+    """Return steps of 1, 2, 4 ... up and down along each integer."""
+    width = np.where(search._integer, search._high - search._low, 0.0)
+    lengths = 2.0 ** np.arange(int(np.log2(width.max())) + 1)
+    length, column = np.nonzero(lengths[:, None] <= width)
+    steps = np.zeros((len(column), search.dimension))
+    steps[np.arange(len(column)), column] = lengths[length]
+    return np.vstack([steps, -steps])
+
+
+def _pair_moves(search: Search) -> Float:
+    """Return unit steps along two integers at once: all of them, or a random sample."""
+    columns = np.flatnonzero(search._integer)
+    first, second = np.triu_indices(len(columns), 1)
+    chosen = search.rng.choice(4 * len(first), min(4 * len(first), _PAIR_MOVES), replace=False)
+    pair, signs = np.divmod(chosen, 4)
+    steps, rows = np.zeros((len(chosen), search.dimension)), np.arange(len(chosen))
+    steps[rows, columns[first[pair]]] = 2 * (signs // 2) - 1
+    steps[rows, columns[second[pair]]] = 2 * (signs % 2) - 1
+    return steps
+
+
+def _within_bounds(search: Search, x: Float) -> Float:
+    return x[((x >= search._low) & (x <= search._high)).all(axis=1)]
