@@ -5,15 +5,30 @@ from ._cmaes import CMAES
 from ._cssa import CSSA
 from ._lqpso import LQPSO
 from ._lshade import LSHADE
+from ._mealpy import Mealpy
 from ._qana import QANA
 from ._qio import QIO
 from ._qpso import QPSO
 from ._qsca import QSCA
-from ._registry import register_solver as _register
+from ._registry import add_built_in as _add_built_in
 from ._sca import SCA
+from ._scipy import ScipyDE
 from ._ssa import SSA
 
-__all__ = ["CMAES", "CSSA", "LQPSO", "LSHADE", "QANA", "QIO", "QPSO", "QSCA", "SCA", "SSA", "Auto"]
+__all__ = [
+    "CMAES",
+    "CSSA",
+    "LQPSO",
+    "LSHADE",
+    "QANA",
+    "QIO",
+    "QPSO",
+    "QSCA",
+    "SCA",
+    "SSA",
+    "Auto",
+    "Mealpy",
+    "ScipyDE",
+]
 
-for _solver in (Auto, QSCA, CSSA, LQPSO, QANA, QIO, SCA, SSA, QPSO, LSHADE, CMAES):
-    _register(_solver.name, _solver)
+_add_built_in(Auto, QSCA, CSSA, LQPSO, QANA, QIO, SCA, SSA, QPSO, LSHADE, CMAES, ScipyDE)

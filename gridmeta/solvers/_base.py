@@ -18,6 +18,11 @@ class Solver:
 
     name: ClassVar[str] = ""
 
+    def __init_subclass__(cls) -> None:
+        # A variant of QSCA must not report its results as "qsca".
+        if "name" not in vars(cls):
+            cls.name = ""
+
     def __new__(cls, *args: Any, **settings: Any) -> Self:
         if is_dataclass(cls):
             check_keywords(settings, [field.name for field in fields(cls)])
@@ -50,7 +55,8 @@ class Swarm(Solver):
 
 def positive_pair(name: str, value: Any) -> tuple[float, float]:
     """Return a setting's first and last value. One number stands for both."""
-    pair = list(value) if isinstance(value, list | tuple | np.ndarray) else [value, value]
+    given = value.tolist() if isinstance(value, np.ndarray) else value
+    pair = given if isinstance(given, list | tuple) else [given, given]
     if len(pair) != 2 or not all(is_number(end) and end > 0 for end in pair):
         raise InputError(f"{name} is {value!r}. Give a first and a last value, both above 0.")
     return float(pair[0]), float(pair[1])

@@ -40,7 +40,7 @@ class CSSA(Swarm):
         lower, upper = search.lower - margin, search.upper + margin
         progress = 0.0
         while True:
-            outside = ((x < lower) | (x > upper)).any(axis=1)
+            outside = np.logical_or.reduce((x < lower) | (x > upper), axis=1)
             # t / T counts iterations. Skipped evaluations lengthen the run, so T is estimated anew each time.
             progress += (1 - progress) * len(x) / max(len(x), search.max_evals - search.evaluations)
             search.evaluate(x[~outside])
