@@ -14,11 +14,21 @@ from ._integers import local_optimum
 from ._lshade import LSHADE
 from ._lsrtde import lsrtde
 from ._newton import Newton, batch_limit
-from ._points import Point, Points, incumbent, magnitude, measure, measure_one, opening, reach, scatter
+from ._points import (
+    Point,
+    Points,
+    every_point,
+    incumbent,
+    magnitude,
+    measure,
+    measure_one,
+    opening,
+    reach,
+    scatter,
+)
 from ._polish import finish, refine_system
 from ._scan import scan
 
-_ENUMERATED = 50_000
 _DESCENTS = 24  # of a round, unless they are about to agree
 _HOPS = 12
 _NEWTON_STARTS = 500
@@ -85,18 +95,11 @@ class Campaign:
 
     def _enumerate(self) -> bool:
         """Try every point of a small all-integer problem."""
-        search = self.search
-        sizes = [int(size) for size in search._high - search._low + 1]
-        if not search._integer.all() or (count := math.prod(sizes)) > min(self.budget, _ENUMERATED):
+        if (batches := every_point(self.search)) is None:
             return False
-        with search._stage("enumeration") as stage:
-            stage._note = "every point"
-            # In random order, so that a time limit leaves a fair sample.
-            for part in np.array_split(search.rng.permutation(count), 1 + count // 500):
-                stage.evaluate(
-                    search._low
-                    + np.column_stack(np.unravel_index(part, sizes) if sizes else [part])[:, : len(sizes)]
-                )
+        with self.search._stage("enumeration") as stage:
+            for x in batches:
+                stage.evaluate(x)
         return True
 
     def _sample(self, first: bool) -> Points:
@@ -170,7 +173,7 @@ class Campaign:
         search, size, used = self.search, 1, 0
         seconds = self._time_left
         with search._stage("newton", self._evals_left // 2) as stage:
-            while not self.solved and used < _NEWTON_STARTS and self._time_left > seconds / 2:
+            while not self.solved and used < _NEWTON_STARTS and self._time_left >= seconds / 2:
                 x = np.vstack([starts.x[used : used + size], scatter(stage, size)])[:size]
                 used += size
                 stage._note = f"{used} starts" if used > 1 else "1 start"

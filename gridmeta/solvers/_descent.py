@@ -55,7 +55,8 @@ def jacobian(search: Search, point: Point, columns: Int, scale: Float, central: 
     first[both] = (np.fmin(first[both], second) + np.fmax(first[both], second)) / 2
     if (lost := np.isnan(first[:, 0]) & ~both).any():
         first[lost] = _slopes(search, point, columns[lost], -step[lost])
-    return np.where(np.isfinite(first), first, 0.0).T
+    # SLSQP reads a gradient's memory without regard to its strides.
+    return np.ascontiguousarray(np.where(np.isfinite(first), first, 0.0).T)
 
 
 def _slopes(search: Search, point: Point, columns: Int, step: Float) -> Float:

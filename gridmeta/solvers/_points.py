@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.arrays import Bool, Float, Int
+from .._core.driver import Halt
 from .._core.problem import Evaluation
 from .._core.search import Search
 
 # A range this many times the size of a variable's start says nothing of where the answer lies.
 _WIDE = 2e3
 _HUGE = 1e150
+_ENUMERATED = 50_000
 
 
 class Point(NamedTuple):
@@ -66,6 +71,19 @@ class Points(NamedTuple):
 
     def best(self) -> Point:
         return self.at(self.order()[0])
+
+
+@contextmanager
+def portion(search: Search, max_evals: int) -> Iterator[Search]:
+    """Yield a Search on part of the budget that, unlike a stage, leaves no record."""
+    part = Search(search._run, max(1, min(max_evals, search._remaining)))
+    if search._remaining <= 0:
+        raise Halt("budget", search)
+    try:
+        yield part
+    except Halt as halt:
+        if halt.owner is not part:
+            raise
 
 
 def measure(search: Search, x: Float) -> Points:
@@ -135,6 +153,17 @@ def scatter(search: Search, n: int) -> Float:
     level = np.where(search.rng.random((n, 1)) < 0.5, search.rng.random((n, 1)), search.rng.random(x.shape))
     shrink = ratio ** (np.minimum(1.3 * level**2, 1.0) - 1)
     return np.where(wide, centre + (x - centre) * shrink, x)
+
+
+def every_point(search: Search) -> list[Float] | None:
+    """Return all points of a small all-integer box in batches, shuffled so that any part is a fair sample."""
+    if not search._integer.all():
+        return None
+    sizes = [int(size) for size in search._high - search._low + 1]
+    if (count := math.prod(sizes)) > min(search._remaining, _ENUMERATED):
+        return None
+    x = search._low + np.indices(sizes).reshape(len(sizes), count).T
+    return np.array_split(search.rng.permutation(x), 1 + count // 500)
 
 
 def opening(search: Search, n: int) -> Float:

@@ -6,7 +6,7 @@ from .._core.search import Search
 from ._descent import descend, restore
 from ._integers import local_optimum
 from ._newton import Newton
-from ._points import Point, incumbent, measure_one, opening
+from ._points import Point, incumbent, measure_one, opening, portion
 
 
 def polish(search: Search) -> None:
@@ -26,9 +26,11 @@ def finish(search: Search, after_auto: bool) -> None:
         if run.problem._is_system:
             refine_system(stage, before)
             return
-        if stage._rounds and not after_auto:  # `auto` has already tried the neighbours
-            local_optimum(stage, before)
-        descend(stage, incumbent(stage), passes=8, gain=1e-12)
+        restoring = stage.dimension + 10 if len(before.equal) else 0
+        with portion(stage, stage._remaining - restoring) as part:
+            if part._rounds and not after_auto:  # `auto` has already tried the neighbours
+                local_optimum(part, before)
+            descend(part, incumbent(part), passes=8, gain=1e-12)
         best = incumbent(stage)
         if best.feasible and (moved := restore(stage, best)).violation < 0.01 * best.violation:
             exact = moved if after_auto or not before.beats(moved) else None
