@@ -14,6 +14,12 @@ if TYPE_CHECKING:
     from .._core.result import Result
 
 
+def add_network_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "network", help="a bundled name, or a file: pandapower .json or .xlsx, MATPOWER .m or .mat"
+    )
+
+
 def add_solving_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--solver", default="auto", metavar="NAME", help="see 'gridmeta list' (default: auto)"

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import warnings
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -39,3 +40,9 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
 
 class Note(UserWarning):
     """A warning that also stands in the result's notes, so the command need not print it twice."""
+
+
+def note(notes: list[str], text: str) -> None:
+    """Add something to a result's notes that the user must not miss."""
+    notes.append(text)
+    warnings.warn(text, Note, stacklevel=2)

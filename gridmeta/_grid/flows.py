@@ -99,7 +99,7 @@ class Flows:
             readers[f"{table}.ql_mvar"] = partial(self._power, table, np.imag, list(range(len(sides))))
             if table != "impedance":
                 readers[f"{table}.loading_percent"] = partial(self._loading_percent, table)
-        return self._set_points | readers
+        return self._set_points | readers  # a dispatch adds its controls, for the user's objective
 
     def _machines(self, table: str, part: str, sign: float) -> Float:
         machines = self._grid.machines_of(table)

@@ -123,6 +123,18 @@ class Limits:
                 np.add.at(total, machines.node[mine], sign * state[key][:, machines.row[mine]].T)
         return total.T
 
+    def node_vm_pu(self) -> tuple[Float, Float]:
+        """Return the tightest voltage limits of each node's buses and gens."""
+        low, high = np.full(self.grid.nodes, -np.inf), np.full(self.grid.nodes, np.inf)
+        for group in self.groups:
+            if group.quantity == "vm_pu":
+                nodes = (self.grid.node_of_bus if group.table == "bus" else self.grid.nodes_of("gen"))[
+                    group.rows
+                ]
+                np.maximum.at(low, nodes, group.low)
+                np.minimum.at(high, nodes, group.high)
+        return low, high
+
     def _bounds(self, table: str, quantity: str, live: Bool, low: Float, high: Float, unit: float) -> Bounds:
         complaint = f"min_{quantity} is above max_{quantity}. Swap or widen them"
         self._faults += blame(self.grid.net, table, live & (low > high), complaint)

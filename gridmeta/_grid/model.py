@@ -109,10 +109,17 @@ class Grid:
         with np.errstate(divide="ignore"):
             return 100 * self.base_mva / rating_mva, by_current
 
+    @cached_property
+    def bus_of_node(self) -> Int:
+        """The first of the buses that are fused in each node, as a row of net.bus; -1 for an inner point."""
+        rows = np.full(self.nodes + 1, -1)
+        nodes, first = np.unique(self.node_of_bus, return_index=True)
+        rows[nodes] = first
+        return rows[:-1]
+
     def node_label(self, node: int) -> str:
-        buses = np.flatnonzero(self.node_of_bus == node)
-        if len(buses):
-            return label(self.net, "bus", int(buses[0]))
+        if self.bus_of_node[node] >= 0:
+            return label(self.net, "bus", int(self.bus_of_node[node]))
         branch = np.flatnonzero((self.ends == node).any(axis=1))[0]
         table, branches = next(item for item in self.source.branches_of.items() if branch in item[1])
         return f"inner point of {label(self.net, table, int(np.argmax(branches == branch)) % len(self.net[table]))}"

@@ -28,6 +28,10 @@ class Forms(NamedTuple):
         return Forms(np.arange(len(slots)), slots, ones * weight, ones * offset)
 
     @staticmethod
+    def zeros(rows: int) -> "Forms":
+        return Forms.of([])._replace(offset=np.zeros(rows))
+
+    @staticmethod
     def stack(parts: Sequence["Forms"]) -> "Forms":
         firsts = np.cumsum([0, *(len(part.offset) for part in parts)])
         moved = [part._replace(row=part.row + first) for part, first in zip(parts, firsts, strict=False)]
@@ -58,14 +62,15 @@ class Forms(NamedTuple):
 
 
 class Slots:
-    """The layout: nodes, machines' set power, branches, one NaN, then the changes of admittance."""
+    """The layout: nodes, machines' set power, branches, one NaN, copies of inputs, changes of admittance."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, echoes: int) -> None:
         self.grid = grid
         self.first_machine = kernel.NODE_SLOTS * grid.nodes
         self.first_branch = self.first_machine + len(grid.machines.node)
         self.nan = self.first_branch + kernel.BRANCH_SLOTS * len(grid.ends)
-        self.first_change = self.nan + 1
+        self.echo = self.nan + 1 + np.arange(echoes)
+        self.first_change = self.nan + 1 + echoes
 
     def node(self, kind: int, nodes: ArrayLike) -> Int:
         """Return the slots of a quantity at these nodes; the NaN slot for node -1."""
@@ -76,7 +81,7 @@ class Slots:
         return self.first_branch + kernel.BRANCH_SLOTS * branches + np.asarray(kind, dtype=np.int64)
 
     def present(self) -> Float:
-        """Return the slots as the net sets them."""
+        """Return the slots up to the NaN, as the net sets them."""
         grid, machines = self.grid, self.grid.machines
         nodes = np.zeros((kernel.NODE_SLOTS, grid.nodes))
         nodes[kernel.P] = np.bincount(machines.node, machines.p, grid.nodes) - grid.demand.real

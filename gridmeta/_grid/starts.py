@@ -33,7 +33,15 @@ class ColdStarts:
         return splu(self.laplacian[:free, :free].tocsc())
 
     def voltages(self, features: Float, loaded: bool = True) -> Complex:
-        """Return a start for each row of features. Unloaded, only slack angles and phase shifts count."""
+        """Return a start for each row of features."""
+        wiring, held = self.wiring, self.wiring.grid.held
+        set_slots = wiring.slots.node(kernel.VM_SET, np.arange(len(held)))
+        set_vm = (wiring.matrix[set_slots] @ features.T).T + wiring.offset[set_slots]
+        vm = np.where(held, set_vm, set_vm[:, held].mean(axis=1, keepdims=True))
+        return vm * np.exp(1j * self.angles(features, loaded))
+
+    def angles(self, features: Float, loaded: bool) -> Float:
+        """Return radians, not wrapped round. Unloaded, only slack angles and phase shifts count."""
         wiring, grid, free = self.wiring, self.wiring.grid, self.wiring.grid.free
         slots = wiring.matrix @ features.T + wiring.offset[:, None]
         nodes = slots[: wiring.slots.first_machine].reshape(kernel.NODE_SLOTS, grid.nodes, -1)
@@ -46,8 +54,7 @@ class ColdStarts:
         if free:
             angle[:free] = 0.0
             angle[:free] = self._factors.solve((power - self.laplacian @ angle)[:free])
-        set_vm = nodes[kernel.VM_SET]
-        return (np.where(grid.held[:, None], set_vm, set_vm[grid.held].mean(axis=0)) * np.exp(1j * angle)).T
+        return angle.T
 
 
 def packed(voltage: Complex) -> Float:

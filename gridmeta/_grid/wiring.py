@@ -1,6 +1,7 @@
 """From the columns that differ between candidates to the kernel's slots."""
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -63,17 +64,21 @@ def present_values(grid: Grid, key: str, rows: Int) -> Float:
 class Wiring:
     """slots = present slots + terms x (features - present features). The first features are the inputs."""
 
-    def __init__(self, grid: Grid, inputs: list[Input]) -> None:
-        self.grid, self.inputs, self.slots = grid, inputs, Slots(grid)
+    def __init__(self, grid: Grid, inputs: list[Input], echo: bool = False) -> None:
+        """With `echo`, each input is also copied to a slot of its own, where outputs can read it."""
+        self.grid, self.inputs = grid, inputs
+        self.slots = Slots(grid, echo * sum(len(rows) for _, rows in inputs))
         self.present: Float = np.concatenate(
             [np.empty(0), *(present_values(grid, *given) for given in inputs)]
         )
         self.devices: list[tuple[Device, Int]] = []  # with their columns of the inputs
         self.changes: list[tuple[int, int]] = []  # the nodes of each varied admittance; two slots each
         self.change_of_branch: Int = np.zeros(len(grid.ends), int)
+        self.varied_shunts: tuple[Int, Int] = (np.empty(0, int), np.empty(0, int))  # nodes and slots
         self._present_features = [self.present]
         self._terms = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
         self._set_nodes = np.zeros(grid.nodes, bool)
+        self._add(self.slots.echo, np.arange(len(self.slots.echo)), 1.0)
         first = 0
         for key, rows in inputs:
             self._connector(key)(key, rows, first + np.arange(len(rows)))
@@ -82,7 +87,9 @@ class Wiring:
         self._connect_pinning()
         self.present_features = np.concatenate(self._present_features)
         self.size = self.slots.first_change + 2 * len(self.changes)
-        self.present_slots = np.append(self.slots.present(), np.zeros(2 * len(self.changes)))
+        self.present_slots = np.concatenate(
+            [self.slots.present(), self.present[: len(self.slots.echo)], np.zeros(2 * len(self.changes))]
+        )
         slot, feature, weight = map(np.concatenate, zip(*self._terms, strict=True))
         self.matrix = Forms(slot, feature, weight, self.present_slots).matrix(len(self.present_features))
         self.offset: Float = self.present_slots - self.matrix @ self.present_features
@@ -120,7 +127,7 @@ class Wiring:
         """Add features with these present values, and return their numbers."""
         firsts = sum(map(len, self._present_features)) + np.cumsum([0, *map(len, values)])
         self._present_features += values
-        return [np.arange(first, end) for first, end in zip(firsts, firsts[1:], strict=False)]
+        return [np.arange(first, end) for first, end in pairwise(firsts)]
 
     def _install(self, device: Device, columns: Int) -> tuple[list[Int], list[Float]]:
         self.devices.append((device, columns))
@@ -189,6 +196,7 @@ class Wiring:
         net, nodes = self.grid.net, self.grid.nodes_of("shunt")
         rows, columns = rows[nodes[rows] >= 0], columns[nodes[rows] >= 0]
         slots, scale = self._vary(np.column_stack([nodes[rows]] * 2)), shunt_scale(self.grid)[rows]
+        self.varied_shunts = (nodes[rows], slots)
         per_step = (numbers(net, "shunt", "p_mw") - 1j * numbers(net, "shunt", "q_mvar"))[rows] * scale
         tabulated = flags(net, "shunt", "step_dependency_table")[rows]
         self._add_complex(slots[~tabulated], columns[~tabulated], per_step[~tabulated])
