@@ -1,11 +1,13 @@
 """A study file's network entry, as the Problem of a grid job."""
 
-import inspect
+import os
 from pathlib import Path
 from typing import Any
 
 from .._core.errors import InputError, unknown
 from .._core.problem import Problem
+from .._readers.bundled import BUNDLED, load_network
+from .inputs import bundled_name
 
 _CASE_OPTIONS = ("discrete", "valve_point")
 GRID_KEYS: dict[str, Any] = {
@@ -17,28 +19,23 @@ GRID_KEYS: dict[str, Any] = {
 _JOBS = ("dispatch", "loadflow", "schedule")
 
 
-def bundled_networks() -> list[str]:
-    return ["three_bus", "five_bus", "ieee30", "microgrid"]
-
-
 def grid_problem(entry: dict[str, Any], folder: Path) -> tuple[str, Problem]:
-    """Return a label such as `ieee30 discrete losses`, and the problem."""
+    """Return a label such as `ieee30_discrete losses`, and the problem."""
     job = _job(entry)
-    options = {key: True for key in _CASE_OPTIONS if entry.get(key)}
-    name, net = _network(entry["network"], options, folder)
+    name, net = _network(entry, folder)
     objective = entry.get("objective", "cost")
     if job == "dispatch":
         from .._dispatch.api import dispatch_problem
 
         what = objective if isinstance(objective, str) else "+".join(objective)
-        return " ".join([name, *options, what]), dispatch_problem(net, objective)
+        return f"{name} {what}", dispatch_problem(net, objective)
     if job == "loadflow":
         from .._loadflow.api import load_flow_problem
 
-        return " ".join([name, *options, job]), load_flow_problem(net)
+        return f"{name} {job}", load_flow_problem(net)
     from .._schedule.api import schedule_problem
 
-    return " ".join([name, *options, job]), schedule_problem(net, _profiles(entry, name, folder))
+    return f"{name} {job}", schedule_problem(net, _profiles(entry, name, folder))
 
 
 def _job(entry: dict[str, Any]) -> str:
@@ -52,20 +49,25 @@ def _job(entry: dict[str, Any]) -> str:
     return job
 
 
-def _network(given: str, options: dict[str, bool], folder: Path) -> tuple[str, Any]:
+def _network(entry: dict[str, Any], folder: Path) -> tuple[str, Any]:
+    given, options = entry["network"], {key: True for key in _CASE_OPTIONS if entry.get(key)}
+    name = bundled_name(given)
+    if options and (name is None or BUNDLED[name][0] != "ieee30"):
+        raise InputError(f"{next(iter(options))} is a variant of ieee30 alone. Remove that key.")
+    if name is None:
+        path = beside(folder, given)
+        if not path.suffix and not path.exists():
+            raise unknown("network", given, BUNDLED)
+        return path.stem, load_network(str(path.absolute()))
     from .. import cases
-    from .._readers.network import read_network
 
-    path, name = folder / Path(given).expanduser(), given.lower().replace("-", "_")
-    case = getattr(cases, name) if name in bundled_networks() else None
-    for option in options:
-        if case is None or option not in inspect.signature(case).parameters:
-            raise InputError(f"The network {given!r} has no variant {option}. Remove that key.")
-    if case is not None:
-        return name, case(**options)
-    if not path.suffix and not path.exists():
-        raise unknown("network", given, bundled_networks())
-    return path.stem, read_network(path)
+    function, keywords, _ = BUNDLED[name]
+    return "_".join([function, *(keywords | options)]), getattr(cases, function)(**keywords | options)
+
+
+def beside(folder: Path, text: str) -> Path:
+    """Return a path that a study file names, with either kind of slash."""
+    return folder / os.path.expanduser(text.replace("\\", "/"))
 
 
 def _profiles(entry: dict[str, Any], name: str, folder: Path) -> Any:
@@ -73,7 +75,7 @@ def _profiles(entry: dict[str, Any], name: str, folder: Path) -> Any:
     from .._readers.profiles import read_profiles
 
     if "profiles" in entry:
-        return read_profiles(folder / Path(entry["profiles"]).expanduser())
+        return read_profiles(beside(folder, entry["profiles"]))
     if entry["network"].lower() != "microgrid":
         raise InputError(f'The schedule of {name} has no forecasts. Add a line such as profiles = "day.csv".')
     return cases.microgrid_profiles()

@@ -10,6 +10,7 @@ import hashlib
 import math
 import sys
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from types import CodeType, FunctionType
 from typing import Any
 
@@ -25,6 +26,7 @@ from .plan import Plan
 # Another processor or BLAS rounds differently.
 _ROUNDING = 1e-11
 _MAX_DEPTH = 6
+_PLAIN = (int, float, str, tuple)
 
 
 def describe(plan: Plan, probes: Mapping[str, Any]) -> dict[str, Any]:
@@ -77,7 +79,7 @@ def _settings(item: Any, depth: int = 0) -> dict[str, Any]:
             name: value
             for cls in reversed(type(item).__mro__)
             for name, value in vars(cls).items()
-            if isinstance(value, int | float | str | tuple) and name != "name" and not name.startswith("_")
+            if isinstance(value, _PLAIN) and name != "name" and not name.startswith("_")
         } | getattr(item, "__dict__", {})
     return {name: _plain(value, depth) for name, value in values.items()}
 
@@ -114,23 +116,33 @@ def _plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, functools.partial):
         return _plain([value.func, value.args, value.keywords], depth + 1)
     if isinstance(value, FunctionType):
-        return f"{value.__name__} {_digest(*_instructions(value.__code__))[:8]}"
+        return f"{value.__name__} {_digest(*_function_parts(value))[:8]}"
     return getattr(value, "__name__", None) or {type(value).__name__: _settings(value, depth + 1)}
 
 
 def _code_digest(items: list[Any]) -> dict[str, str]:
     """Byte code differs between versions of Python, so the digest is filed under the version."""
     functions = [getattr(item, "__func__", item) for item in items]
-    parts = [part for f in functions if isinstance(f, FunctionType) for part in _instructions(f.__code__)]
+    parts = [part for f in functions if isinstance(f, FunctionType) for part in _function_parts(f)]
     return {sys.implementation.cache_tag: _digest(*parts)} if parts else {}
 
 
-def _instructions(code: CodeType) -> Iterator[bytes]:
+def _function_parts(function: FunctionType) -> Iterator[bytes]:
+    """Yield the code, and the plain values that it has as defaults or has closed over."""
+    yield from _instructions(function.__code__, function.__doc__)
+    bound = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # a cell may be empty
+            bound.append(cell.cell_contents)
+    yield from (repr(_plain(value)).encode() for value in bound if isinstance(value, _PLAIN))
+
+
+def _instructions(code: CodeType, docstring: str | None) -> Iterator[bytes]:
     yield code.co_code + repr(code.co_names).encode()
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _instructions(constant)
-        elif not isinstance(constant, str):  # docstrings and messages may change
+            yield from _instructions(constant, None)
+        elif docstring is None or constant != docstring:
             yield repr(_plain(constant)).encode()
 
 

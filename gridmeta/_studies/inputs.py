@@ -1,19 +1,22 @@
 """The arguments of `compare`, checked and labelled."""
 
+import difflib
 import math
 import numbers
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
-from .. import benchmarks, cases
+from .. import benchmarks
 from .._core.errors import InputError, unknown
 from .._core.options import Options, whole_number
 from .._core.problem import Problem
+from .._readers.bundled import BUNDLED, load_network
+from .._solving import as_problem
 from ..benchmarks._catalogue import best_known_of
 from ..solvers._base import Solver
 from ..solvers._registry import get_solver, solver_label
-from .gridjobs import bundled_networks
 from .identity import changed_settings
 from .plan import MAX_RUNS, Plan
 
@@ -24,7 +27,8 @@ def make_plan(
     problems: Any, solvers: Any, runs: int, max_evals: Any, best_known: Any, options: Options
 ) -> Plan:
     runs = whole_number("runs", runs, 1)
-    by_solver, by_problem = _solvers(solvers), _problems(problems)
+    by_solver = _solvers(solvers)
+    by_problem = _problems(problems, by_solver)
     if (total := runs * len(by_solver) * len(by_problem)) > MAX_RUNS:
         raise InputError(f"The study has {total:,} runs, above the limit of {MAX_RUNS:,}. Split it.")
     budgets = _per_problem("max_evals", max_evals, by_problem)
@@ -78,14 +82,26 @@ def settings_label(name: str, solver: Solver) -> str:
     return f"{name}({settings})" if settings else name
 
 
-def _problems(given: Any) -> dict[str, Problem]:
+def _problems(given: Any, solvers: dict[str, str | Solver]) -> dict[str, Problem]:
     labelled: dict[str, Problem] = {}
-    for label, item in _entries("problem", given):
-        problem = _problem(item)
+    for number, (label, item) in enumerate(_entries("problem", given), start=1):
+        with located(f"problem {label or number!r}"):
+            problem = _problem(item)
+            for solver in solvers.values() if _is_model(item) else ():
+                as_problem(problem, solver)  # refuses a model that has no bounds for a solver that needs them
         if label is None:
             label = item if isinstance(item, str) else _unused(_name(item, problem), labelled)
         add_labelled(labelled, "problem", label, problem)
     return labelled
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Say in an error where its cause lies."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
 
 
 def _name(item: Any, problem: Problem) -> str:
@@ -103,18 +119,29 @@ def _unused(name: str, taken: Mapping[str, Any]) -> str:
 
 def _problem(item: Any) -> Problem:
     if isinstance(item, str):
-        if item not in bundled_networks():
-            return benchmarks.get(item)
-        item = getattr(cases, item)()
+        if bundled_name(item) is None:
+            return benchmark(item)
+        item = load_network(item)
     if _is_net(item):
         from .._dispatch.api import dispatch_problem
 
         return dispatch_problem(item)
-    if isinstance(item, Problem):
-        return item
-    from .._solving import as_problem
+    return item if isinstance(item, Problem) else as_problem(item)
 
-    return as_problem(item)
+
+def bundled_name(text: str) -> str | None:
+    name = text.lower().replace("-", "_")
+    return name if name in BUNDLED else None
+
+
+def benchmark(name: str, **form: Any) -> Problem:
+    """Like `benchmarks.get`, for a name that may also be a misspelt network's."""
+    try:
+        return benchmarks.get(name, **form)
+    except InputError:
+        if difflib.get_close_matches(name.lower(), BUNDLED, cutoff=0.8):
+            raise unknown("problem", name, BUNDLED) from None
+        raise
 
 
 def _is_net(item: Any) -> bool:

@@ -129,7 +129,7 @@ def _problems(study: Study, tables: Tables, control: str, tolerance: float) -> I
     yield "<p>" + " · ".join(f'<a href="#{at}">{escape(label)}</a>' for label, at in anchors.items()) + "</p>"
     legend = "".join(f"<span>{charts.swatch(i)} {escape(s)}</span>" for i, s in enumerate(study.solvers))
     tests = tables["rank_sum"][["problem", "solver", "p_holm", "outcome"]]
-    rows = tables["summary"].merge(tests, how="left").fillna({"outcome": ""}).groupby("problem")
+    rows = _narrowed(tables["summary"].merge(tests, how="left"), study.missing).groupby("problem")
     histories, anova = dict(iter(study.history.groupby("problem"))), tables["anova"].set_index("problem")
     for label, scores in study._scores().groupby("problem", sort=False):
         about = study.problems.loc[label]
@@ -141,6 +141,14 @@ def _problems(study: Study, tables: Tables, control: str, tolerance: float) -> I
         else:
             yield _paragraph("No run found a feasible point.", "warning")
         yield as_html(rows.get_group(label).drop(columns="problem")) + "</section>"
+
+
+def _narrowed(rows: pd.DataFrame, missing: int) -> pd.DataFrame:
+    """Make a problem's table fit the page."""
+    idle = ["evaluations"] + ["runs"] * (not missing) + ["failed"] * (not rows["failed"].any())
+    rates = {"success_rate": "success", "feasibility_rate": "feasible"}
+    rows = rows.assign(**{rate: rows[rate].map("{:.0%}".format) for rate in rates})
+    return rows.drop(columns=idle).rename(columns=rates).fillna({"outcome": ""})
 
 
 def _facts(about: pd.Series, anova: pd.Series) -> str:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # loads scipy.stats at first use, which a study that is only run never reaches
 
 from .._core.arrays import Float
 
@@ -23,6 +23,7 @@ class SignedRanks(NamedTuple):
 
 
 NO_TEST = Test(np.nan, np.nan)
+_MAX_EXACT_WITH_TIES = 13
 
 
 @contextmanager
@@ -36,7 +37,7 @@ def _quietly() -> Iterator[None]:
 def ranks(*keys: Float) -> Float:
     """Return ranks from 1 by the first key, with later keys breaking ties. Equals share their mean rank."""
     _, order = np.unique(np.column_stack(keys) + 0.0, axis=0, return_inverse=True)
-    return np.asarray(stats.rankdata(order.ravel()), dtype=float)
+    return np.asarray(scipy.stats.rankdata(order.ravel()), dtype=float)
 
 
 def holm(p_values: Float) -> Float:
@@ -51,7 +52,7 @@ def rank_sum(first: Float, second: Float) -> Test:
     """Wilcoxon's two-sided rank-sum test. The statistic is U: the pairs in which `first` is worse."""
     if np.ptp(np.concatenate([first, second])) == 0:
         return Test(len(first) * len(second) / 2, 1.0)
-    return Test(*map(float, stats.mannwhitneyu(first, second, alternative="two-sided")))
+    return Test(*map(float, scipy.stats.mannwhitneyu(first, second, alternative="two-sided")))
 
 
 def signed_rank(advantage: Float) -> SignedRanks:
@@ -60,9 +61,12 @@ def signed_rank(advantage: Float) -> SignedRanks:
     if not len(advantage):
         return SignedRanks(0.0, 0.0, 1.0)
     # Signed ranks give the same test as the differences, which may be infinite.
-    signed = np.sign(advantage) * stats.rankdata(np.abs(advantage))
-    with _quietly():
-        p_value = float(stats.wilcoxon(signed).pvalue)
+    signed = np.sign(advantage) * scipy.stats.rankdata(np.abs(advantage))
+    if len(np.unique(np.abs(signed))) < len(signed) <= _MAX_EXACT_WITH_TIES:
+        # The test that stats.wilcoxon makes here, but in one pass instead of seconds.
+        p_value = float(scipy.stats.permutation_test([signed], np.sum, permutation_type="samples").pvalue)
+    else:
+        p_value = float(scipy.stats.wilcoxon(signed).pvalue)
     return SignedRanks(float(signed[signed > 0].sum()), float(np.abs(signed[signed < 0]).sum()), p_value)
 
 
@@ -72,7 +76,7 @@ def friedman(table: Float) -> Test:
         return NO_TEST
     if np.ptp(table) == 0:
         return Test(0.0, 1.0)
-    return Test(*map(float, stats.friedmanchisquare(*table.T)))
+    return Test(*map(float, scipy.stats.friedmanchisquare(*table.T)))
 
 
 def quade_ranks(table: Float, weights: Float) -> Float:
@@ -91,7 +95,7 @@ def quade(table: Float, weights: Float) -> Test:
         return Test(0.0, 1.0)
     with _quietly():
         statistic = (n - 1) * between / (total - between)
-    return Test(float(statistic), float(stats.f.sf(statistic, k - 1, (n - 1) * (k - 1))))
+    return Test(float(statistic), float(scipy.stats.f.sf(statistic, k - 1, (n - 1) * (k - 1))))
 
 
 def anova(samples: list[Float]) -> Test:
@@ -104,7 +108,9 @@ def anova(samples: list[Float]) -> Test:
         return Test(0.0, 1.0)
     # F ignores scale, but squares of residuals near 1e-200 would vanish.
     with _quietly():
-        return Test(*map(float, stats.f_oneway(*((sample - pooled.min()) / span for sample in samples))))
+        return Test(
+            *map(float, scipy.stats.f_oneway(*((sample - pooled.min()) / span for sample in samples)))
+        )
 
 
 def ratio_to_least(table: Float) -> Float:

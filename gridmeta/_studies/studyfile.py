@@ -1,8 +1,6 @@
 """A study file: TOML that spells out the arguments of `compare`."""
 
 import dataclasses
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +8,11 @@ from .. import benchmarks
 from .._core.errors import InputError, unknown
 from .._core.files import PathLike
 from .._core.options import whole_number
-from .._core.problem import Problem
 from .._readers.text import read_toml
 from ..solvers._base import Solver
 from ..solvers._registry import get_solver
-from .gridjobs import GRID_KEYS, bundled_networks, grid_problem
-from .inputs import add_labelled, settings_label
+from .gridjobs import GRID_KEYS, beside, grid_problem
+from .inputs import add_labelled, benchmark, bundled_name, located, settings_label
 
 FORMAT_VERSION = 1
 _NUMBER = (int, float)
@@ -47,22 +44,14 @@ _TYPE_WORDS = {str: "text in quotes", bool: "true or false", list: "a list in br
 def read_study_file(path: PathLike) -> dict[str, Any]:
     """Return the keywords of `compare`. Paths in the file are relative to the file."""
     path, content = Path(path), read_toml(path)
-    with _at(path):
+    with located(path):
         study = _checked(content, _STUDY_KEYS)
         if (version := study.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
             raise InputError(f"format_version is {version}, and this gridmeta reads 1. Upgrade to read it.")
         study["solvers"] = _solvers(_listed(study, "solvers"))
         study |= _problems(_listed(study, "problems"), study.get("max_evals"), path.parent)
-        study["out"] = path.parent / Path(study.get("out", f"{path.stem}-results")).expanduser()
+        study["out"] = beside(path.parent, study.get("out", f"{path.stem}-results"))
     return study
-
-
-@contextmanager
-def _at(place: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from error
 
 
 def _key(text: str) -> str:
@@ -104,7 +93,7 @@ def _listed(study: dict[str, Any], key: str) -> list[Any]:
 def _solvers(entries: list[Any]) -> dict[str, str | Solver]:
     solvers: dict[str, str | Solver] = {}
     for number, entry in enumerate(entries, start=1):
-        with _at(f"solver {number}"):
+        with located(f"solver {number}"):
             add_labelled(solvers, "solver", *_solver({"name": entry} if isinstance(entry, str) else entry))
     return solvers
 
@@ -133,7 +122,7 @@ def _solver(entry: dict[str, Any]) -> tuple[str, str | Solver]:
 def _problems(entries: list[Any], max_evals: Any, folder: Path) -> dict[str, Any]:
     found: dict[str, dict[str, Any]] = {"problems": {}, "max_evals": {}, "best_known": {}}
     for number, given in enumerate(entries, start=1):
-        with _at(f"problem {number}"):
+        with located(f"problem {number}"):
             source, entry = _entry(given)
             budget = entry.get("max_evals", max_evals)
             for name, problem in _build(source, entry, folder):
@@ -161,7 +150,7 @@ def _source_of(name: str) -> str:
     suffix = Path(name).suffix.lower()
     if suffix == ".py":
         return "model"
-    if suffix in (".json", ".m", ".mat", ".xlsx", ".toml") or _key(name) in bundled_networks():
+    if suffix in (".json", ".m", ".mat", ".xlsx", ".toml") or bundled_name(name):
         return "network"
     try:
         benchmarks.names(name)
@@ -170,19 +159,18 @@ def _source_of(name: str) -> str:
     return "group"
 
 
-def _build(source: str, entry: dict[str, Any], folder: Path) -> list[tuple[str, Problem]]:
+def _build(source: str, entry: dict[str, Any], folder: Path) -> list[tuple[str, Any]]:
     if source == "network":
         return [grid_problem(entry, folder)]
     if source == "model":
         from .._pyomo.files import load_model
-        from .._solving import as_problem
 
-        path = folder / Path(entry["model"]).expanduser()
-        return [(path.stem, as_problem(load_model(path)))]
+        path = beside(folder, entry["model"])
+        return [(path.stem, load_model(path))]
     names = [entry["benchmark"]] if source == "benchmark" else benchmarks.names(entry["group"])
     for name in entry.get("skip", []):
         if name not in names:
             raise unknown("benchmark to skip", name, names)
     form = {key: entry[key] for key in _FORM_KEYS if key in entry}
-    problems = [benchmarks.get(name, **form) for name in names if name not in entry.get("skip", [])]
+    problems = [benchmark(name, **form) for name in names if name not in entry.get("skip", [])]
     return [(problem.name, problem) for problem in problems]

@@ -99,8 +99,10 @@ def ranks(standings: Standings) -> pd.DataFrame:
     if standings.problems:
         table["friedman_rank"] = standings.ranks.mean(axis=0)
         table["quade_rank"] = statistics.quade_ranks(standings.ranks, standings.quade_weights())
-        table["mae_of_mean"] = standings.cells("gap").mean(axis=0)
-        table["mae_of_best"] = standings.cells("gap", "min").mean(axis=0)
+    # A problem on which every solver is infeasible would leave all of them without an error.
+    if (solved := (standings.lost < 1).any(axis=1)).any():
+        table["mae_of_mean"] = standings.cells("gap")[solved].mean(axis=0)
+        table["mae_of_best"] = standings.cells("gap", "min")[solved].mean(axis=0)
     return table.sort_values("friedman_rank", kind="stable").reset_index()
 
 
