@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandapower
 import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from .._core.errors import InputError, listing
+from .empty import empty_network
 from .matpower_branches import Columns, branch_tables
 from .matpower_case import ISOLATED, PQ, PV, REFERENCE, Case, checked_case
 from .matpower_costs import cost_tables
@@ -19,7 +19,8 @@ from .matpower_costs import cost_tables
 def matpower_network(fields: dict[str, Any], source: str) -> Any:
     """Return the network that the fields of a case file describe."""
     case = checked_case(fields, source)
-    net = pandapower.create_empty_network(name=Path(source).stem, sn_mva=case.base_mva)
+    net = empty_network()
+    net.name, net.sn_mva = Path(source).stem, case.base_mva
     with np.errstate(all="ignore"):
         _refuse_capability_curves(case)
         vm_pu = _voltage_set_points(case)

@@ -11,6 +11,7 @@ from pandapower.io_utils import from_dict_of_dfs
 
 from .._core.errors import InputError
 from .damage import reading
+from .empty import empty_network
 from .pandapower_json import DTYPE, screened
 from .workbook import Rows, read_sheets
 
@@ -40,7 +41,7 @@ def excel_network(content: bytes, source: str) -> Any:
             f"{source} lacks the sheet 'bus' or 'parameters'. Write it with pandapower.to_excel."
         )
     with reading(source, "a pandapower network", "Write it again with pandapower.to_excel."):
-        net = pandapower.create_empty_network()
+        net = empty_network()
         dtypes = _dtypes(net, _frame(sheets.pop("dtypes", []), f"{source}, sheet 'dtypes'"))
         tables = {}
         for name, rows in sheets.items():

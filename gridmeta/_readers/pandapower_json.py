@@ -19,6 +19,7 @@ from pandapower.io_utils import JSONSerializableClass
 
 from .._core.errors import InputError, listing
 from .damage import reading
+from .empty import empty_network
 
 DTYPE = re.compile(
     r"object|str|string|category|bool|boolean|([uU]?[iI]nt|[fF]loat|complex)\d{1,3}"
@@ -53,7 +54,8 @@ def json_network(text: str, source: str, drop_foreign_controllers: bool = False)
             raise ValueError("it holds something else")
         if drop_foreign_controllers:
             _drop_foreign_controllers(content["_object"], source)
-        return pandapower.from_json_string(json.dumps(screened(content, source)), convert=True)
+        checked = json.dumps(screened(content, source))
+        return pandapower.from_json_string(checked, convert=True, empty_dict_like_object=empty_network())
 
 
 def screened(value: Any, source: str) -> Any:
