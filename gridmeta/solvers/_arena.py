@@ -27,6 +27,7 @@ class Arena(Search):
         self.repair: Repair | None = None
         self._began, self._seconds, self._floor, self._flat = time.perf_counter(), seconds, floor, 0
         self._ranking = Ranking("feasibility", None, self._run.problem.tolerance) if by_feasibility else None
+        self._mark, self._idle = math.inf, 0
         self._winner: tuple[float, Float] = (math.inf, self.best)
 
     def play(self, engine: Callable[[Search], None]) -> Float:
@@ -56,11 +57,19 @@ class Arena(Search):
         if fitness[i := fitness.argmin()] < self._winner[0]:
             self._winner = (fitness[i], x[i].copy())
         least = self._winner[0]
-        agreeing = np.count_nonzero(fitness <= least + 1e-11 * abs(least) + self._floor)
+        # Constraints and integers keep trials apart long after the search has ended.
+        rugged = self._rounds or values.inequalities is not None or values.equalities is not None
+        agreeing = np.count_nonzero(fitness <= least + (1e-7 if rugged else 1e-11) * abs(least) + self._floor)
         self._flat = self._flat + 1 if 3 * agreeing > 2 * len(x) else 0
-        if self._flat == _FLAT_GENERATIONS or self.progress >= 1:
+        if self._flat == _FLAT_GENERATIONS or self.progress >= 1 or (rugged and self._stalled(least)):
             raise Halt("converged", self)
         return fitness
+
+    def _stalled(self, least: float) -> bool:
+        self._idle += 1
+        if least + 1e-6 * abs(least) < self._mark:
+            self._mark, self._idle = least, 0
+        return self._idle > 60 + 20 * self.dimension
 
 
 class Repair:

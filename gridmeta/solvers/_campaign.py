@@ -10,7 +10,7 @@ import numpy as np
 from .._core.arrays import Float
 from .._core.search import Search
 from ._arena import Arena, Repair
-from ._integers import local_optimum
+from ._integers import LocalSearch
 from ._lshade import LSHADE
 from ._lsrtde import lsrtde
 from ._newton import Newton, batch_limit
@@ -47,7 +47,7 @@ class Campaign:
         self.spread = math.inf  # of the objective over the first sample
         self.descended: list[Point] = []  # where descents from random starts ended
         self.evolved: list[Point] = []  # where evolution from a random population ended
-        self.known: set[bytes] = set()
+        self.local = LocalSearch()
         self.solved = False
 
     def run(self) -> str | None:
@@ -91,7 +91,8 @@ class Campaign:
         if not self.problem._is_system and number:
             self._hop()
         # With integers alone there are many near-ties, and three runs often end on the same wrong one.
-        return self.solved or self._hits(self.evolved) >= (8 if self.search._integer.all() else 3)
+        runs = 8 if self.search._integer.all() else 3
+        return self.solved or self._hits(self.evolved) / runs + self._agreement() >= 1
 
     def _enumerate(self) -> bool:
         """Try every point of a small all-integer problem."""
@@ -128,7 +129,7 @@ class Campaign:
         seconds, done = self._time_left, 0
         with self.search._stage("descents", int(0.8 * self._evals_left)) as stage:
             for start in map(starts.at, range(len(starts.x))):
-                if (found := local_optimum(stage, start, self.known)) is not start:
+                if (found := self.local(stage, start)) is not start:
                     self.descended.append(found)
                 done += 1
                 hits = self._hits(self.descended)
@@ -143,9 +144,12 @@ class Campaign:
                     break
 
     def _descents_agree(self) -> bool:
-        """The more descents end elsewhere, the more must end at the best point."""
+        return self._agreement() >= 1
+
+    def _agreement(self) -> float:
+        """Return 1 or more if enough descents agree. The more descents end elsewhere, the more must end at the best point."""
         hits = self._hits(self.descended)
-        return hits >= min(8 + (len(self.descended) - hits) / 2, 20)
+        return hits / min(8 + (len(self.descended) - hits) / 2, 20)
 
     def _hits(self, points: list[Point]) -> int:
         best = incumbent(self.search)
@@ -178,7 +182,7 @@ class Campaign:
                 used += size
                 stage._note = f"{used} starts" if used > 1 else "1 start"
                 if search._rounds and used < _DESCENTS:
-                    x = np.array([local_optimum(stage, measure_one(stage, row), self.known).x for row in x])
+                    x = np.array([self.local(stage, measure_one(stage, row)).x for row in x])
                 self.solved = next(Newton(stage, x).roots(), None) is not None
                 size = min(
                     4 * size, batch_limit(search), 1 + stage._remaining // (100 * (search.dimension + 4))
@@ -189,7 +193,7 @@ class Campaign:
         if self._spent or best.equal.any() or not best.defined:
             return
         with self.search._stage("scan", self._evals_left // 5) as stage:
-            scan(stage, best, self.known)
+            scan(stage, best, self.local)
 
     def _evolve(self, number: int, quick: bool = False) -> None:
         """Evolve one population, then descend from its best point. `quick` only looks for a surprise."""
@@ -237,7 +241,7 @@ class Campaign:
                 self.solved = refine_system(stage, found)
                 found = incumbent(stage)
             else:
-                found = local_optimum(stage, found, self.known)
+                found = self.local(stage, found)
         return found
 
     def _hop(self) -> None:
@@ -250,6 +254,6 @@ class Campaign:
                 x = incumbent(stage).x.copy()
                 moved = rng.permutation(search.dimension)[: rng.integers(1, 4)]
                 x[moved] += (reach(search, x) * rng.normal(0.0, 0.3, len(x)))[moved]
-                local_optimum(stage, measure_one(stage, x), self.known)
+                self.local(stage, measure_one(stage, x))
                 if self._spent:
                     break

@@ -8,17 +8,18 @@ import numpy as np
 
 from .._core.arrays import Bool, Float, Int
 from .._core.search import Search
-from ._points import Point, magnitude, measure, measure_one, reach
+from ._points import Point, excess, magnitude, measure, measure_one, reach
 
 _FORWARD_STEP, _CENTRAL_STEP = 3e-8, 3e-6
 # Above this, SLSQP's dense algebra costs more than its better steps save.
 _DENSE_VARIABLES = 100
+_SETBACKS = 3
 # As a share of the tolerance: a point this close counts as on its constraints.
 STRICT = 1e-3
 
 
 class _Stuck(Exception):
-    """The local solver asked for a point or a gradient that does not exist."""
+    """Ends a pass that has stalled, or that asks for a point or a gradient that does not exist."""
 
 
 def descend(search: Search, point: Point, passes: int = 5, gain: float = 1e-7) -> Point:
@@ -109,12 +110,16 @@ class _Pass:
         self.last_z = self.slopes_z = np.zeros(len(self.columns))
         self.last_slopes = jacobian(search, start, self.columns, scale, central) * self.unit
         self.norm = _row_norms(self.last_slopes)
+        self.trials, self.setbacks = 0, 0.0
 
     def run(self) -> Point:
         from scipy.optimize import Bounds, minimize
 
         if not self.last_slopes[0 if self.start.violation == 0 else slice(None)].any():
             return self.start
+        broken = excess(self.start.values[1:], self.start.equal) > self.start.tolerance
+        if self.search._rounds and (broken & ~self.last_slopes[1:].any(axis=1)).any():
+            return self.start  # only other integers can help
         # Bounds that are very far away only spoil the quadratic subproblem; points are clipped anyway.
         low, high = (
             np.where(np.abs(z) < 1e7, z, np.copysign(np.inf, z))
@@ -165,6 +170,7 @@ class _Pass:
         if (z != self.last_z).any():
             if not np.isfinite(z).all():
                 raise _Stuck
+            self.trials += 1
             x = self.start.x.copy()
             x[self.columns] += self.unit * z
             self.last_z, self.last = z.copy(), measure_one(self.search, x)
@@ -179,6 +185,7 @@ class _Pass:
     def slopes(self, z: Float) -> Float:
         if (z != self.slopes_z).any():
             self.values(z)
+            self._give_up_if_stalled(z)
             if self.last.defined:
                 self.slopes_z = z.copy()
                 self.last_slopes = self.unit * jacobian(
@@ -187,6 +194,13 @@ class _Pass:
             elif len(self.start.equal):
                 raise _Stuck
         return self.last_slopes / self.norm[:, None]
+
+    def _give_up_if_stalled(self, z: Float) -> None:
+        """At a kink, or where nothing is feasible, SLSQP would creep on to its last iteration."""
+        stalled = self.trials > 5 or np.abs(z - self.slopes_z).max() < 1e-9
+        self.setbacks, self.trials = max(self.setbacks + (1 if stalled else -0.2), 0), 0
+        if self.setbacks > _SETBACKS:
+            raise _Stuck
 
 
 def _independent(slopes: Float, among: Bool) -> Int:

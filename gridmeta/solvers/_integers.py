@@ -1,5 +1,7 @@
 """Local search with integers: outer approximation, then neighbour moves. No fractional value is evaluated."""
 
+from collections import Counter
+
 import numpy as np
 
 from .._core.arrays import Float
@@ -11,23 +13,87 @@ from ._points import Point, excess, magnitude, measure, measure_one, reach
 _MASTER_ROUNDS = 40
 _MASTER_FAILURES = 4
 _PAIR_MOVES = 1_000
-_REFITTED_MOVES = 12
+_REFITTED_MOVES = 8
+_VISITS = 3  # to the neighbours of one point; each tries another sample of them
 
 
-def local_optimum(search: Search, point: Point, known: set[bytes] | None = None) -> Point:
-    """Descend from a point. `known` holds the integer values whose neighbours were already tried."""
-    point = descend(search, point)
-    if not search._rounds or not point.defined:
+class LocalSearch:
+    """Finds local optima, and remembers the best point seen for each choice of the integers."""
+
+    def __init__(self) -> None:
+        self._best: dict[bytes, Point] = {}
+        self._visits: Counter[bytes] = Counter()
+
+    def __call__(self, search: Search, point: Point) -> Point:
+        point = descend(search, point)
+        if not search._rounds or not point.defined:
+            return point
+        point = self._approximate(search, self._remember(search, point))
+        while self._visits[label := _label(search, point.x)] < _VISITS:
+            self._visits[label] += 1
+            moved = _walk(search, point)
+            moved = self._refit(search, point) if moved is point else descend(search, moved)
+            if moved is point:
+                break
+            point = self._approximate(search, self._remember(search, moved))
         return point
-    known = set() if known is None else known
-    point = _approximate(search, point)
-    while (label := _label(search, point.x)) not in known:
-        known.add(label)
-        moved = _walk(search, point)
-        moved = _refit(search, point) if moved is point else descend(search, moved)
-        if moved is not point:
-            point = _approximate(search, moved)
-    return point
+
+    def _remember(self, search: Search, point: Point) -> Point:
+        """Keep the point if it is the best with its integers. Return it."""
+        label = _label(search, point.x)
+        self._best[label] = min(self._best.get(label, point), point, key=Point.key)
+        return point
+
+    def _fitted(self, search: Search, point: Point, passes: int) -> Point:
+        """Return the point with its continuous variables optimised, from memory if that is better."""
+        known = self._best.get(_label(search, point.x))
+        if known is not None and not _improves(point, known):
+            return known
+        return self._remember(search, descend(search, point, passes))
+
+    def _approximate(self, search: Search, best: Point) -> Point:
+        """Let a linear model choose the integers and a descent the rest (Duran and Grossmann 1986).
+
+        The model's cuts need not hold on a problem that is not convex, so it moves within a trust region.
+        """
+        master, point, failures = Master(search), best, 0
+        radius, tried = reach(search, best.x), {_label(search, best.x)}
+        for _ in range(_MASTER_ROUNDS):
+            if point.defined:
+                scale = magnitude(search, point.x)
+                master.add(point, jacobian(search, point, np.arange(search.dimension), scale, central=True))
+            x = master.propose(best, np.maximum(radius, 1.0))
+            if x is None or _label(search, x) in tried:
+                break
+            tried.add(_label(search, x))
+            point = self._fitted(search, measure_one(search, x), passes=2)
+            step = np.abs(x - best.x)[search._integer].max()
+            if _improves(point, best):
+                best, failures, radius = point, 0, np.maximum(radius, 2 * step)
+            else:
+                failures, radius = failures + (step <= 2), np.minimum(radius, step // 2)
+            if failures == _MASTER_FAILURES:
+                break
+        return best
+
+    def _refit(self, search: Search, point: Point) -> Point:
+        """Return the first neighbour that is better once its continuous variables have followed."""
+        if search._integer.all():
+            return point
+        steps = np.eye(search.dimension)[search._integer]
+        x = _within_bounds(search, point.x + np.vstack([steps, -steps, _pair_moves(search)]))
+        near = measure(search, x)
+        slopes = jacobian(search, point, np.flatnonzero(~search._integer), magnitude(search, point.x), False)
+        rigid = ~slopes[1:].any(axis=1)
+        hopeless = (excess(near.values[:, 1:], near.equal)[:, rigid] > near.tolerance).any(axis=1)
+        order = np.lexsort((search.rng.random(len(x)), np.abs(x - point.x).sum(axis=1)))
+        enough = len(self._best) + _REFITTED_MOVES
+        for i in order[~hopeless[order]]:
+            if len(self._best) < enough or _label(search, x[i]) in self._best:
+                found = self._fitted(search, near.at(i), passes=1)
+                if _improves(found, point):
+                    return descend(search, found)
+        return point
 
 
 def _label(search: Search, x: Float) -> bytes:
@@ -36,32 +102,6 @@ def _label(search: Search, x: Float) -> bytes:
 
 def _improves(new: Point, old: Point) -> bool:
     return new.beats(old, 1e-9 * abs(old.cost))
-
-
-def _approximate(search: Search, best: Point) -> Point:
-    """Let a linear model choose the integers and a descent the rest (Duran and Grossmann 1986).
-
-    The model's cuts need not hold on a problem that is not convex, so it moves within a trust region.
-    """
-    master, point, failures = Master(search), best, 0
-    radius, tried = reach(search, best.x), {_label(search, best.x)}
-    for _ in range(_MASTER_ROUNDS):
-        if point.defined:
-            scale = magnitude(search, point.x)
-            master.add(point, jacobian(search, point, np.arange(search.dimension), scale, central=True))
-        x = master.propose(best, np.maximum(radius, 1.0))
-        if x is None or _label(search, x) in tried:
-            break
-        tried.add(_label(search, x))
-        point = descend(search, measure_one(search, x), passes=2)
-        step = np.abs(x - best.x)[search._integer].max()
-        if _improves(point, best):
-            best, failures, radius = point, 0, np.maximum(radius, 2 * step)
-        else:
-            failures, radius = failures + (step <= 2), np.minimum(radius, step // 2)
-        if failures == _MASTER_FAILURES:
-            break
-    return best
 
 
 def _walk(search: Search, point: Point) -> Point:
@@ -74,23 +114,6 @@ def _walk(search: Search, point: Point) -> Point:
                 break
         else:
             return point
-
-
-def _refit(search: Search, point: Point) -> Point:
-    """Return the first neighbour that is better once its continuous variables have followed."""
-    if search._integer.all():
-        return point
-    steps = np.eye(search.dimension)[search._integer]
-    x = _within_bounds(search, point.x + np.vstack([steps, -steps, _pair_moves(search)]))
-    near = measure(search, x)
-    slopes = jacobian(search, point, np.flatnonzero(~search._integer), magnitude(search, point.x), False)
-    rigid = ~slopes[1:].any(axis=1)
-    hopeless = (excess(near.values[:, 1:], near.equal)[:, rigid] > near.tolerance).any(axis=1)
-    order = np.lexsort((search.rng.random(len(x)), np.abs(x - point.x).sum(axis=1)))
-    for i in order[~hopeless[order]][:_REFITTED_MOVES]:
-        if _improves(found := descend(search, near.at(i), passes=1), point):
-            return descend(search, found)
-    return point
 
 
 def _single_moves(search: Search) -> Float:

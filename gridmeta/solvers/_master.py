@@ -41,6 +41,9 @@ class Master:
         low = np.maximum((search._low - centre.x) / unit, -farthest)
         high = np.minimum((search._high - centre.x) / unit, farthest)
         slopes, levels, is_cost = self._cuts(centre, unit)
+        toward, margins = self._elsewhere(centre)
+        slopes, levels = np.vstack([slopes, toward]), np.append(levels, margins)
+        is_cost = np.append(is_cost, np.zeros(len(margins), dtype=bool))
         z = self._solve(slopes, levels, is_cost, low, high, elastic=False)
         if z is None and not centre.feasible:
             z = self._solve(slopes, levels, is_cost, low, high, elastic=True)
@@ -65,6 +68,14 @@ class Master:
         norm[is_cost] = norm[is_cost].max()
         kept = is_cost | (largest > 0)
         return (slopes / norm[:, None])[kept], (levels / norm)[kept], is_cost[kept]
+
+    def _elsewhere(self, centre: Point) -> tuple[Float, Float]:
+        """Return cuts that shut out each point visited, if all integers are binary."""
+        search, x = self.search, np.array([point.x for point in self.points])
+        if (search._high - search._low)[search._integer].max() > 1:
+            x = x[:0]
+        toward = np.where(x > search._low, 1.0, -1.0) * search._integer
+        return toward, 1 + (toward * (centre.x - x)).sum(axis=1)
 
     def _solve(
         self, slopes: Float, levels: Float, is_cost: np.ndarray, low: Float, high: Float, elastic: bool

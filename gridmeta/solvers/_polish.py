@@ -4,7 +4,7 @@ from .._core.driver import Best, Run
 from .._core.problem import Evaluation
 from .._core.search import Search
 from ._descent import descend, restore
-from ._integers import local_optimum
+from ._integers import LocalSearch
 from ._newton import Newton
 from ._points import Point, incumbent, measure_one, opening, portion
 
@@ -29,7 +29,7 @@ def finish(search: Search, after_auto: bool) -> None:
         restoring = stage.dimension + 10 if len(before.equal) else 0
         with portion(stage, stage._remaining - restoring) as part:
             if part._rounds and not after_auto:  # `auto` has already tried the neighbours
-                local_optimum(part, before)
+                LocalSearch()(part, before)
             descend(part, incumbent(part), passes=8, gain=1e-12)
         best = incumbent(stage)
         if best.feasible and (moved := restore(stage, best)).violation < 0.01 * best.violation:
@@ -41,7 +41,7 @@ def finish(search: Search, after_auto: bool) -> None:
 def refine_system(search: Search, point: Point) -> bool:
     """Look for a root from a point and return True; failing that, lower the best residual norm."""
     if search._rounds:
-        point = local_optimum(search, point)
+        point = LocalSearch()(search, point)
     if Newton(search, point.x[None]).finish().is_root[0]:
         return True
     Newton(search, point.x[None], balanced=False).finish()

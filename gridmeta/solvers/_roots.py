@@ -164,7 +164,7 @@ def _shown(roots: RootSet, notes: list[str], stop: str) -> list[int]:
         shown = samples + [i for i, flag in enumerate(roots.on_continuum) if not flag and roots.hits[i] > 1]
         note(
             notes,
-            f"The roots seem to form a continuum, so they cannot all be listed: {len(samples)} of the results are samples of it.",
+            f"The roots seem to form a continuum. {len(samples)} of the results are samples of it.",
         )
     elif stop in ("budget", "time_limit"):
         option = "max_evals" if stop == "budget" else stop

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.search import Search
-from ._integers import local_optimum
+from ._integers import LocalSearch
 from ._points import Point, measure, reach, snap
 
 _POINTS, _ZOOM_POINTS = 48, 6
@@ -11,7 +11,7 @@ _VALLEYS = 4
 _SWEEPS = 3
 
 
-def scan(search: Search, point: Point, known: set[bytes]) -> None:
+def scan(search: Search, point: Point, local: LocalSearch) -> None:
     """Sweep the axes and descend, for as long as that gains."""
     points = min(_POINTS, search._remaining // (2 * search.dimension) - _VALLEYS * _ZOOM_POINTS)
     for _ in range(_SWEEPS if points >= 8 else 0):
@@ -20,7 +20,7 @@ def scan(search: Search, point: Point, known: set[bytes]) -> None:
             point = _line(search, point, column, points)
         if not point.beats(start, 1e-9 * abs(start.cost)):
             return
-        point = local_optimum(search, point, known)
+        point = local(search, point)
 
 
 def _line(search: Search, point: Point, column: int, points: int) -> Point:
