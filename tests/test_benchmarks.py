@@ -130,6 +130,14 @@ def test_no_neighbour_of_the_best_gearbox_is_feasible_and_lighter():
     assert values.objective[feasible].min() == pytest.approx(best_known("gearbox"))
 
 
+def test_wind_farm_without_wakes_and_with_crowded_turbines():
+    on_a_line = np.column_stack([1e6 * np.arange(15), np.zeros(15)]).ravel()  # between two sectors
+    values = get("wind_farm").evaluate([on_a_line, on_a_line / 1e6, 0 * on_a_line])
+    assert values.objective[0] == pytest.approx(6375.594, abs=1e-3)
+    assert 0 < values.objective[1] < 2000
+    assert_array_equal((values.inequalities > 0).sum(axis=1), [0, 105, 105])
+
+
 def test_only_wind_farm_and_bearing_maximise():
     assert [name for name in names() if get(name).maximize] == ["wind_farm", "bearing"]
 

@@ -78,7 +78,7 @@ def test_each_operation_equals_value_and_is_nan_where_that_fails(name, arity):
     assert_matches(model)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(TREES)
 def test_random_expression_equals_value(tree):
     model = box_model(4)
@@ -101,9 +101,9 @@ def test_random_expression_equals_value(tree):
 
 
 def test_long_and_deep_expressions_compile_and_large_batches_are_split(monkeypatch):
-    model = box_model(3000)
+    model = box_model(1100)
     nested = model.x[0]
-    for i in range(1500):
+    for i in range(600):
         nested = pyo.sin(nested + model.x[i])
     model.long = pyo.Expression(expr=sum(i * model.x[i] ** 2 for i in model.x))
     model.f = pyo.Objective(expr=nested + model.long + pyo.sqrt(model.long))

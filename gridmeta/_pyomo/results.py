@@ -3,12 +3,13 @@
 import time
 from typing import Any
 
+from pyomo.core import Constraint
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from .._core.options import Callback, Progress
 from .._core.result import Result
-from .components import objective_of
+from .components import active, objective_of
 from .solving import load, loadable
 
 
@@ -57,13 +58,14 @@ def _describe_run(solver: Any, result: Result) -> None:
         if result.feasible
         else f"No feasible point found; least violation {result.max_violation:.3g}"
     )
-    solver.message = " ".join([f"{verdict}. Stop: {result.stop}.", *result.notes])
+    solver.message = " ".join([f"{verdict} ({result.stop}).", *result.notes])
     solver.wallclock_time = solver.time = result.seconds
     solver.evaluations, solver.seed, solver.stop = result.evaluations, result.seed, result.stop
 
 
 def _describe_problem(problem: Any, result: Result, model: Any, variables: list[Any]) -> None:
     problem.name, problem.number_of_variables = result.problem, len(variables)
+    problem.number_of_constraints = len(active(model, Constraint))
     objective = objective_of(model)
     problem.number_of_objectives = int(objective is not None)
     if objective is not None:

@@ -1,5 +1,7 @@
 """The layout of 15 wind turbines, with the data and wake model of the CEC 2020 real-world suite."""
 
+from functools import cache
+
 import numpy as np
 
 from .._core.arrays import Float
@@ -22,14 +24,22 @@ _ACROSS = np.array([-np.sin(_AXES), np.cos(_AXES)])
 _SPEEDS = np.append(3.5 + 0.3 * np.arange(36), 25.0)  # from cut-in to rated, then cut-out
 _BIN_KW = np.append(1500 / (1 + 5 * np.exp(7.5 - (_SPEEDS[:35] + 0.15))), 1500)
 _STEP_KW = np.diff(_BIN_KW, prepend=0, append=0)
+# A turbine's expected power under a Weibull wind of shape 2, by scale in m/s. Between entries it is linear
+# to 1e-6 kW, and a look-up replaces 37 exponentials.
+_SCALE_STEP = 5e-4
+
+
+@cache
+def _table_kw() -> Float:
+    scale = np.maximum(_SCALE_STEP * np.arange(20_002), 0.2)
+    with np.errstate(under="ignore"):
+        return np.exp(-((_SPEEDS / scale[:, None]) ** 2)) @ _STEP_KW
 
 
 def _mean_kw(scale: Float) -> Float:
-    """Return a turbine's expected power under a Weibull wind of shape 2."""
-    return np.exp(np.multiply.outer(-1 / scale**2, _SPEEDS**2)) @ _STEP_KW
-
-
-_FREE_KW = _mean_kw(_WEIBULL_SCALE)
+    place = scale / _SCALE_STEP
+    below, table = place.astype(int), _table_kw()
+    return table[below] + (place - below) * (table[below + 1] - table[below])
 
 
 def wind_farm(x: Float) -> tuple[Float, Float]:
@@ -39,9 +49,10 @@ def wind_farm(x: Float) -> tuple[Float, Float]:
     squares = _squared_deficits(gaps, len(x))
     waked = np.flatnonzero(squares)
     sector = waked % _SECTORS
-    scale = _WEIBULL_SCALE[sector] * np.maximum(1 - np.sqrt(squares[waked]), 1e-3)
-    lost = _FREQUENCY[sector] * (_FREE_KW[sector] - _mean_kw(scale))
-    power = TURBINES * _FREQUENCY @ _FREE_KW - np.bincount(waked // (TURBINES * _SECTORS), lost, len(x))
+    scale = _WEIBULL_SCALE[sector] * np.maximum(1 - np.sqrt(squares[waked]), 0.0)
+    free_kw = _mean_kw(_WEIBULL_SCALE)
+    lost = _FREQUENCY[sector] * (free_kw[sector] - _mean_kw(scale))
+    power = TURBINES * _FREQUENCY @ free_kw - np.bincount(waked // (TURBINES * _SECTORS), lost, len(x))
     return power, 1 - np.sqrt(gaps[:, 0] ** 2 + gaps[:, 1] ** 2).reshape(len(x), -1) / 200
 
 
