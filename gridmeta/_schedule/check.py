@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandapower
 
 from .._core.arrays import Bool, Float
 from .._grid.check import run_pandapower
 from .._grid.elements import Net
 from .._grid.flows import SolvedNet
 from .._grid.limits import Limits
+from .._grid.pandapower_internals import translated_errors
 from .network import working_net, write_set_points
 from .site import TOLERANCE, Site
 from .steps import step_label
@@ -33,24 +35,56 @@ def replay(site: Site, p_mw: Float) -> Replay:
     points, limits = site.set_points(np.arange(steps), p_mw), Limits(net)
     rows, worst = np.full((steps, 5), np.nan), 0.0
     violations: list[Violation] = []
-    for step in range(steps):
-        write_set_points(net, points, step)
+    write_set_points(net, points, 0)
+    first_net = copy.deepcopy(net)
+    run_pandapower(first_net)
+    for step, converged in enumerate(_run_steps(site, net, points)):
         time = step_label(site.index, step)
-        if run_pandapower(net):
-            solved = SolvedNet(net)
-            rows[step] = solved[f"{site.slack.table}.p_mw"][0, site.slack.row], *_state(solved)
-            excess = float(limits.excess(solved).max(initial=0.0))
-            worst = max(worst, excess)
-            if not excess <= TOLERANCE:
-                broken = limits.table(net, TOLERANCE).itertuples(index=False)
-                violations += [(f"{name} at {time}", *figures) for name, *figures in broken]
-        else:
+        if not converged:
             violations.append((f"power flow does not converge at {time}", np.nan, np.nan, np.inf))
-        if step == 0:
-            first_net = copy.deepcopy(net)
+            continue
+        solved = SolvedNet(net)
+        rows[step, 0] = solved[f"{site.slack.table}.p_mw"][0, site.slack.row]
+        rows[step, 1:] = 0.0 if site.is_one_bus else _state(solved)
+        excess = float(limits.excess(solved).max(initial=0.0))
+        worst = max(worst, excess)
+        if not excess <= TOLERANCE:
+            broken = limits.table(net, TOLERANCE).itertuples(index=False)
+            violations += [(f"{name} at {time}", *figures) for name, *figures in broken]
     titles = ("losses_mw", "min_vm_pu", "max_vm_pu", "max_loading_percent")
     state = {} if site.is_one_bus else dict(zip(titles, rows.T[1:], strict=True))
     return Replay(rows[:, 0], state, violations, worst, first_net)
+
+
+def _run_steps(site: Site, net: Net, points: dict[str, Float]) -> Iterator[bool]:
+    """Solve the net for one step after the other; yield whether runpp converged."""
+    # runpp reads this in per unit, which on a large base is too coarse for a small site.
+    net.user_pf_options["tolerance_mva"] = 1e-8 / max(net.sn_mva, 1.0)
+    # Reusing the admittance matrix saves four fifths of the time, but pandapower then updates only P and Q.
+    machines = len(net.gen) + len(net.ext_grid) + len(net.dcline) + len(net.xward)
+    can_recycle = machines == 1 and not any(key.endswith("vm_pu") for key in points)
+    if can_recycle:
+        _add_spur(net, net[site.slack.table]["bus"].iloc[site.slack.row])
+    converged = False
+    for step in range(len(site.index)):
+        write_set_points(net, points, step)
+        converged = (converged and can_recycle and _rerun(net)) or run_pandapower(net)
+        yield converged
+
+
+def _add_spur(net: Net, bus: int) -> None:
+    """runpp keeps nothing to reuse of a net that is all slack. An idle bus changes no flow."""
+    idle = pandapower.create_bus(net, net.bus.at[bus, "vn_kv"])
+    pandapower.create_impedance(net, bus, idle, 0.1, 0.1, net.sn_mva)
+
+
+def _rerun(net: Net) -> bool:
+    with translated_errors():
+        try:
+            pandapower.runpp(net, recycle={"bus_pq": True, "gen": False, "trafo": False})
+        except (pandapower.LoadflowNotConverged, FloatingPointError):
+            return False
+    return True
 
 
 def _state(solved: SolvedNet) -> tuple[float, ...]:

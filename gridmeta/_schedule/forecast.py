@@ -69,7 +69,7 @@ class Forecast:
                 )
 
     def is_kind(self, kind: str) -> Bool:
-        """Return which sgens are "pv" or "wind": by their type, or failing that by their name. No committable unit is."""
+        """Return which sgens are "pv" or "wind": by their type or else their name, unless committable."""
         types, names = words(self.net, "sgen", "type"), words(self.net, "sgen", "name")
         texts = [
             t if any(p.search(t) for p in KINDS.values()) else n for t, n in zip(types, names, strict=True)
@@ -149,8 +149,9 @@ class Forecast:
         low, high = weather.RANGES.get(header.column, (-_LARGEST, _LARGEST))
         wrong = ~((values >= low) & (values <= high))
         if wrong.any():
+            first = series.tolist()[int(wrong.argmax())]
             raise InputError(
-                f"Profile column {title!r} holds {series.tolist()[int(wrong.argmax())]!r} at {when(self.index, wrong)}. "
+                f"Profile column {title!r} holds {first!r} at {when(self.index, wrong)}. "
                 f"Give a number between {low / header.factor:g} and {high / header.factor:g} in every step."
             )
         return values

@@ -42,7 +42,6 @@ class Network:
 
     def __init__(self, site: Site) -> None:
         self.site = site
-        self.centre_mw: Float = (site.least_mw + site.steps.high_mw) / 2
         net = working_net(site)
         # The kernel starts from the net's own solution, so that should be a typical one.
         typical = site.set_points(np.arange(len(site.index)), self.centre_mw)
@@ -51,7 +50,18 @@ class Network:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the site's notes say the same
             self._flow = BatchPowerFlow(net, tolerance_pu=tolerance_pu)
-        self._limits = Limits(net)
+        self._limits = Limits(self._flow._grid)
+
+    @property
+    def centre_mw(self) -> Float:
+        return (self.site.least_mw + self.site.steps.high_mw) / 2
+
+    def for_site(self, site: Site) -> "Network":
+        """Return this network for a site that differs only in its devices' limits and costs."""
+        other = copy.copy(self)
+        other.site = site
+        vars(other).pop("corners", None)
+        return other
 
     def response(self, steps: Int, p_mw: Float) -> Float:
         """Return shape (n, 1 + limits) for n steps and the devices' power in each."""

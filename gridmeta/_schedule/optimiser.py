@@ -61,51 +61,45 @@ class Optimiser:
             self._descend(stage, Draft(p_mw, on, grid_mw, loss_mw, np.zeros(p_mw.shape, dtype=bool)))
 
     def _choose(self, stage: Search, attempt: int) -> Draft | None:
-        """Solve the MILP. After a first attempt that found no feasible plan, do without a bound."""
+        """Solve the MILP. If its relaxed network has led to no feasible plan, do without a bound."""
+        site = self.site
         for _ in range(0 if attempt or self.tangents.is_exact else _RELAXATIONS):
             if (draft := self._solve(Form(self._exclusive), relaxed=True)[0]) is not None:
                 self.tangents.refine(*draft[:4])
         for_plan = attempt > 0 and self._best()[0] > 0 and self.planner.network is not None
-        pinned = np.ones(len(self.site.index), dtype=bool) if for_plan else None
-        draft, answer = self._solve(Form(self._exclusive, pinned))
+        draft = self._solve(
+            Form(self._exclusive, np.ones(len(site.index), dtype=bool) if for_plan else None)
+        )[0]
         if draft is None:
             stage._note = "no solution within the limits of the search"
-            if self.search._run.best is None:
-                self._offer(
-                    stage,
-                    np.zeros(self.site.shape),
-                    np.broadcast_to(~self.site.devices.committable, self.site.shape),
-                )
-        elif (
-            not self._elastic
-            or (self.search._run.best is None
-            and self.tangents.is_exact
-            and not draft.overlaps.any())
-        ):
+            self._offer(stage, site.steps.high_mw * site.devices.is_renewable, ~site.devices.committable)
+        elif not self._elastic or stage._seconds_left < np.inf:
+            # The ledger ranks violations by the largest, so a rough draft could displace the least in sum.
             self._offer(stage, draft.p_mw, draft.on > 0.5)
         return draft
 
     def _descend(self, stage: Search, draft: Draft) -> None:
         """With the choices fixed, re-linearise until the program's cost is the plan's."""
-        form = Form(self._exclusive | draft.overlaps, np.zeros(len(draft.on), dtype=bool), draft.on, draft)
+        exclusive, pinned, on = (
+            self._exclusive | draft.overlaps,
+            np.zeros(len(draft.on), dtype=bool),
+            draft.on,
+        )
         self.tangents.refine(*draft[:4])
         for _ in range(_DESCENTS):
-            found, answer = self._solve(form)
+            found, answer = self._solve(Form(exclusive, pinned, on, like=draft))
             if found is None:
                 break
-            draft, assert_pinned = found, form.pinned
-            assert assert_pinned is not None
+            draft = found
             wastes = draft.loss_mw > self.tangents.least_loss_mw(draft.p_mw) + 1e-6 * self.site.scale_mw
-            form = dataclasses.replace(
-                form, exclusive=form.exclusive | draft.overlaps, pinned=assert_pinned | wastes, like=draft
-            )
-            if answer.bound > -np.inf and not draft.overlaps.any():
-                cost, violation = self._offer(stage, draft.p_mw, draft.on > 0.5)
+            exclusive, pinned = exclusive | draft.overlaps, pinned | wastes
+            if answer.x is not None and not draft.overlaps.any():
+                cost, violation = self._offer(stage, draft.p_mw, on > 0.5)
                 if violation <= TOLERANCE and abs(cost - answer.value) <= _CONVERGED * self._size(cost):
                     return
             if not self.tangents.refine(*draft[:4]) and not draft.overlaps.any():
                 break
-        self._offer(stage, draft.p_mw, draft.on > 0.5)
+        self._offer(stage, draft.p_mw, on > 0.5)
 
     def _solve(self, form: Form, relaxed: bool = False) -> tuple[Draft | None, Answer]:
         """Solve the program; if it has no solution, find the cheapest of the least violations."""

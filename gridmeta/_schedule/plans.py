@@ -34,9 +34,9 @@ class Planner:
     call for curtailing it in a certain way; elsewhere the decoder runs it as far as that pays.
     """
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, network: Network | None = None) -> None:
         self.site = site
-        self.network = None if site.is_one_bus else Network(site)
+        self.network = None if site.is_one_bus else network or Network(site)
         steps, devices = site.steps, site.devices
         price = np.array([curve.linear for curve in site.curves[:-1]], dtype=float)
         is_derived = devices.is_renewable & ~self._needs_choice(price)[:, None]
@@ -50,6 +50,10 @@ class Planner:
         ]
         self.upper = high[self.step_of, self.device_of]
         self.weights = violation_weights(site)
+
+    def without_batteries(self) -> "Planner":
+        site = self.site.without_batteries()
+        return Planner(site, self.network and self.network.for_site(site))
 
     def encode(self, p_mw: Float, on: Bool) -> Float:
         """Return the variables of one plan."""

@@ -24,8 +24,8 @@ class _Unchecked(Problem):
 
     _evals_hint = 20_000
 
-    def __init__(self, site: Site) -> None:
-        self.planner = planner = Planner(site)
+    def __init__(self, planner: Planner) -> None:
+        self.planner, site = planner, planner.site
         self.bound: float | None = None  # only reported; no search reads it
         keys = [element.key(site.net) for element in site.elements]
         names = [f"{keys[j]}[{step}]" for j, step in zip(planner.device_of, planner.step_of, strict=True)]
@@ -70,7 +70,7 @@ class ScheduleProblem(_Unchecked):
     """Its results are checked by runpp. `time_limit` also caps each side calculation of the report."""
 
     def __init__(self, site: Site, time_limit: float | None = None) -> None:
-        super().__init__(site)
+        super().__init__(Planner(site))
         self._side_options = Options(seed=0, time_limit=time_limit)
         self._without_batteries: Result | None = None
 
@@ -82,14 +82,13 @@ class ScheduleProblem(_Unchecked):
         if not (self.lower < self.upper).any():
             self.bound = result.objective
         if self.bound is None:
-            twin = _Unchecked(site)
+            twin = _Unchecked(self.planner)
             solve_problem(twin, "auto", self._side_options)
             self.bound = twin.bound
         result = with_bound(result, site, self.bound)
         if not site.devices.is_battery.any():
             return result
         if self._without_batteries is None:
-            self._without_batteries = solve_problem(
-                _Unchecked(site.without_batteries()), "auto", self._side_options
-            )
+            twin = _Unchecked(self.planner.without_batteries())
+            self._without_batteries = solve_problem(twin, "auto", self._side_options)
         return with_saving(result, self._without_batteries)
