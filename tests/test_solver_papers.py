@@ -170,6 +170,7 @@ def test_smallest_population_runs(solver):
     ("solver", "settings", "message"),
     [
         (QIO, {"population": 3}, "at least 4"),
+        (SSA, {"population": 1e9}, "at most 100,000"),
         (SSA, {"populaton": 30}, "Did you mean 'population'"),
         (CSSA, {"chaotic_map": "logistc"}, "Did you mean 'logistic'"),
         (LQPSO, {"chaotic_map": None}, "Unknown chaotic_map"),

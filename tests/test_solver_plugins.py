@@ -112,6 +112,9 @@ def test_entry_points_load_lazily_and_a_broken_one_harms_no_other(tmp_path, monk
     (info / "entry_points.txt").write_text(
         "[gridmeta.solvers]\ngood = offered_good:search\nbad = offered_bad:search\nqsca = offered_bad:search\n"
     )
+    (torn := tmp_path / "torn-1.0.dist-info").mkdir()
+    (torn / "METADATA").write_text("Metadata-Version: 2.1\nName: torn\nVersion: 1.0\n")
+    (torn / "entry_points.txt").write_text("[gridmeta.solvers]\nno equals sign\n")
     monkeypatch.syspath_prepend(tmp_path)
     assert solver_names()[-2:] == ["good", "bad"]
     assert "offered_good" not in sys.modules

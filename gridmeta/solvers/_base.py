@@ -18,7 +18,8 @@ class Solver:
 
     name: ClassVar[str] = ""
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
         # A variant of QSCA must not report its results as "qsca".
         if "name" not in vars(cls):
             cls.name = ""
@@ -50,7 +51,14 @@ class Swarm(Solver):
     _least_population: ClassVar[int] = 2
 
     def __post_init__(self) -> None:
-        self._set(population=whole_number("population", self.population, self._least_population))
+        self._set(population=count("population", self.population, self._least_population))
+
+
+def count(name: str, value: object, least: int, most: int = 100_000) -> int:
+    """Return a population's or a memory's size. The limit turns a slip into a message before memory runs out."""
+    if (number := whole_number(name, value, least)) > most:
+        raise InputError(f"{name} is {number:,}. Give at most {most:,}.")
+    return number
 
 
 def positive_pair(name: str, value: Any) -> tuple[float, float]:

@@ -13,9 +13,8 @@ import numpy as np
 
 from .._core.arrays import Float
 from .._core.errors import InputError
-from .._core.options import whole_number
 from .._core.search import Search
-from ._base import Solver, is_number
+from ._base import Solver, count, is_number
 
 _MOST_DOUBLINGS = 9
 # A run has converged when its values agree to this share, or its steps are this share of the box.
@@ -39,7 +38,7 @@ class CMAES(Solver):
     def __post_init__(self) -> None:
         for name, least in (("population", 4), ("restarts", 0)):
             if (value := getattr(self, name)) is not None:
-                self._set(**{name: whole_number(name, value, least)})
+                self._set(**{name: count(name, value, least)})
         if not (is_number(self.sigma) and 0 < self.sigma <= 1):
             raise InputError(f"sigma is {self.sigma!r}. Give a share of the box, above 0 and at most 1.")
 

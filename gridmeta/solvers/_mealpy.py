@@ -15,9 +15,8 @@ import numpy as np
 from .._core.arrays import Float
 from .._core.errors import InputError, import_extra, unknown
 from .._core.keywords import check_keywords
-from .._core.options import whole_number
 from .._core.search import Search
-from ._base import Solver
+from ._base import Solver, count
 
 _MOST_EPOCHS = 100_000  # mealpy's own limit
 _TRIAL_EPOCHS = 10
@@ -47,7 +46,7 @@ class Mealpy(Solver):
         self._set(
             name=f"mealpy:{algorithm}",
             algorithm=algorithm,
-            population=whole_number("population", self.population, 5),
+            population=count("population", self.population, 5),
             settings=dict(self.settings),
         )
 

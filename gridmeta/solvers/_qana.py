@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from .._core.arrays import Bool, Float
 from .._core.errors import InputError
-from .._core.options import whole_number
 from .._core.search import Search
-from ._base import Swarm
+from ._base import Swarm, count
 from ._qsca import keep_no_worse
 
 Index = NDArray[np.intp]
@@ -37,9 +36,9 @@ class QANA(Swarm):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(
-            flocks=None if self.flocks is None else whole_number("flocks", self.flocks, 1),
-            long_memory=whole_number("long_memory", self.long_memory, 1),
-            short_memory=whole_number("short_memory", self.short_memory, 1),
+            flocks=None if self.flocks is None else count("flocks", self.flocks, 1),
+            long_memory=count("long_memory", self.long_memory, 1, most=1000),
+            short_memory=count("short_memory", self.short_memory, 1),
         )
         if self.flocks is not None and self.population < 3 * self.flocks:
             raise InputError(f"flocks is {self.flocks}. Give at most a third of the {self.population} birds.")
@@ -98,10 +97,10 @@ class _Memory:
         owners = birds[echelon.by_wing]
         starts = np.concatenate([[0], np.cumsum(self.filled[owners])])
         offset = starts[echelon.wing_start]
-        count = starts[echelon.wing_end] - offset
+        pooled = starts[echelon.wing_end] - offset
         u = rng.random((3, len(birds)))
-        one = (u[0] * count).astype(np.intp)
-        entries = offset + np.stack([one, (one + 1 + (u[1] * (count - 1)).astype(np.intp)) % count])
+        one = (u[0] * pooled).astype(np.intp)
+        entries = offset + np.stack([one, (one + 1 + (u[1] * (pooled - 1)).astype(np.intp)) % pooled])
         owner = np.searchsorted(starts, entries, side="right") - 1
         long = self.long[owners[owner], entries - starts[owner]]
         return long[0], long[1], self.short[(u[2] * len(self.short)).astype(np.intp)]

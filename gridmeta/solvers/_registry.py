@@ -2,10 +2,11 @@
 
 import copy
 import inspect
+import logging
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from importlib.metadata import EntryPoint, entry_points
+from importlib.metadata import EntryPoint, distributions
 from typing import Any, TypeVar, overload
 
 from .._core.errors import InputError, unknown
@@ -119,7 +120,17 @@ def _takes(function: Any, arguments: int) -> bool:
 
 
 def _offered() -> dict[str, EntryPoint]:
-    return {entry.name.lower(): entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
+    """Read each package alone: one malformed file would make `entry_points()` fail for all of them."""
+    offered: dict[str, EntryPoint] = {}
+    for package in distributions():
+        try:
+            entries = package.entry_points.select(group=ENTRY_POINT_GROUP)
+        except (TypeError, ValueError) as error:
+            logging.getLogger(__name__).warning("Unreadable entry points in %s: %s", package.name, error)
+            continue
+        for entry in entries:
+            offered.setdefault(entry.name.lower(), entry)
+    return offered
 
 
 def _load(entry: EntryPoint) -> object:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.errors import InputError, unknown
-from .._core.options import whole_number
 from .._core.search import Search
-from ._base import Solver, positive_pair, share
+from ._base import Solver, count, positive_pair, share
 
 _STRATEGIES = [
     base + crossover
@@ -31,7 +30,7 @@ class ScipyDE(Solver):
 
     def __post_init__(self) -> None:
         if self.population is not None:
-            self._set(population=whole_number("population", self.population, 6))
+            self._set(population=count("population", self.population, 6))
         if self.strategy not in _STRATEGIES:
             raise unknown("strategy", self.strategy, _STRATEGIES)
         mutation = positive_pair("mutation", self.mutation)
