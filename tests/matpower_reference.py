@@ -1,7 +1,13 @@
 """MATPOWER's network equations, written from its manual, to check the converted networks against."""
 
+import inspect
+
 import numpy as np
 import scipy.sparse as sparse
+from pandapower import runpp
+from pandapower.auxiliary import _init_runpp_options
+from pandapower.pd2ppc import _pd2ppc
+from pandapower.pypower.makeYbus import makeYbus
 
 
 def branch_admittances(branch):
@@ -77,3 +83,16 @@ def solved_end_flows_mva(case, net):
             flows.update(zip(zip(rows, net[table][f"{side}_bus"], strict=True), power, strict=True))
     rows = np.flatnonzero(live_branches(case))
     return tuple(np.array([flows[row, case["branch"][row, end]] for row in rows]) for end in (0, 1))
+
+
+def converted_ybus(net):
+    """Return the admittance matrix that runpp would solve with, and the rows of net.bus that it covers."""
+    defaults = {
+        p.name: p.default for p in inspect.signature(runpp).parameters.values() if p.default is not p.empty
+    }
+    _init_runpp_options(net, **defaults, numba=False, lightsim2grid=False)
+    _, live_part = _pd2ppc(net)
+    matrix = makeYbus(live_part["baseMVA"], live_part["bus"], live_part["branch"])[0]
+    rows = net._pd2ppc_lookups["bus"][net.bus.index]
+    live = np.flatnonzero(rows < matrix.shape[0])
+    return sparse.csr_array(matrix)[rows[live]][:, rows[live]], live

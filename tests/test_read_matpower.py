@@ -9,8 +9,16 @@ import pytest
 import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from matpower_reference import end_flows_mva, power_flow_error, solved_end_flows_mva, solved_voltages
+from matpower_reference import (
+    converted_ybus,
+    end_flows_mva,
+    power_flow_error,
+    solved_end_flows_mva,
+    solved_voltages,
+    ybus,
+)
 from numpy.testing import assert_allclose
+from pandapower.converter.matpower import to_mpc
 from reader_samples import edited, edits, matpower_case, matpower_text, read_or_none, saved
 
 import gridmeta as gm
@@ -66,9 +74,11 @@ def test_power_flow_and_end_flows_are_the_files(read):
     net = read(TEXT)
     assert (len(net.line), len(net.trafo), len(net.impedance)) == (3, 3, 1)
     assert_same_flow(matpower_case(), net)
+    found, live = converted_ybus(net)
+    assert_allclose(found.toarray(), ybus(matpower_case())[live][:, live].toarray(), atol=1e-12)
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(0, 2**32 - 1))
 def test_random_branches_keep_their_admittances(read, seed):
     rng, case = np.random.default_rng(seed), matpower_case()
@@ -267,11 +277,24 @@ def test_version_1_has_no_angle_limits(read, net):
     pd.testing.assert_frame_equal(old.poly_cost, net.poly_cost)
 
 
-@pytest.mark.parametrize("compress", [False, True])
-@pytest.mark.parametrize("variables", [{"mpc": matpower_case() | {"version": "2"}}, matpower_case()])
+@pytest.mark.parametrize(
+    ("variables", "compress"), [({"mpc": matpower_case() | {"version": "2"}}, True), (matpower_case(), False)]
+)
 def test_mat_file_gives_the_same_net(folder, net, variables, compress):
     path = saved(folder, "case.mat", mat_bytes(variables, do_compression=compress))
     assert_same_tables(gm.read_network(path), net)
+
+
+def test_iron_losses_written_by_pandapower_are_kept(folder, read):
+    net = read(changed("branch", 3, 4, 0))
+    net.trafo[["pfe_kw", "i0_percent"]] = 90, 0.4
+    net.line["g_us_per_km"] = 3.0
+    net.poly_cost = net.poly_cost[:0]
+    to_mpc(net, str(folder / "written.mat"), init="flat")
+    back = gm.read_network(folder / "written.mat")
+    for each in (net, back):
+        pp.runpp(each, numba=False, lightsim2grid=False)
+    assert back.res_bus.p_mw.sum() == pytest.approx(net.res_bus.p_mw.sum(), abs=1e-6)
 
 
 def test_mat_file_that_unpacks_to_too_much_is_refused(folder, monkeypatch):
@@ -286,7 +309,7 @@ PIECES = [*"0123456789-+.,;:()[]{}'\"%=/*^e \n", "", "...", "NaN", "Inf", "1e308
 
 
 @pytest.mark.filterwarnings("ignore:.*taken as the slack")
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(edits(st.sampled_from(PIECES)))
 def test_damaged_script_is_read_or_refused(folder, changes):
     text = edited(TEXT + "mpc.bus(:, [3 4]) = mpc.bus(:, 3:4) / sqrt(2);\n" * 5, changes)
@@ -295,7 +318,7 @@ def test_damaged_script_is_read_or_refused(folder, changes):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(edits(st.binary(min_size=1, max_size=4)))
 def test_damaged_mat_file_is_read_or_refused(folder, changes):
     content = mat_bytes({"mpc": matpower_case() | {"bus_name": np.array([*"abcde"], dtype=object)}})

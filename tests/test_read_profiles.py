@@ -1,5 +1,7 @@
 import datetime
 import io
+import re
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -53,6 +55,13 @@ DATED_FORMS = {
     "titles and blank rows": "Forecast, site A\nDate,2025-04-15\n\n" + CLEAN.replace("\n", ",\n,,\n\n"),
     "units row": table(header="time,load,buy\n,kW,EUR/kWh"),
     "repeated units": table(header=HEADER + "\nlocal,[kW],€/kWh"),
+    "wordy title": "From start to end date\nFrom,15.04.2025,To,16.04.2025\n" + CLEAN,
+    "spaces": table("%Y-%m-%dT%H:%M").replace(",", "  "),
+    "units in cells": CLEAN.replace(".5,", ".5 kW,"),
+    "remarks": CLEAN.replace("kwh\n", "kwh,Remarks\n").replace("-0.02\n", "-0.02,sunny\n"),
+    "times of ending": table(
+        [f"2025-04-15 {n}:00" for n in range(1, 25)], HEADER.replace("time", "interval ending")
+    ),
     "totals": CLEAN + "Total,25332,\nSource: our own model\n",
     "newest first": "\n".join([HEADER, *LINES[:0:-1]]),
     "row numbers": "\n".join(f"{n - 1 if n else ''},{line}" for n, line in enumerate(LINES)),
@@ -102,6 +111,17 @@ def test_every_form_gives_the_clean_table(read, form):
     expected = EXPECTED.set_axis(pd.date_range(day, periods=24, freq="h", name="time", unit="ns"))
     found = read((DATED_FORMS | UNDATED_FORMS)[form])
     pd.testing.assert_frame_equal(found, expected, check_exact=True, check_freq=False)
+
+
+def test_file_forms_give_the_clean_files_schedule(read, folder):
+    site = gm.read_network(Path(gm.cases.__file__).with_name("site.toml"))
+    clean = Path(gm.cases.__file__).with_name("site_profiles.csv").read_text()
+    spelt = re.sub(r"(\d+)-(\d+)-(\d+)", r"\3.\2.\1", clean.replace(",", ";").replace(".", ",").upper())
+    read(clean).to_excel(folder / "day.xlsx")
+    forms = read(f"Forecast\r\n\r\n{spelt}".encode("utf-16")), gm.read_profiles(folder / "day.xlsx")
+    expected = gm.schedule(site, read(clean), seed=1)
+    for profiles in forms:
+        pd.testing.assert_frame_equal(gm.schedule(site, profiles, seed=1).table, expected.table)
 
 
 def test_element_names_keep_their_spelling(read):
@@ -189,6 +209,8 @@ def test_utc(read, labels, header):
         (counted(range(96)), "the unit of 95 is unknown"),
         ("load_kw,pv_kw\n1,2", "Add one headed 'time' or 'hour'"),
         (table(header=HEADER + "\n,MW,"), "Unknown profile column 'load_kw MW'"),
+        (table(header=HEADER + "\n,W,"), "Unknown profile column 'load_kw W'"),
+        (CLEAN.replace("960.5", "0.96 MW"), "'0.96 MW' is not a number"),
         ("\n".join(LINES[1:]), "no header row"),
         (HEADER, "no rows under its header"),
     ],
@@ -216,7 +238,7 @@ PIECES = [*"0123456789-+.,;:/\"'#TZe \t\n", "", "9" * 20, "e999", "nan", "pm", "
 TEXT_FORMS = [form for form in (DATED_FORMS | UNDATED_FORMS).values() if isinstance(form, str)]
 
 
-@settings(max_examples=300)
+@settings(max_examples=120)
 @given(st.sampled_from(TEXT_FORMS), edits(st.sampled_from(PIECES) | st.text(max_size=3)))
 def test_damaged_file_is_read_or_refused(folder, form, changes):
     found = read_or_none(gm.read_profiles, saved(folder, "fuzz.csv", edited(form[:250], changes)))

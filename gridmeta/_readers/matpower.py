@@ -42,8 +42,8 @@ def _filled(empty: pd.DataFrame, columns: Columns) -> pd.DataFrame:
     return table
 
 
-def _limit(values: pd.Series) -> pd.Series:
-    return values.where(np.isfinite(values))
+def _limit(values: pd.Series) -> np.ndarray:
+    return np.where(np.isfinite(values.to_numpy()), values, np.nan)
 
 
 def _bus_tables(case: Case) -> dict[str, Columns]:
@@ -156,8 +156,8 @@ def _machines(gen: pd.DataFrame) -> Columns:
     }
     # A generator that can only consume is a dispatchable load; its one Q limit sets its power factor.
     is_load = (gen.PMIN < 0) & (gen.PMAX == 0) & ((gen.QMIN == 0) != (gen.QMAX == 0))
-    q_per_p = _limit((gen.QMIN + gen.QMAX) / gen.PMIN).where(is_load)
-    return columns | ({"q_mvar_per_mw": q_per_p} if q_per_p.notna().any() else {})
+    q_per_p = _limit(((gen.QMIN + gen.QMAX) / gen.PMIN).where(is_load))
+    return columns | ({"q_mvar_per_mw": q_per_p} if np.isfinite(q_per_p).any() else {})
 
 
 def _refuse_capability_curves(case: Case) -> None:

@@ -1,7 +1,7 @@
 """MATPOWER branches as pandapower lines, transformers and impedances with the same four admittances.
 
 A MATPOWER branch is an ideal transformer of ratio N = TAP exp(j SHIFT) at the from end, then a pi section
-of series impedance z and total charging y.
+of series impedance z and total shunt admittance y.
 """
 
 from typing import Any
@@ -19,7 +19,7 @@ def branch_tables(case: Case, f_hz: float) -> dict[str, Columns]:
     branch = _with_circuit(case)
     is_plain = (branch.ratio == 1) & (branch.SHIFT == 0) & (branch.from_kv == branch.to_kv)
     # A pandapower transformer cannot be capacitive.
-    fits_trafo = (branch.z != 0) & ((branch.BR_B == 0) | (np.imag(_t_section(branch)[1]) < 0))
+    fits_trafo = (branch.z != 0) & ((branch.y == 0) | (np.imag(_t_section(branch)[1]) < 0))
     is_trafo = fits_trafo & (~is_plain | (branch.TAP != 0))
     is_line = ~is_trafo & (is_plain | (branch.z == 0))
     return {
@@ -34,7 +34,7 @@ def _with_circuit(case: Case) -> pd.DataFrame:
     is_limited = (branch.ANGMIN != 0) | (branch.ANGMAX != 0)
     return branch.assign(
         z=branch.BR_R + 1j * branch.BR_X,
-        y=1j * branch.BR_B,
+        y=branch.BR_G + 1j * branch.BR_B,
         ratio=branch.TAP.replace(0.0, 1.0),
         from_kv=case.at_bus("BASE_KV", branch.F_BUS),
         to_kv=case.at_bus("BASE_KV", branch.T_BUS),
@@ -64,7 +64,7 @@ def _lines(branch: pd.DataFrame, base_mva: float, f_hz: float) -> Columns:
         "r_ohm_per_km": branch.BR_R * base_ohm,
         "x_ohm_per_km": branch.BR_X * base_ohm,
         "c_nf_per_km": branch.BR_B / base_ohm / (2 * np.pi * f_hz) * 1e9,
-        "g_us_per_km": 0.0,
+        "g_us_per_km": branch.BR_G / base_ohm * 1e6,
         "max_i_ka": branch.rating / (np.sqrt(3) * branch.from_kv),
         "df": 1.0,
         "parallel": 1,

@@ -36,7 +36,7 @@ _UNREPRESENTABLE = {
     "a DC grid": "busdc dcbus bus_dc convdc dcconv branchdc dcbranch branch_dc vsc",
     "FACTS devices": "svc tcsc ssc",
     "three-phase parts": "bus3p buslink",
-    "branch terms beyond MATPOWER's": "branch_g branch_r_asym branch_x_asym branch_g_asym branch_b_asym",
+    "asymmetric branches": "branch_r_asym branch_x_asym branch_g_asym branch_b_asym",
 }
 
 
@@ -69,6 +69,7 @@ def checked_case(fields: dict[str, Any], source: str) -> Case:
     """Return the case that the fields of a `.m` or `.mat` file describe."""
     tables = {name: _table(fields, name, source) for name in _COLUMNS}
     _refuse_extensions(fields, source)
+    tables["branch"]["BR_G"] = _conductances(fields, len(tables["branch"]), source)
     base_mva = _matrix(fields, "baseMVA", source)
     if base_mva.size != 1 or not 0 < base_mva.item() < np.inf:
         raise InputError(f"{source}: mpc.baseMVA must be one positive number. Add `mpc.baseMVA = 100;`.")
@@ -114,6 +115,14 @@ def _table(fields: dict[str, Any], name: str, source: str) -> pd.DataFrame:
     padded = np.zeros((rows, len(needed + optional)))
     padded[:, :width] = matrix[:rows, :width]
     return pd.DataFrame(padded, columns=needed + optional, index=pd.RangeIndex(1, rows + 1))
+
+
+def _conductances(fields: dict[str, Any], count: int, source: str) -> Float:
+    """pandapower's to_mpc keeps the transformers' iron losses in a field of its own."""
+    values = _matrix(fields, "branch_g", source).ravel()
+    if values.size not in (0, count):
+        raise InputError(f"{source}: mpc.branch_g has {values.size} numbers. Give one for each branch.")
+    return values if values.size else np.zeros(count)
 
 
 def _refuse_extensions(fields: dict[str, Any], source: str) -> None:

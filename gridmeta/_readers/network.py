@@ -55,7 +55,7 @@ def read_network(path: PathLike) -> Any:
 def _sound(net: Any, source: str) -> Any:
     with reading(source, "a pandapower network", "Check that its tables have pandapower's columns."):
         try:
-            validate(net)
+            validate(net, unsupported=False)
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
     return net

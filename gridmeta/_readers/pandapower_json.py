@@ -53,7 +53,7 @@ def json_network(text: str, source: str, drop_foreign_controllers: bool = False)
         ):
             raise ValueError("it holds something else")
         if drop_foreign_controllers:
-            _drop_foreign_controllers(content["_object"], source)
+            _drop_foreign_controllers(content.get("_object", {}), source)
         checked = json.dumps(screened(content, source))
         return pandapower.from_json_string(checked, convert=True, empty_dict_like_object=empty_network())
 

@@ -5,7 +5,7 @@ import re
 from decimal import Decimal
 from typing import Any
 
-from .profile_sheet import Column, Sheet
+from .profile_sheet import Column, Sheet, states_unit
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -33,6 +33,16 @@ def readings(cell: Any) -> dict[str, float]:
         if pattern.fullmatch(text)
     }
     return {mark: value for mark, value in values.items() if math.isfinite(value)}
+
+
+def without_unit(column: Column) -> Column:
+    """Drop a unit typed beside the numbers, where it is the heading's own."""
+
+    def bare(cell: Any) -> Any:
+        match = isinstance(cell, str) and re.fullmatch(r"(.*\d)\s?([a-zA-Z€°][a-zA-Z€/²]*)", cell)
+        return match[1] if match and states_unit(column.heading, match[2]) else cell
+
+    return Column(column.heading, [bare(cell) for cell in column.cells])
 
 
 class Numbers:

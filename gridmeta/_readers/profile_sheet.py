@@ -20,6 +20,7 @@ _TITLE_ROWS = 100
 _SEPARATORS = ",;\t| "
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _SUMMARY = re.compile(r"(grand )?(total|sum|summe|gesamt|mean|average)s?:?", re.IGNORECASE)
+_NOTES = re.compile(r"(note|comment|remark)s?|kommentar|bemerkung(en)?", re.IGNORECASE)
 # What a heading may say, once the words that only qualify it are left out.
 _TIME_HEADINGS = {
     "time": "time timestamp datetime t zeit uhrzeit zeitstempel zeitpunkt start from begin period step "
@@ -76,7 +77,8 @@ def read_sheet(path: PathLike) -> Sheet:
     if text.count("\n") > 2 * MAX_ROWS:
         raise _too_large(source)
     head = "\n".join(text.split("\n", _TITLE_ROWS)[:_TITLE_ROWS])
-    separator = max(_SEPARATORS, key=lambda mark: _header(_trial_rows(head, mark))[0])
+    # Any title splits at its spaces, so these count for a little less.
+    separator = max(_SEPARATORS, key=lambda mark: _header(_trial_rows(head, mark))[0] - (mark == " "))
     return _sheet(_csv_rows(text, separator, source), source, separator)
 
 
@@ -106,7 +108,7 @@ def _workbook_rows(content: bytes, source: str) -> tuple[Rows, str]:
     sheets = read_sheets(content, source)
     scores = {name: _header(rows)[0] for name, rows in sheets.items()}
     named = [name for name in sheets if name.strip().lower() == "profiles"]
-    likely = named or [name for name, score in scores.items() if score >= 2]
+    likely = named or [name for name, score in scores.items() if score >= 3]
     if len(likely) > 1:
         raise InputError(
             f"{source} has profiles on several sheets: {listing(likely)}. Name the right one 'profiles'."
@@ -119,7 +121,7 @@ def _tidy(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
     # A leading apostrophe is how spreadsheets mark text.
-    return cell.translate(_INVISIBLE).strip().strip("'") or None
+    return (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip().strip("'") or None
 
 
 def _heading(cell: Any) -> str:
@@ -128,20 +130,18 @@ def _heading(cell: Any) -> str:
 
 
 def _header(rows: Rows) -> tuple[int, int]:
-    """Return the most headings that any of the first rows has, and the first row with that many."""
-    scores = [
-        sum(
-            len(text) < 200 and bool(time_kind(text) or _is_heading(text)) for text in map(_heading, row[:50])
-        )
-        for row in rows[:_TITLE_ROWS]
-    ]
+    """Return the best score among the first rows, and the first row that has it."""
+    scores = [_score(row[:50]) for row in rows[:_TITLE_ROWS]]
     return (max(scores), scores.index(max(scores))) if scores else (0, 0)
 
 
-def _is_heading(text: str) -> bool:
+def _score(row: list[Any]) -> int:
+    """Count two for each known heading and one for the time. A title such as "Date, 15.4.2025" gets none."""
+    texts = [text for cell in row if (text := _heading(cell))]
+    words = [text for text in texts if len(text) < 200 and re.match(r"\W*[a-zA-Z]", text)]
     # Split at the wrong separator, a whole line can look like one table.element.column.
-    is_line = re.search(r"_\w+[,;\t| ]\w+\.", text)
-    return bool(re.match(r"\W*[a-zA-Z]", text)) and not is_line and is_header(text)
+    known = sum(not re.search(r"_\w+[,;| ]\w+\.", text) and is_header(text) for text in words)
+    return 2 * known + (len(words) == len(texts) and any(map(time_kind, words)))
 
 
 def _sheet(rows: Rows, source: str, separator: str | None) -> Sheet:
@@ -164,7 +164,7 @@ def _sheet(rows: Rows, source: str, separator: str | None) -> Sheet:
     stacks = itertools.zip_longest(headings, *body.values())
     columns = [Column(heading or "", cells) for heading, *cells in stacks]
     used = [column for column in columns if column.heading or any(c is not None for c in column.cells)]
-    return Sheet(source, separator, top + 1, list(body), used)
+    return Sheet(source, separator, top + 1, list(body), [c for c in used if not _NOTES.fullmatch(c.heading)])
 
 
 def _body(rows: Rows, top: int) -> dict[int, list[Any]]:
@@ -174,7 +174,7 @@ def _body(rows: Rows, top: int) -> dict[int, list[Any]]:
     for number, cells in enumerate(rows[top + 1 :], start=top + 2):
         row = list(map(_tidy, cells))
         first = next((cell for cell in row if cell is not None), None)
-        if first is not None and row != header and not re.match(r"#(?!#|[A-Z/0]+[!?]?$)", str(first)):
+        if first is not None and row != header and not re.match(r"```|#(?!#|[A-Z/0]+[!?]?$)", str(first)):
             body[number] = row
     while body and _is_remark(body[next(reversed(body))]):
         body.popitem()
@@ -193,11 +193,19 @@ def _with_units(headings: list[str], row: list[Any]) -> list[str] | None:
     units = [_heading(cell) for cell in row]
     if any(re.match(r"[-+(]?[.,]?\d", unit) for unit in units) or any(units[len(headings) :]):
         return None
-    joined = []
-    for heading, unit in itertools.zip_longest(headings, units[: len(headings)], fillvalue=""):
-        letters, ending = (
-            re.sub(r"per|[\W_]", "", text.lower().replace("€", "eur")) for text in (heading, unit)
-        )
-        is_said = letters.endswith(ending) or (time_kind(heading) and not time_kind(f"{heading} {unit}"))
-        joined.append(heading if is_said else f"{heading} {unit}".strip())
+    joined = [
+        heading
+        if states_unit(heading, unit) or (time_kind(heading) and not time_kind(f"{heading} {unit}"))
+        else f"{heading} {unit}".strip()
+        for heading, unit in itertools.zip_longest(headings, units[: len(headings)], fillvalue="")
+    ]
     return joined if any(map(is_header, joined)) else None
+
+
+def states_unit(heading: str, unit: str) -> bool:
+    """Say whether the heading already names every word of the unit."""
+    named, given = (
+        set(re.findall(r"[^\W_]+", text.lower().replace("€", " eur ").replace("²", "2")))
+        for text in (heading.rpartition(".")[2], unit)
+    )
+    return given <= named

@@ -87,10 +87,12 @@ def candidate_times(sheet: Sheet, timing: dict[str, Column]) -> dict[str, Times]
         stamps = _stamps(sheet, clock)
         clock_s = np.array([each.clock_s or 0 for each in stamps])
         _refuse_late_clocks(sheet, clock, stamps)
+        if _gives_ends(clock) and len(distinct := np.unique(clock_s)) > 1:
+            clock_s = clock_s - np.diff(distinct).min()
     else:
         stamps = []
         clock_s = _from_hours(sheet, clock, numbers, date is not None)
-    if "minute" in timing and timing["minute"] is not clock:
+    if not stamps and timing.get("minute", clock) is not clock:
         clock_s = clock_s + _minutes_s(sheet, timing["minute"])
     offset_s = _offsets(sheet, clock, stamps)
     if date is None and not any(each.dates for each in stamps):
@@ -178,10 +180,15 @@ def _from_hours(sheet: Sheet, column: Column, numbers: np.ndarray, is_dated: boo
             f"the unit of {numbers.max():g} is unknown. Head the column 'hour' or 'minute', or give times.",
             column,
         )
-    is_from_one = numbers.min() == 1 and numbers.max() >= 23 and not (numbers % 1).any()
-    if is_dated and not is_from_one and numbers.max() == 24 and numbers.min() > 0:
-        is_from_one = not (numbers % 1).any()
-    return np.round((numbers - is_from_one) * 60).astype(np.int64) * 60
+    is_whole_day = numbers.min() == 1 and numbers.max() >= 23
+    is_from_one = (is_whole_day or (is_dated and numbers.max() == 24)) and numbers.min() > 0
+    shift = (is_from_one or _gives_ends(column)) and not (numbers % 1).any()
+    return np.round((numbers - shift) * 60).astype(np.int64) * 60
+
+
+def _gives_ends(column: Column) -> bool:
+    """Say whether the column gives each step's end, as "hour ending" does."""
+    return bool(re.search(r"ending|^he$", column.heading.lower()))
 
 
 def _minutes_s(sheet: Sheet, column: Column) -> np.ndarray:

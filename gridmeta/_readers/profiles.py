@@ -6,7 +6,7 @@ from .._core.errors import InputError
 from .._core.files import PathLike
 from .._schedule.columns import Header, parse_header
 from .profile_index import even_index
-from .profile_numbers import Numbers
+from .profile_numbers import Numbers, without_unit
 from .profile_sheet import Column, Sheet, read_sheet
 from .profile_times import candidate_times, time_columns
 
@@ -20,6 +20,7 @@ def read_profiles(path: PathLike) -> pd.DataFrame:
     timing, columns = time_columns(sheet)
     headers = _headers(sheet, columns)
     index = even_index(sheet, candidate_times(sheet, timing))
+    columns = [without_unit(column) for column in columns]
     numbers = Numbers(sheet, columns)
     values = {h.name: numbers.column(column, h.factor) for h, column in zip(headers, columns, strict=True)}
     return pd.DataFrame(values, index=index.rename("time"), dtype=float).sort_index()

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 
 
@@ -25,17 +26,15 @@ def read_text(path: PathLike, max_mb: float) -> str:
 
 
 def decode(content: bytes, path: PathLike) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32; other text is taken as Windows-1252."""
-    encoding = _wide_encoding(content)
+    """Decode UTF-8, UTF-16 or UTF-32; bytes that are none of these are taken as Windows-1252."""
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode(_wide_encoding(content) or "utf-8", errors="surrogateescape")
     except UnicodeDecodeError as error:
-        if encoding or content.startswith(codecs.BOM_UTF8):
-            raise InputError(
-                f"{path} is damaged or cut off at byte {error.start}. Save it again as UTF-8 text."
-            ) from error
-        # Digits and separators are the same in every Windows code page; only names can differ.
-        text = content.decode("cp1252", errors="replace")
+        raise InputError(
+            f"{path} is damaged or cut off at byte {error.start}. Save it again as UTF-8 text."
+        ) from error
+    # Digits and separators are the same in every Windows code page; only names can differ.
+    text = _STRAY_BYTES.sub(lambda m: m[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
     # DOS programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if _CONTROL.search(text):
