@@ -59,7 +59,7 @@ class Arena(Search):
         least = self._winner[0]
         # Constraints and integers keep trials apart long after the search has ended.
         rugged = self._rounds or values.inequalities is not None or values.equalities is not None
-        agreeing = np.count_nonzero(fitness <= least + (1e-7 if rugged else 1e-11) * abs(least) + self._floor)
+        agreeing = np.count_nonzero(fitness <= least + (1e-7 if rugged else 1e-15) * abs(least) + self._floor)
         self._flat = self._flat + 1 if 3 * agreeing > 2 * len(x) else 0
         if self._flat == _FLAT_GENERATIONS or self.progress >= 1 or (rugged and self._stalled(least)):
             raise Halt("converged", self)

@@ -19,6 +19,7 @@ from ._points import (
     Points,
     every_point,
     incumbent,
+    integer_choices,
     magnitude,
     measure,
     measure_one,
@@ -31,6 +32,7 @@ from ._scan import scan
 
 _DESCENTS = 24  # of a round, unless they are about to agree
 _HOPS = 12
+_CHOICES = 512
 _NEWTON_STARTS = 500
 _EVALS_PER_VARIABLE = 10_000  # of the first round's evolution
 _CLOCK_SHARE = 0.9  # the rest of a time limit is for the polish
@@ -82,6 +84,8 @@ class Campaign:
             self._newton(starts)
         else:
             self._descents(starts)
+            if number == 0 and not self._descents_agree():
+                self._choices()
             self._scan()
             if self._descents_agree():
                 self._evolve(0, quick=True)
@@ -129,7 +133,7 @@ class Campaign:
         seconds, done = self._time_left, 0
         with self.search._stage("descents", int(0.8 * self._evals_left)) as stage:
             for start in map(starts.at, range(len(starts.x))):
-                if (found := self.local(stage, start)) is not start:
+                if (found := self.local(stage, start, guided=done % 3 != 2)) is not start:
                     self.descended.append(found)
                 done += 1
                 hits = self._hits(self.descended)
@@ -147,7 +151,7 @@ class Campaign:
         return self._agreement() >= 1
 
     def _agreement(self) -> float:
-        """Return 1 or more if enough descents agree. The more descents end elsewhere, the more must end at the best point."""
+        """Return 1 or more if enough descents end at the best point: the more end elsewhere, the more must."""
         hits = self._hits(self.descended)
         return hits / min(8 + (len(self.descended) - hits) / 2, 20)
 
@@ -187,6 +191,17 @@ class Campaign:
                 size = min(
                     4 * size, batch_limit(search), 1 + stage._remaining // (100 * (search.dimension + 4))
                 )
+
+    def _choices(self) -> None:
+        """Descend once for each choice of the integers, if there are few."""
+        search, best = self.search, incumbent(self.search)
+        if self._spent or not best.defined or not search._rounds or search._integer.all():
+            return
+        if (choices := integer_choices(search, _CHOICES)) is not None:
+            with search._stage("integer choices", self._evals_left // 3) as stage:
+                self.local.exhaust(stage, best, choices)
+                # As much evidence as two runs of evolution.
+                self.evolved += 2 * [incumbent(stage)]
 
     def _scan(self) -> None:
         best = incumbent(self.search)

@@ -197,8 +197,10 @@ class _Pass:
 
     def _give_up_if_stalled(self, z: Float) -> None:
         """At a kink, or where nothing is feasible, SLSQP would creep on to its last iteration."""
-        stalled = self.trials > 5 or np.abs(z - self.slopes_z).max() < 1e-9
-        self.setbacks, self.trials = max(self.setbacks + (1 if stalled else -0.2), 0), 0
+        failed = self.trials > 10 or np.abs(z - self.slopes_z).max() < 1e-11
+        # Long line searches are normal until the curvature along each variable has been learnt.
+        setback = 1.0 if failed else _SETBACKS / (_SETBACKS + len(z)) if self.trials > 5 else -0.2
+        self.setbacks, self.trials = max(self.setbacks + setback, 0.0), 0
         if self.setbacks > _SETBACKS:
             raise _Stuck
 

@@ -24,19 +24,29 @@ class LocalSearch:
         self._best: dict[bytes, Point] = {}
         self._visits: Counter[bytes] = Counter()
 
-    def __call__(self, search: Search, point: Point) -> Point:
+    def __call__(self, search: Search, point: Point, guided: bool = True) -> Point:
+        """Return a local optimum. A linear model, if it guides, leads most starts to the same one."""
         point = descend(search, point)
         if not search._rounds or not point.defined:
             return point
-        point = self._approximate(search, self._remember(search, point))
+        point = self._remember(search, point)
+        point = self._approximate(search, point) if guided else point
         while self._visits[label := _label(search, point.x)] < _VISITS:
             self._visits[label] += 1
             moved = _walk(search, point)
             moved = self._refit(search, point) if moved is point else descend(search, moved)
             if moved is point:
                 break
-            point = self._approximate(search, self._remember(search, moved))
+            point = self._remember(search, moved)
+            point = self._approximate(search, point) if guided else point
         return point
+
+    def exhaust(self, search: Search, point: Point, choices: Float) -> None:
+        """Optimise the continuous variables of `point` for each choice of the integers."""
+        x = np.tile(point.x, (len(choices), 1))
+        x[:, search._integer] = choices
+        for other in _hopeful(search, point, x):
+            self._fitted(search, other, passes=2)
 
     def _remember(self, search: Search, point: Point) -> Point:
         """Keep the point if it is the best with its integers. Return it."""
@@ -56,6 +66,8 @@ class LocalSearch:
 
         The model's cuts need not hold on a problem that is not convex, so it moves within a trust region.
         """
+        if not len(best.equal) and search._integer.all():
+            return best  # nothing binds the integers together, so neighbour moves do as well
         master, point, failures = Master(search), best, 0
         radius, tried = reach(search, best.x), {_label(search, best.x)}
         for _ in range(_MASTER_ROUNDS):
@@ -82,18 +94,23 @@ class LocalSearch:
             return point
         steps = np.eye(search.dimension)[search._integer]
         x = _within_bounds(search, point.x + np.vstack([steps, -steps, _pair_moves(search)]))
-        near = measure(search, x)
-        slopes = jacobian(search, point, np.flatnonzero(~search._integer), magnitude(search, point.x), False)
-        rigid = ~slopes[1:].any(axis=1)
-        hopeless = (excess(near.values[:, 1:], near.equal)[:, rigid] > near.tolerance).any(axis=1)
         order = np.lexsort((search.rng.random(len(x)), np.abs(x - point.x).sum(axis=1)))
         enough = len(self._best) + _REFITTED_MOVES
-        for i in order[~hopeless[order]]:
-            if len(self._best) < enough or _label(search, x[i]) in self._best:
-                found = self._fitted(search, near.at(i), passes=1)
+        for near in _hopeful(search, point, x[order]):
+            if len(self._best) < enough or _label(search, near.x) in self._best:
+                found = self._fitted(search, near, passes=1)
                 if _improves(found, point):
                     return descend(search, found)
         return point
+
+
+def _hopeful(search: Search, point: Point, x: Float) -> list[Point]:
+    """Evaluate variants of a point. Drop those that break a constraint on the integers alone."""
+    found = measure(search, x)
+    slopes = jacobian(search, point, np.flatnonzero(~search._integer), magnitude(search, point.x), False)
+    rigid = ~slopes[1:].any(axis=1)
+    hopeless = (excess(found.values[:, 1:], found.equal)[:, rigid] > found.tolerance).any(axis=1)
+    return [found.at(i) for i in np.flatnonzero(~hopeless)]
 
 
 def _label(search: Search, x: Float) -> bytes:

@@ -1,13 +1,20 @@
 """The mixed-integer linear model of outer approximation, solved by HiGHS through SciPy."""
 
+import warnings
+
 import numpy as np
 
 from .._core.arrays import Float
 from .._core.search import Search
+from ._highs import silenced
 from ._points import Point, magnitude, snap
 
 # A limit on nodes, unlike one on seconds, keeps a run repeatable.
-_NODES = 300
+_NODES = 200
+# On models this small, these steps of HiGHS take longer than the solve.
+_QUICK = {"presolve": False} | {
+    f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+}
 _FARTHEST = 1e4  # in multiples of a continuous variable's size
 _SLACK_PRICE = 1e4
 
@@ -90,13 +97,18 @@ class Master:
         columns = [sparse.csr_array(np.column_stack([slopes, -1.0 * is_cost]))]
         if elastic:
             columns.append(sparse.diags_array(-1.0 * ~is_cost))
-        solved = milp(
-            np.r_[np.zeros(n), 1.0, np.full(slacks, _SLACK_PRICE)],
-            integrality=np.r_[self.search._integer, np.zeros(1 + slacks)],
-            bounds=Bounds(np.r_[low, -np.inf, np.zeros(slacks)], np.r_[high, np.full(1 + slacks, np.inf)]),
-            constraints=LinearConstraint(sparse.hstack(columns), ub=-levels),
-            options={"node_limit": _NODES, "time_limit": max(self.search._seconds_left / 4, 1e-3)},
-        )
+        options = {"node_limit": _NODES, "time_limit": max(self.search._seconds_left / 4, 1e-3), **_QUICK}
+        with silenced(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Unrecognized options")
+            solved = milp(
+                np.r_[np.zeros(n), 1.0, np.full(slacks, _SLACK_PRICE)],
+                integrality=np.r_[self.search._integer, np.zeros(1 + slacks)],
+                bounds=Bounds(
+                    np.r_[low, -np.inf, np.zeros(slacks)], np.r_[high, np.full(1 + slacks, np.inf)]
+                ),
+                constraints=LinearConstraint(sparse.hstack(columns), ub=-levels),
+                options=options,
+            )
         return None if solved.x is None else solved.x[:n]
 
 

@@ -155,15 +155,19 @@ def scatter(search: Search, n: int) -> Float:
     return np.where(wide, centre + (x - centre) * shrink, x)
 
 
+def integer_choices(search: Search, most: int) -> Float | None:
+    """Return all values of the integers, shuffled so that any part is a fair sample; None if over `most`."""
+    sizes = [int(size) for size in (search._high - search._low + 1)[search._integer]]
+    if (count := math.prod(sizes)) > most:
+        return None
+    steps = np.indices(sizes).reshape(len(sizes), count).T
+    return search._low[search._integer] + search.rng.permutation(steps)
+
+
 def every_point(search: Search) -> list[Float] | None:
-    """Return all points of a small all-integer box in batches, shuffled so that any part is a fair sample."""
-    if not search._integer.all():
-        return None
-    sizes = [int(size) for size in search._high - search._low + 1]
-    if (count := math.prod(sizes)) > min(search._remaining, _ENUMERATED):
-        return None
-    x = search._low + np.indices(sizes).reshape(len(sizes), count).T
-    return np.array_split(search.rng.permutation(x), 1 + count // 500)
+    """Return all points of a small all-integer box, in batches."""
+    x = integer_choices(search, min(search._remaining, _ENUMERATED)) if search._integer.all() else None
+    return None if x is None else np.array_split(x, 1 + len(x) // 500)
 
 
 def opening(search: Search, n: int) -> Float:
