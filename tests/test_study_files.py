@@ -76,6 +76,11 @@ def test_a_study_with_nothing_feasible_exits_with_1(saved):
     assert main(["compare", saved('problems = "gearbox"\nsolvers = "sca"\nruns = 1\nmax_evals = 5')]) == 1
 
 
+def test_labels_that_look_equal_are_equal(saved):
+    text = STUDY.replace("Feder für", "Feder\N{NO-BREAK SPACE}fu\N{COMBINING DIAERESIS}r")
+    assert "Feder für Ventile" in read_study_file(saved(text))["problems"]
+
+
 def test_groups(saved):
     text = 'solvers = "sca"\nproblems = ["systems", {group = "designs", skip = ["spring"], Max-Evals = 1e3}]'
     study = read_study_file(saved(text))

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from importlib.util import module_from_spec, spec_from_file_location
 
 import psutil
 import pytest
@@ -89,13 +90,21 @@ def deadly(marker=None):
     return Deadly()
 
 
-def test_a_run_that_kills_its_worker_is_recorded_and_spares_the_others():
+def test_a_run_that_kills_its_worker_is_recorded_and_spares_the_others(tmp_path, monkeypatch):
+    # The objective lives in a module that is not on the path, so the workers cannot import it.
+    (tmp_path / "stray.py").write_text("def first(x):\n    return x[0]")
+    spec = spec_from_file_location("stray", tmp_path / "stray.py")
+    monkeypatch.setitem(sys.modules, "stray", stray := module_from_spec(spec))
+    spec.loader.exec_module(stray)
+
     class Threads(gm.Solver):
         def search(self, search):
             assert os.environ["NUMBA_NUM_THREADS"] == "1"
             search.evaluate(search.uniform(5))
 
-    study = gm.compare([bowl()], [deadly(), Threads(), "sca"], runs=1, max_evals=60, workers=2)
+    study = gm.compare(
+        gm.Problem(stray.first, 0, 1), [deadly(), Threads(), "sca"], runs=1, max_evals=60, workers=2
+    )
     assert study.runs["error"].tolist() == ["The worker died during this run, twice.", "", ""]
 
 

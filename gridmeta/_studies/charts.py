@@ -113,10 +113,10 @@ def convergence(moments: Float, errors: Mapping[str, Float], title: str) -> str:
         ]
     for number, label in enumerate(errors):
         if label in bands and (shown := np.isfinite(bands[label][0])).any():
-            at, (low, median, high) = x(moments[shown]), bands[label][:, shown]
-            band = _path(np.concatenate([at, at[::-1]]), y(np.concatenate([low, high[::-1]])))
+            across, (low, median, high) = x(moments[shown]), bands[label][:, shown]
+            band = _path(np.concatenate([across, across[::-1]]), y(np.concatenate([low, high[::-1]])))
             known = np.isfinite(median)
-            line = f'<path class="line" d="{_path(at[known], y(median[known]))}"/>' if known.any() else ""
+            line = f'<path class="line" d="{_path(across[known], y(median[known]))}"/>' if known.any() else ""
             name = f"<title>{html.escape(label)}</title>"
             parts.append(f'<g {_pen(number)}>{name}<path class="band" d="{band}Z"/>{line}</g>')
     return _svg("Convergence", bottom, parts)

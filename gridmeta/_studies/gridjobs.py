@@ -1,6 +1,7 @@
 """A study file's network entry, as the Problem of a grid job."""
 
 import os
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -59,10 +60,9 @@ def _network(entry: dict[str, Any], folder: Path) -> tuple[str, Any]:
         if not path.suffix and not path.exists():
             raise unknown("network", given, BUNDLED)
         return path.stem, load_network(str(path.absolute()))
-    from .. import cases
-
     function, keywords, _ = BUNDLED[name]
-    return "_".join([function, *(keywords | options)]), getattr(cases, function)(**keywords | options)
+    case = getattr(import_module("gridmeta.cases"), function)
+    return "_".join([function, *(keywords | options)]), case(**keywords | options)
 
 
 def beside(folder: Path, text: str) -> Path:
@@ -71,11 +71,10 @@ def beside(folder: Path, text: str) -> Path:
 
 
 def _profiles(entry: dict[str, Any], name: str, folder: Path) -> Any:
-    from .. import cases
     from .._readers.profiles import read_profiles
 
     if "profiles" in entry:
         return read_profiles(beside(folder, entry["profiles"]))
     if entry["network"].lower() != "microgrid":
         raise InputError(f'The schedule of {name} has no forecasts. Add a line such as profiles = "day.csv".')
-    return cases.microgrid_profiles()
+    return import_module("gridmeta.cases").microgrid_profiles()

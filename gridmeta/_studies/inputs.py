@@ -4,6 +4,7 @@ import difflib
 import math
 import numbers
 import sys
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -59,7 +60,7 @@ def _entries(kind: str, given: Any) -> list[tuple[str | None, Any]]:
 
 
 def add_labelled(labelled: dict[str, Any], kind: str, label: str, item: Any) -> None:
-    if not label.strip() or not label.isprintable():
+    if not label.strip() or any(unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in label):
         raise InputError(f"A {kind} has the label {label!r}. Give it one line of visible text.")
     if label in labelled:
         raise InputError(f"Two {kind}s have the label {label!r}. Remove one, or give each its own label.")

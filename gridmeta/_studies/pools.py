@@ -14,6 +14,7 @@ from typing import Any
 from .._core.errors import InputError
 from .._core.options import whole_number
 from .._core.problem import Problem
+from .packing import pack, stray_modules_by_value
 from .tasks import perform, perform_packed
 
 MAX_WORKERS = 1_024
@@ -44,7 +45,10 @@ class _ExecutorPool(Pool):
     def __init__(self, problems: Mapping[str, Problem], executor: Any, window: int) -> None:
         super().__init__(problems)
         self.executor, self.window = executor, window
-        self._packed = {label: pack(f"Problem {label!r}", problem) for label, problem in problems.items()}
+        with ExitStack() as stack:
+            stack.enter_context(stray_modules_by_value())
+            self._packed = {label: pack(f"Problem {label!r}", item) for label, item in problems.items()}
+            self.push(stack.pop_all())  # solvers are packed later, run by run
         self._running: dict[Future[Any], Job] = {}
         self.callback(self._cancel)
 
@@ -143,19 +147,6 @@ def _follow_parent(lifeline: Any) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-
-
-def pack(what: str, item: object) -> bytes:
-    """Unlike pickle, cloudpickle takes lambdas, closures and classes of the main script."""
-    import cloudpickle
-
-    try:
-        return bytes(cloudpickle.dumps(item))
-    except Exception as error:
-        raise InputError(
-            f"{what} cannot be sent to a worker ({error}). Open files, locks and connections inside "
-            "its function, or use workers=1."
-        ) from error
 
 
 def open_pool(problems: Mapping[str, Problem], workers: int | None, executor: Any, jobs: int) -> Pool:

@@ -162,6 +162,8 @@ class Store(ExitStack):
         self.records: dict[RunKey, Record] = {}
         self._file: IO[bytes] | None = None
         if self.folder is not None:
+            if os.path.isfile(self.folder):
+                raise InputError(f"{self.folder} is a file. Give a folder to store the study in.")
             with _as_input_error("write into", self.folder):
                 self.folder.mkdir(parents=True, exist_ok=True)
                 lock = self.enter_context(open(self.folder / LOCK, "ab"))  # noqa: SIM115

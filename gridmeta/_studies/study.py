@@ -19,6 +19,7 @@ from .._core.files import PathLike
 from .._core.keywords import spellchecked
 from . import tables
 from .identity import differences
+from .plan import RunKey
 from .store import HEADER, Record, key_of, read_header, read_records
 
 RUN_COLUMNS = {
@@ -175,7 +176,7 @@ def _number(name: str, value: Any, most: float) -> float:
 def load_study(folder: PathLike, *more_folders: PathLike) -> Study:
     """Read a stored study, finished or not. Further folders add other solvers or other problems to it."""
     header: dict[str, Any] = {}
-    records = {}
+    records: dict[RunKey, Record] = {}
     for given in (folder, *more_folders):
         if not isinstance(given, str | os.PathLike):
             raise InputError(f"folder is {given!r}. Give the path of a study's folder.")

@@ -1,6 +1,7 @@
 """A study file: TOML that spells out the arguments of `compare`."""
 
 import dataclasses
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,8 @@ def _key(text: str) -> str:
 
 def _normal(table: dict[str, Any]) -> dict[str, Any]:
     normal = {_key(key): value.strip() if isinstance(value, str) else value for key, value in table.items()}
+    if isinstance(label := normal.get("label"), str):  # seeds depend on it, so what looks equal must be equal
+        normal["label"] = unicodedata.normalize("NFC", " ".join(label.split()))
     if len(normal) < len(table):
         raise InputError(f"One of the keys {', '.join(table)} is given twice. Remove one.")
     return normal
