@@ -4,6 +4,7 @@ python benchmarks/pyomo_minlp.py [SEEDS]
 """
 
 import importlib
+import logging
 import math
 import statistics
 import sys
@@ -26,6 +27,7 @@ def run(name, seed):
 
 
 def main(seeds):
+    logging.getLogger("pyomo").setLevel(logging.ERROR)  # minlp_simple declares its objective twice
     print(f"{'model':15}{'reached':>9}{'median evaluations':>20}")
     missed = 0
     for name in NAMES:

@@ -49,12 +49,9 @@ def circle_and_line(**bounds):
 def test_mindtpy_model_reaches_its_optimal_value(name):
     module = importlib.import_module(f"pyomo.contrib.mindtpy.tests.{name}")
     model = getattr(module, name.title().replace("_", ""))()
-    optimal = pytest.approx(model.optimal_value, rel=1e-4)  # some are given to four digits only
-    # The callback only cuts the default run short; benchmarks/pyomo_minlp.py lets it finish.
-    options = {"seed": 1, "callback": lambda best: bool(best.feasible and best.objective == optimal)}
-    results = pyo.SolverFactory("gridmeta").solve(model, options=options)
+    results = pyo.SolverFactory("gridmeta").solve(model, options={"seed": 1})
     assert results.solver.termination_condition == pyo.TerminationCondition.feasible
-    assert pyo.value(model.objective) == optimal
+    assert pyo.value(model.objective) == pytest.approx(model.optimal_value, rel=1e-4)  # given to 4 digits
     assert all(min(c.lslack(), c.uslack()) > -2e-6 for c in model.component_data_objects(pyo.Constraint))
 
 

@@ -195,6 +195,16 @@ def test_equalities_that_are_solved_for_a_variable_hold_at_every_point(seed):
     assert problem.evaluate(point).objective == pytest.approx(whole @ whole)
 
 
+@pytest.mark.parametrize(("log", "base"), [(pyo.log, math.e), (pyo.log10, 10)])
+def test_logarithm_is_undone_unless_another_function_needs_the_bounds(log, base):
+    model = box_model(2)
+    model.c = pyo.Constraint(expr=2 * log(1 - 3 * model.x[0]) == model.x[1] ** 2)
+    model.f = pyo.Objective(expr=model.x[0])
+    assert as_problem(model).evaluate([1]).objective == pytest.approx((1 - base**0.5) / 3)
+    model.f.expr = pyo.sqrt(model.x[0] + 2)
+    assert as_problem(model).dimension == 2
+
+
 def sos(model):
     model.pick = pyo.SOSConstraint(var=model.x, sos=1)
 

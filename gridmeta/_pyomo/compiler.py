@@ -132,7 +132,12 @@ class _Compiler:
             for node, variable in self.variables.items()
             if variable.is_continuous() and node not in self.graph.defined
         }
-        solved = eliminate(self.graph, [row.form for row in equalities], candidates)
+        others = [
+            self.cost,
+            dict.fromkeys(self.graph.defined, 1.0),
+            *(row.form for row in self.rows if row.limit.sign),
+        ]
+        solved = eliminate(self.graph, [row.form for row in equalities], others, candidates)
         self.verified += [equalities[i] for i in solved]
         self.rows = [row for row in self.rows if row.limit.sign]
         self.rows += [row for i, row in enumerate(equalities) if i not in solved]

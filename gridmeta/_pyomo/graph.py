@@ -63,6 +63,13 @@ class Graph:
             return next(iter(form))
         return self._shared(_linear(form))
 
+    def terms(self, number: int) -> Form:
+        """Return the form that a node was made from."""
+        node = self.nodes[number]
+        return (
+            dict(zip(node.operands, node.data, strict=True)) if node.operation == "linear" else {number: 1.0}
+        )
+
     def apply(self, operation: str, *operands: Form, data: Any = None) -> Form:
         values = [constant(form) for form in operands]
         if data is None and None not in values:
