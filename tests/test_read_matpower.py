@@ -7,6 +7,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 import scipy.io
+import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matpower_reference import (
@@ -297,6 +298,13 @@ def test_iron_losses_written_by_pandapower_are_kept(folder, read):
     assert back.res_bus.p_mw.sum() == pytest.approx(net.res_bus.p_mw.sum(), abs=1e-6)
 
 
+def test_mat_file_with_names_and_a_sparse_constraint(folder):
+    case = matpower_case() | {"bus_name": np.array(["Süd", *"bcde"], dtype=object)}
+    assert gm.read_network(saved(folder, "case.mat", mat_bytes({"grid": case}))).bus.name[7] == "Süd"
+    with pytest.raises(gm.InputError, match="extra linear constraints"):
+        gm.read_network(saved(folder, "case.mat", mat_bytes({"mpc": case | {"A": scipy.sparse.eye(2)}})))
+
+
 def test_mat_file_that_unpacks_to_too_much_is_refused(folder, monkeypatch):
     monkeypatch.setattr(matlab_binary, "MAX_UNPACKED_MB", 1)
     packed = zlib.compress(bytes(2_000_000))
@@ -317,7 +325,7 @@ def test_damaged_script_is_read_or_refused(folder, changes):
     assert net is None or len(net.ext_grid)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore:.*taken as the slack")
 @settings(max_examples=15)
 @given(edits(st.binary(min_size=1, max_size=4)))
 def test_damaged_mat_file_is_read_or_refused(folder, changes):

@@ -1,6 +1,9 @@
-"""The fields of a MATPOWER case in a `.mat` file."""
+"""The fields of a MATPOWER case in a `.mat` file of version 5 to 7.
 
-import io
+SciPy's reader trusts the file's tags, and a damaged one can crash the interpreter. A case needs little of
+the format: real matrices, text, cells and structs.
+"""
+
 import math
 import struct
 import zlib
@@ -8,104 +11,119 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.io
 
-from .._core.errors import InputError
+from .._core.errors import InputError, listing
 from .damage import reading
+from .matlab_expression import MAX_NUMBERS
 
 MAX_UNPACKED_MB = 500
 _HEADER_BYTES = 128
+# Types of stored elements.
+_NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_ENCODINGS = {1: "latin-1", 2: "latin-1", 4: "utf-16{}", 16: "utf-8", 17: "utf-16{}", 18: "utf-32{}"}
 _MATRIX, _COMPRESSED = 14, 15
-_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _SPARSE, _LAST_NUMERIC = 1, 2, 5, 15
+# Classes of MATLAB arrays.
+_CELL, _STRUCT, _TEXT, _NUMERIC, _OBJECT = 1, 2, 4, range(6, 16), 17
 _COMPLEX_FLAG = 0x800
+# Stands for sparse and complex matrices, functions and objects.
+_OTHER = object()
+
+Element = tuple[int, memoryview]
 
 
 def binary_fields(content: bytes, source: str) -> dict[str, Any]:
-    """Return the fields of the one case in the file, or its variables if it holds no struct."""
+    """Return the fields of the one case in the file, or its variables if it holds no such struct."""
     order = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}.get(content[124:_HEADER_BYTES])
     if order is None:
         raise InputError(f"{source} is not a MAT file of version 5 to 7. Write it with save -v7.")
-    with reading(source, "a MAT file", "Save the case again with save -v7."):
-        unpacked = content[:_HEADER_BYTES] + _checked_variables(content, order, source)
-        variables = scipy.io.loadmat(io.BytesIO(unpacked), squeeze_me=False, struct_as_record=False)
-    structs = {name: vars(v.item()) for name, v in variables.items() if _is_struct(v)}
-    cases = {name: fields for name, fields in structs.items() if "bus" in fields}
+    with reading(source, "a MAT file", "It may be damaged: save the case again with save -v7."):
+        variables = dict(_Decoder(order, source).variables(memoryview(content)[_HEADER_BYTES:]))
+    cases = {name: value for name, value in variables.items() if isinstance(value, dict) and "bus" in value}
     if len(cases) > 1 and "mpc" not in cases:
-        raise InputError(f"{source} holds several cases ({', '.join(cases)}). Save one of them alone.")
-    fields = cases.get("mpc") or next(iter(cases.values()), variables)
-    return {name: _plain(value) for name, value in fields.items() if not name.startswith("_")}
+        raise InputError(f"{source} holds several cases ({listing(cases)}). Save one of them alone.")
+    return cases.get("mpc") or next(iter(cases.values()), variables)
 
 
-def _is_struct(value: Any) -> bool:
-    is_single = isinstance(value, np.ndarray) and value.size == 1
-    return is_single and isinstance(value.item(), scipy.io.matlab.mat_struct)
+class _Decoder:
+    def __init__(self, order: str, source: str) -> None:
+        self._order = order
+        self._source = source
+        self._bytes_left = int(MAX_UNPACKED_MB * 1e6)
+        self._numbers_left = MAX_NUMBERS
 
+    def variables(self, data: memoryview) -> Iterator[tuple[str, Any]]:
+        for kind, stored in self._elements(data):
+            for element in (
+                self._elements(self._unpacked(stored)) if kind == _COMPRESSED else [(kind, stored)]
+            ):
+                yield self._array(element)
 
-def _plain(value: Any) -> Any:
-    if not isinstance(value, np.ndarray):
-        return value
-    if value.dtype.kind in "biuf":
-        return value.astype(float)
-    if value.dtype.kind == "U":
-        return "".join(value.ravel())
-    return [_plain(item) for item in value.ravel()]
-
-
-def _checked_variables(content: bytes, order: str, source: str) -> bytes:
-    """Unpack the variables within the size limit, and check their tags, which SciPy takes on trust."""
-    room = int(MAX_UNPACKED_MB * 1e6)
-    variables = []
-    for kind, data in _elements(memoryview(content)[_HEADER_BYTES:], order):
-        if kind == _COMPRESSED:
-            unpacker = zlib.decompressobj()
-            whole = unpacker.decompress(data, room + 1)
-            room -= len(whole)
-            if room < 0:
-                raise InputError(f"{source} unpacks to more than {MAX_UNPACKED_MB} MB. Save the case alone.")
-            if not unpacker.eof:
-                raise ValueError("a variable stops early")
-            kind, data = next(_elements(memoryview(whole), order))
-        _check_matrix(kind, data, order)
-        variables += [struct.pack(f"{order}II", kind, len(data)), bytes(data)]
-    return b"".join(variables)
-
-
-def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    at = 0
-    while at < len(data):
-        kind, size = struct.unpack_from(f"{order}II", data, at)
-        if kind >> 16:  # Up to four bytes share the tag's eight.
-            kind, size, start, following = kind & 0xFFFF, kind >> 16, at + 4, at + 8
-        else:
-            start = at + 8
-            following = start + size + (0 if kind == _COMPRESSED else -size % 8)
-        if start + size > min(len(data), following):
+    def _unpacked(self, data: memoryview) -> memoryview:
+        unpacker = zlib.decompressobj()
+        whole = unpacker.decompress(data, self._bytes_left + 1)
+        self._bytes_left -= len(whole)
+        if self._bytes_left < 0:
+            raise InputError(
+                f"{self._source} unpacks to more than {MAX_UNPACKED_MB} MB. Save the case alone."
+            )
+        if not unpacker.eof:
             raise ValueError("a variable stops early")
-        yield kind, data[start : start + size]
-        at = following
+        return memoryview(whole)
 
+    def _spend(self, numbers: int) -> None:
+        self._numbers_left -= numbers
+        if self._numbers_left < 0:
+            raise InputError(f"{self._source} holds far more data than any case. Save the case alone.")
 
-def _check_matrix(kind: int, data: memoryview, order: str) -> None:
-    if kind != _MATRIX:
-        raise ValueError("a variable is not a matrix")
-    if not data:
-        return
-    parts = list(_elements(data, order))
-    flags = struct.unpack(f"{order}II", parts[0][1])[0]
-    array_class = flags & 0xFF
-    if not _CELL <= array_class <= _LAST_NUMERIC or array_class == 3:
-        raise ValueError("it holds MATLAB objects or functions")
-    size = math.prod(int(n) for n in np.frombuffer(parts[1][1], f"{order}u4"))
-    # Flags, dimensions and name come first; then field names, or the numbers themselves.
-    numbers = (3 if array_class == _SPARSE else 1) + bool(flags & _COMPLEX_FLAG)
-    plain = 3 + {_CELL: 0, _STRUCT: 2}.get(array_class, numbers)
-    if len(parts) < plain or any(kind not in _PLAIN_TYPES for kind, _ in parts[:plain]):
-        raise ValueError("a matrix has unknown content")
-    children = size if array_class == _CELL else 0
-    if array_class == _STRUCT:
-        children = size * (len(parts[4][1]) // struct.unpack(f"{order}I", parts[3][1])[0])
-    if len(parts) != plain + children or (array_class != _SPARSE and size > len(data)):
-        raise ValueError("a matrix does not have its stated size")
-    for kind, child in parts[plain:]:
-        _check_matrix(kind, child, order)
+    def _elements(self, data: memoryview) -> Iterator[Element]:
+        at = 0
+        while at < len(data):
+            # An element takes the memory of about ten numbers, however little it holds.
+            self._spend(10)
+            kind, size = struct.unpack_from(f"{self._order}II", data, at)
+            if kind >> 16:  # Up to four bytes share the tag's eight.
+                kind, size, start, following = kind & 0xFFFF, kind >> 16, at + 4, at + 8
+            else:
+                start = at + 8
+                following = start + size + (0 if kind == _COMPRESSED else -size % 8)
+            if start + size > min(len(data), following):
+                raise ValueError("a variable stops early")
+            yield kind, data[start : start + size]
+            at = following
+
+    def _numbers(self, element: Element) -> np.ndarray:
+        numbers = np.frombuffer(element[1], self._order + _NUMBERS[element[0]])
+        self._spend(numbers.size)
+        return numbers
+
+    def _array(self, element: Element) -> tuple[str, Any]:
+        """Return the name and value of an array. Its parts are flags, shape, name, then the content."""
+        if element[0] != _MATRIX:
+            raise ValueError("a variable is not an array")
+        parts = list(self._elements(element[1]))
+        if not parts:
+            return "", np.empty((0, 0))
+        flags = int(self._numbers(parts[0])[0])
+        if flags & 0xFF == _OBJECT:
+            return "", _OTHER
+        shape = [int(length) for length in self._numbers(parts[1])[:32]]
+        if min(shape) < 0:
+            raise ValueError("an array has a negative size")
+        value = self._content(flags, shape, parts[3:]) if math.prod(shape) else np.empty((0, 0))
+        return bytes(parts[2][1]).decode("latin-1"), value
+
+    def _content(self, flags: int, shape: list[int], parts: list[Element]) -> Any:
+        array_class = flags & 0xFF
+        if array_class in _NUMERIC and not flags & _COMPLEX_FLAG:
+            with np.errstate(invalid="ignore"):
+                return self._numbers(parts[0]).astype(float).reshape(shape, order="F")
+        if array_class == _TEXT and shape[0] == 1:
+            encoding = _ENCODINGS[parts[0][0]].format("-le" if self._order == "<" else "-be")
+            return bytes(parts[0][1]).decode(encoding, errors="replace")
+        if array_class == _CELL:
+            return [self._array(part)[1] for part in parts]
+        if array_class == _STRUCT and math.prod(shape) == 1:
+            width, names = int(self._numbers(parts[0])[0]), bytes(parts[1][1]).decode("latin-1")
+            fields = (names[at : at + width].partition("\0")[0] for at in range(0, len(names), width))
+            return {field: self._array(part)[1] for field, part in zip(fields, parts[2:], strict=True)}
+        return _OTHER

@@ -136,7 +136,7 @@ def _refuse_extensions(fields: dict[str, Any], source: str) -> None:
 
 
 def _is_blank(value: Any) -> bool:
-    return not value.any() if isinstance(value, np.ndarray) else isinstance(value, list) and not value
+    return not value.any() if isinstance(value, np.ndarray) else value in ([], {})
 
 
 def _check_numbers(case: Case) -> None:
