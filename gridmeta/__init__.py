@@ -1,5 +1,6 @@
 """Load flow, optimal dispatch, microgrid scheduling and nonlinear systems, with pluggable metaheuristics."""
 
+import difflib as _difflib
 import importlib as _importlib
 from pathlib import Path as _Path
 from typing import TYPE_CHECKING as _TYPE_CHECKING
@@ -9,11 +10,21 @@ from ._core.version import VERSION as _VERSION
 from ._pyomo import plugin as _plugin  # noqa: F401  (registers SolverFactory("gridmeta"))
 
 if _TYPE_CHECKING:
-    from . import benchmarks, solvers
+    from . import benchmarks, plot, solvers
     from ._core.problem import Problem
     from ._core.result import Result
     from ._core.search import Search
-    from ._solving import solve
+    from ._dispatch.api import dispatch, dispatch_problem
+    from ._dispatch.model import dispatch_model, net_from_model
+    from ._grid.batch import BatchPowerFlow
+    from ._loadflow.api import load_flow, load_flow_problem, load_flow_solutions
+    from ._readers.network import read_network
+    from ._readers.profiles import read_profiles
+    from ._readers.result import load_result
+    from ._schedule.api import schedule, schedule_problem
+    from ._solving import find_roots, solve
+    from ._studies.compare import compare
+    from ._studies.study import load_study
     from .solvers._base import Solver
     from .solvers._registry import register_solver
 
@@ -36,6 +47,7 @@ _HOMES = {
     "load_flow_solutions": "._loadflow.api",
     "load_result": "._readers.result",
     "load_study": "._studies.study",
+    "net_from_model": "._dispatch.model",
     "read_network": "._readers.network",
     "read_profiles": "._readers.profiles",
     "register_solver": ".solvers._registry",
@@ -46,13 +58,31 @@ _HOMES = {
 _MODULES = ("benchmarks", "cases", "plot", "solvers")
 
 __all__ = [
+    "BatchPowerFlow",
     "InputError",
     "Problem",
     "Result",
     "Search",
     "Solver",
     "benchmarks",
+    "cases",
+    "compare",
+    "dispatch",
+    "dispatch_model",
+    "dispatch_problem",
+    "find_roots",
+    "load_flow",
+    "load_flow_problem",
+    "load_flow_solutions",
+    "load_result",
+    "load_study",
+    "net_from_model",
+    "plot",
+    "read_network",
+    "read_profiles",
     "register_solver",
+    "schedule",
+    "schedule_problem",
     "solve",
     "solvers",
 ]
@@ -66,7 +96,8 @@ def __getattr__(name: str) -> object:
     if name in _MODULES:
         return _importlib.import_module(f".{name}", __name__)
     if name not in _HOMES:
-        raise AttributeError(f"module 'gridmeta' has no attribute {name!r}")
+        near = "".join(f". Did you mean {word!r}?" for word in _difflib.get_close_matches(name, __all__, n=1))
+        raise AttributeError(f"module 'gridmeta' has no attribute {name!r}{near}")
     return getattr(_importlib.import_module(_HOMES[name], __name__), name)
 
 

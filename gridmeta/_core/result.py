@@ -17,7 +17,7 @@ from .version import VERSION
 FORMAT_VERSION = 1
 VIOLATION_COLUMNS = ["constraint", "value", "limit", "violation"]
 STAGE_COLUMNS = ["stage", "evaluations", "objective", "gain", "max_violation", "note"]
-_SHOWN_ROWS = 30
+_SHOWN_ROWS, _SHOWN_STAGES = 30, 8
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,14 +48,17 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Return every field but `net` as plain JSON values."""
+        return plain(self._content())
+
+    def _content(self) -> dict[str, Any]:
         content = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "net"}
         if self.table is not None:
             content["table"] = self.table.rename_axis(self.table.index.name or "time").reset_index()
-        return {"format_version": FORMAT_VERSION, "gridmeta_version": VERSION, **plain(content)}
+        return {"format_version": FORMAT_VERSION, "gridmeta_version": VERSION, **content}
 
     def save(self, path: PathLike) -> None:
         """Write one JSON file, the net included, that `gridmeta.load_result` reads back."""
-        content = self.to_dict()
+        content = plain(self._content(), spell_infinity=True)
         content["columns"] = {title: list(map(str, table.columns)) for title, table in self.details.items()}
         if self.table is not None:
             zone = getattr(self.table.index, "tz", None)
@@ -108,8 +111,14 @@ class Result:
         if not tables and self.table is None:
             tables["variables"] = pd.DataFrame({"variable": self.names, "value": self.x})
         tables["violations"] = self.violations
-        tables["stages"] = self.stages
+        tables["stages"] = self.stages if len(self.stages) <= _SHOWN_STAGES else _merged(self.stages)
         return {title: table for title, table in tables.items() if len(table)}
+
+
+def _merged(stages: pd.DataFrame) -> pd.DataFrame:
+    """One row for each kind of stage."""
+    totals = {"runs": ("stage", "size"), "evaluations": ("evaluations", "sum"), "gain": ("gain", "sum")}
+    return stages.groupby("stage", sort=False).agg(**totals).reset_index()
 
 
 def _caption(title: str, table: pd.DataFrame) -> str:

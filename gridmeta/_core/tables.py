@@ -24,16 +24,18 @@ def _as_text(cell: Any) -> Any:
     return f"'{cell}" if is_formula else cell
 
 
-def plain(value: Any) -> Any:
-    """Return the value in strict JSON's types: tables become lists of rows, NaN and infinity null."""
+def plain(value: Any, spell_infinity: bool = False) -> Any:
+    """Return the value in strict JSON's types. Tables become lists of rows; NaN and infinity null."""
     if isinstance(value, pd.DataFrame):
-        return plain(value.to_dict("records"))
+        return plain(value.to_dict("records"), spell_infinity)
     if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): plain(item, spell_infinity) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
+        return plain(value.tolist(), spell_infinity)
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [plain(item, spell_infinity) for item in value]
+    if spell_infinity and isinstance(value, float) and math.isinf(value):
+        return "Infinity" if value > 0 else "-Infinity"
     if value is pd.NA or value is pd.NaT or (isinstance(value, float) and not math.isfinite(value)):
         return None
     if isinstance(value, datetime.date):

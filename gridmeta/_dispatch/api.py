@@ -1,8 +1,5 @@
 """The public dispatch calls."""
 
-import warnings
-
-from .._core.errors import Note
 from .._core.keywords import spellchecked
 from .._core.options import Callback, Options
 from .._core.problem import Problem
@@ -41,6 +38,5 @@ def dispatch(
 def dispatch_problem(net: Net, objective: Objective = "cost") -> Problem:
     """Return the dispatch as a Problem, for `solve` and `compare`."""
     formulation = Formulation(net, objective)
-    for text in formulation.notes:
-        warnings.warn(text, Note, stacklevel=3)
+    formulation.warn()
     return DispatchProblem(formulation)

@@ -1,12 +1,13 @@
 """What a dispatch decides, minimises and must respect, apart from how it is solved."""
 
 import numbers
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from .._core.errors import InputError, unknown
+from .._core.errors import InputError, Note, unknown
 from .._grid.elements import Net
 from .._grid.limits import Limits
 from .._grid.model import Grid
@@ -40,6 +41,10 @@ class Formulation:
         self.deviations = readings.deviations_pu() if self.weights["voltage_deviation"] else Forms.zeros(0)
         self.notes = [*grid.notes, *controls.notes, *self._remarks()]
         self._find_scales()
+
+    def warn(self) -> None:
+        for text in self.notes:
+            warnings.warn(text, Note, stacklevel=4)
 
     def _remarks(self) -> list[str]:
         remarks = {

@@ -15,11 +15,12 @@ from .._grid.limits import TOLERANCE_PU
 from .._grid.slots import Forms
 from .._grid.wiring import KEYS, present_values
 from ..solvers._auto import search_globally
+from ..solvers._lshade import LSHADE
 from .formulation import OBJECTIVES, Formulation
 from .report import called, checked
 
 _PENALTY = 3.0  # times the typical marginal cost
-_BLIND_EVALS = 5_000
+_BLIND_EVALS = 2_000  # for when Ipopt finds no set points at which the power flow solves
 
 
 class DispatchProblem(Problem):
@@ -108,7 +109,9 @@ class DispatchProblem(Problem):
         if self.form.function:
             search_globally(search)
         elif best is not None and best.cost == np.inf:
-            search_globally(Search(search._run, min(search._remaining, _BLIND_EVALS)))
+            with search._stage("lshade", _BLIND_EVALS) as stage:
+                LSHADE().search(stage)
+            self._polish(search)
         return True
 
     def _polish(self, search: Search) -> bool:

@@ -27,19 +27,17 @@ _BINDING_PU = 1e-5
 
 def checked(form: Formulation, result: Result, voltage: Complex) -> Result:
     """`voltage` is the kernel's solution at `result.x`, or NaN."""
-    net, notes = copy.deepcopy(form.grid.net), [*form.notes]
-    form.controls.write(net, result.x)
+    net, difference, notes = solved_copy(form, result.x, voltage)
     details = {"set_points": form.controls.table(result.x, form.wiring.present)}
-    difference = _solve(form.grid, net, voltage, notes)
     if difference is None:
         notes += ["The power flow diverged at all set points tried.", Loadability(Grid(net)).verdict()]
         broken = pd.DataFrame([("power flow converges", np.nan, np.nan, np.inf)], columns=VIOLATION_COLUMNS)
         failure: dict[str, Any] = {"feasible": False, "max_violation": np.inf, "violations": broken}
         return dataclasses.replace(result, net=net, notes=notes, details=details, **failure)
-    _share_reactive_power(form, net, notes)
     state = SolvedNet(net)
     near = _near_limits(form, net, state)
     broken = ~(near["violation"] <= TOLERANCE_PU)
+    details["generation"] = _generation(net, state)
     details["binding_limits"] = near.loc[~broken, VIOLATION_COLUMNS[:3]].reset_index(drop=True)
     figures, objective = _figures(form, net, state)
     if broken.any():
@@ -57,11 +55,23 @@ def checked(form: Formulation, result: Result, voltage: Complex) -> Result:
     )
 
 
+def solved_copy(form: Formulation, x: Float, voltage: Complex) -> tuple[Net, float | None, list[str]]:
+    """Return the net at these set points, runpp's distance from our voltages or None if it diverged, and notes."""
+    net, notes = copy.deepcopy(form.grid.net), [*form.notes]
+    form.controls.write(net, x)
+    difference = _solve(form.grid, net, voltage, notes)
+    if difference is not None:
+        _share_reactive_power(form, net, notes)
+    return net, difference, notes
+
+
 def called(form: Formulation, state: Flows | SolvedNet) -> Float:
     """Return the user's objective for each power flow."""
     assert form.function is not None
     count = len(state.converged)
-    remedy = f"It gets the results of n power flows, such as flows.vm_pu (n, buses), and returns n numbers; here n = {count}."
+    remedy = (
+        f"It gets the results of n = {count} power flows, such as .vm_pu (n, buses), and returns n numbers."
+    )
     try:
         values = np.asarray(form.function(state), dtype=float)
     except Exception as error:
@@ -117,6 +127,17 @@ def _powers(state: SolvedNet, powers: list[Power]) -> Float:
     ]
     columns = {key: state[key][0] for key in set(keys)}
     return np.array([[columns[key][power.row] for key, power in zip(keys, powers, strict=True)]])
+
+
+def _generation(net: Net, state: SolvedNet) -> pd.DataFrame:
+    rows = [
+        (label(net, table, row), p_mw, q_mvar)
+        for table in ("ext_grid", "gen")
+        for row, (p_mw, q_mvar) in enumerate(
+            zip(state[f"{table}.p_mw"][0], state[f"{table}.q_mvar"][0], strict=True)
+        )
+    ]
+    return pd.DataFrame(rows, columns=["machine", "p_mw", "q_mvar"])
 
 
 def _near_limits(form: Formulation, net: Net, state: SolvedNet) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Limits and powers as linear forms over the kernel's slots."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from .._core.arrays import Bool, Float, Int
 from .._grid import kernel
 from .._grid.costs import Power
-from .._grid.elements import label, numbers
+from .._grid.elements import SIDES, label, numbers
 from .._grid.flows import LOSSY_TABLES
 from .._grid.limits import Bounds, Limits
 from .._grid.slots import Forms
@@ -25,6 +26,7 @@ class Rule(NamedTuple):
     high: Float
     is_size: Bool  # the form is the size of a current or an apparent power, which solvers had better square
     is_power: Bool  # p.u. of the base power, not of a voltage, a rating or a radian
+    names: Callable[[], list[str]]  # slow on a large net, and seldom needed
 
 
 class Readings:
@@ -121,7 +123,16 @@ class Readings:
             np.concatenate(highs),
             np.repeat(sizes, counts),
             np.repeat(are_powers, counts),
+            partial(self._names, nodes),
         )
+
+    def _names(self, nodes: Int) -> list[str]:
+        names = [f"{self.grid.node_label(node)} vm_pu" for node in nodes]
+        for group in self.limits.groups:
+            for terminal, (_, rows, is_size) in enumerate(self._forms(group)):
+                side = SIDES[group.table][terminal] if is_size else ""
+                names += [self.limits.name(group, row, side).replace("  ", " ") for row in group.rows[rows]]
+        return names + self.ties()[0]
 
     def _forms(self, group: Bounds) -> Iterator[tuple[Forms, Bool, bool]]:
         """Yield forms in p.u. for the chosen rows of a group; a branch has one for each terminal."""

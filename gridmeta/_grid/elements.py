@@ -26,7 +26,11 @@ def numbers(net: Net, table: str, column: str, default: float = np.nan) -> Float
         return np.full(len(frame), default)
     series = frame[column]
     try:
-        values = series.to_numpy(float) if series.dtype.kind == "f" else _as_floats(series)
+        values = (
+            np.asarray(series.to_numpy(), float)
+            if isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiub"
+            else _as_floats(series)
+        )
     except (TypeError, ValueError) as error:
         row = int((pd.to_numeric(series, errors="coerce").isna() & series.notna()).argmax())
         raise InputError(

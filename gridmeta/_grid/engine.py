@@ -8,6 +8,7 @@ from .._core.arrays import Bool, Complex, Float, Int
 from . import kernel
 from .fallback import Snapshot
 from .lanes import WIDTH
+from .pandapower_internals import mismatch_floor_pu
 from .plan import make_plan
 from .slots import Forms
 from .starts import ColdStarts, packed, unpacked
@@ -22,8 +23,7 @@ class Engine:
 
     def __init__(self, wiring: Wiring, outputs: Forms, tolerance_pu: float = 1e-8) -> None:
         self.wiring, grid, slots = wiring, wiring.grid, wiring.slots
-        # A very short line's admittance sets a floor of rounding errors under the mismatch.
-        self.tolerance_pu = float(max(tolerance_pu, 2e-15 * np.abs(grid.ybus.data).max(initial=0.0)))
+        self.tolerance_pu = max(float(tolerance_pu), mismatch_floor_pu(grid.ybus.data))
         self.cold = ColdStarts(wiring)
         self._plan = make_plan(wiring, outputs)
         self._scratches: list[tuple[Float, Float, Int]] = []
@@ -32,6 +32,7 @@ class Engine:
         self._q_range = [
             np.bincount(machines.node, q)[wiring.pinnable] for q in (machines.q_min, machines.q_max)
         ]
+        self._slack_turns = any(given.key == "ext_grid.va_degree" for given in wiring.inputs)
         self._start, self._shared_lu = self._linearise()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -83,12 +84,13 @@ class Engine:
             rows = np.flatnonzero(status != kernel.CONVERGED)
         if len(rows):
             self._run(plan, features, rows, self._start if starts is None else starts, _NO_LU, out, status)
-        converged = status == kernel.CONVERGED
-        if not converged.all():
-            rows = np.flatnonzero(~converged)
-            for first in range(0, len(rows), _COLD_STARTS_AT_ONCE):
-                some = rows[first : first + _COLD_STARTS_AT_ONCE]
-                out[some], converged[some] = self._from_cold(plan, features[some])
+        converged, trusted = status > 0, kernel.CONVERGED if starts is None else kernel.DOUBTFUL
+        # A turned slack moves every angle, so the net's own solution is then no start at all.
+        rows = np.flatnonzero((status < trusted) | (self._slack_turns and starts is None))
+        for first in range(0, len(rows), _COLD_STARTS_AT_ONCE):
+            some = rows[first : first + _COLD_STARTS_AT_ONCE]
+            again, solved = self._from_cold(plan, features[some])
+            out[some[solved]], converged[some[solved]] = again[solved], True
         return converged
 
     def _from_cold(self, plan: kernel.Plan, features: Float) -> tuple[Float, Bool]:
@@ -104,15 +106,19 @@ class Engine:
                 starts[row] = packed(pivoted)
         if len(rows):  # the kernel finds these solved, and reads the outputs
             self._run(plan, features, rows, starts, _NO_LU, out, status)
-        return out, status == kernel.CONVERGED
+        return out, status > 0
 
     def _linearise(self) -> tuple[Float, Float]:
         """Return the net's own solution as the start, and its factorised Jacobian if that suits the inputs."""
         features = self.wiring.present_features[None].copy()
         state, converged = self._from_cold(self._state_plan, features)
-        if not converged[0]:
-            return packed(self.cold.voltages(features, loaded=False)), _NO_LU
         start = state[:, : 3 * self.wiring.grid.nodes].copy()
+        if not converged[0]:
+            unloaded = self.cold.voltages(features, loaded=False)[0]
+            tried = (
+                self.newton(self.wiring.present[None], v) for v in self.wiring.grid.stored_voltages(unloaded)
+            )
+            return packed(next((v for v in tried if np.isfinite(v).all()), unloaded)), _NO_LU
         # Taps and set voltages change the Jacobian too much for one factorisation to pay.
         if any(given.key in SHIFTING_KEYS for given in self.wiring.inputs):
             return start, _NO_LU

@@ -31,7 +31,9 @@ NODE_SLOTS = 15
 FLOW_P, FLOW_Q, FLOW_S, FLOW_I, ANGLE = 0, 2, 4, 6, 8
 BRANCH_SLOTS = 9
 
-DIVERGED, CONVERGED, UNSTABLE = 0.0, 1.0, 2.0  # UNSTABLE: failed, and the fixed pivots may be to blame
+# UNSTABLE: failed, and the fixed pivots may be to blame. DOUBTFUL: solved, but perhaps at a low-voltage solution.
+UNSTABLE, DIVERGED, DOUBTFUL, CONVERGED = -2.0, -1.0, 1.0, 2.0
+_DOUBTFUL_VM_PU = 0.75
 _MAX_NEWTON_STEPS, _MAX_SETBACKS = 30, 3.5
 _MAX_CHORD_STEPS, _MIN_CHORD_GAIN = 20, 2.5
 
@@ -280,7 +282,11 @@ def _newton(plan: Plan, work: Float, lu: Float, block_of: Int, tolerance: float)
             where(mismatch < least, setbacks, setbacks + 1.0),
             where(mismatch < least, mismatch, least),
         )
-    return where(mismatch < tolerance, CONVERGED, where(growth < 1e8, DIVERGED, UNSTABLE))
+    doubtful = setbacks > 0.5
+    for i in range(plan.free):
+        doubtful = doubtful | (load(work, VM * plan.nodes + i) < _DOUBTFUL_VM_PU)
+    failed = where(growth < 1e8, DIVERGED, UNSTABLE)
+    return where(mismatch < tolerance, where(doubtful, DOUBTFUL, CONVERGED), failed)
 
 
 @part
@@ -363,7 +369,7 @@ def _observe(plan: Plan, work: Float) -> None:
 
 @part
 def _read(plan: Plan, work: Float, status: Lanes, out: Float, rows: Any) -> None:
-    poison = where(abs(status - CONVERGED) < 0.5, 0.0, np.nan)
+    poison = where(status > 0.0, 0.0, np.nan)
     for column in range(len(plan.read_offset)):
         value = poison + load(plan.read_offset, column)
         for term in range(plan.read_start[column], plan.read_start[column + 1]):

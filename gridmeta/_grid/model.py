@@ -73,6 +73,15 @@ class Grid:
         values = np.concatenate([admittance.ravel(), shunt])
         return sparse.csr_array((values, (rows, columns)), shape=(self.nodes, self.nodes))
 
+    def stored_voltages(self, fallback: Complex) -> Iterator[Complex]:
+        """Yield the voltages that came with the net: a MATPOWER file's, and those of an earlier power flow."""
+        for table, prefix in (("bus", "init_"), ("res_bus", "")):
+            if self.net[table].index.equals(self.net.bus.index):
+                vm, va = (numbers(self.net, table, prefix + column) for column in ("vm_pu", "va_degree"))
+                voltage = np.append(vm * np.exp(1j * np.radians(va)), np.nan)[self.bus_of_node]
+                if (known := np.abs(voltage) > 0).any():
+                    yield np.where(known, voltage, fallback)
+
     def nodes_of(self, table: str, column: str = "bus") -> Int:
         """Return each element's node; -1 if it is out of service or has no supply."""
         nodes = self.node_of_bus[bus_rows(self.net, table, column)]

@@ -149,6 +149,11 @@ def _admittances(branch: Float) -> Complex:
     return np.column_stack([ff, ft, tf, tt]).astype(complex)
 
 
+def mismatch_floor_pu(admittances: Complex) -> float:
+    """Return the mismatch that rounding alone can cause. A very short line lifts it above usual tolerances."""
+    return 2e-15 * float(np.abs(admittances).max(initial=0.0))
+
+
 def solve_from(net: Net, voltage: Complex, enforce_q_lims: bool, iterate: bool) -> Complex | None:
     """Fill the net's result tables by runpp's Newton method from these voltages, or at them as they are.
 
@@ -157,6 +162,8 @@ def solve_from(net: Net, voltage: Complex, enforce_q_lims: bool, iterate: bool) 
     ppc, ppci = _convert(net, enforce_q_lims)
     results.init_results(net)
     net["_ppc"] = ppc
+    floor = 4 * mismatch_floor_pu(_admittances(ppci["branch"]))
+    net._options["tolerance_mva"] = max(min(net._options["tolerance_mva"], 1e-8), floor)
     ppci["bus"][:, idx_bus.VM], ppci["bus"][:, idx_bus.VA] = np.abs(voltage), np.angle(voltage, deg=True)
     try:
         with translated_errors():

@@ -52,15 +52,14 @@ _IMPEDANCE = {
 }
 
 
-def validate(net: Net) -> None:
+def validate(net: Net, unsupported: bool = True) -> None:
+    """`unsupported=False` lets a sound net pass that has devices which gridmeta does not model."""
     if not isinstance(net, pandapower.pandapowerNet):
         raise InputError(
             f"Expected a pandapower net, not {type(net).__name__}. For a file, call read_network first."
         )
-    faults = [
-        *_unsupported(net),
-        *(fault for table in _FINITE if len(net[table]) for fault in _faults(net, table)),
-    ]
+    faults = list(_unsupported(net)) if unsupported else []
+    faults += [fault for table in _FINITE if len(net[table]) for fault in _faults(net, table)]
     refuse(faults or list(_missing_slack(net)))
 
 

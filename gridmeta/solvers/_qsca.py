@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.arrays import Float
 from .._core.search import Search
-from ._base import Swarm
+from ._base import Swarm, positive_pair
 from ._sca import sine_cosine_step
 
 
@@ -22,6 +22,10 @@ class QSCA(Swarm):
     name = "qsca"
     amplitude: tuple[float, float] = (1.0, 0.0005)
     beta: tuple[float, float] = (0.8, 0.6)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(amplitude=positive_pair("amplitude", self.amplitude), beta=positive_pair("beta", self.beta))
 
     def default_evals(self, dimension: int) -> int:
         return 2 * self.population * 600

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.arrays import Float
+from .._core.errors import InputError
 from .._core.search import Search
-from ._base import Swarm
+from ._base import Swarm, is_number
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,11 @@ class SCA(Swarm):
 
     name = "sca"
     amplitude: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (is_number(self.amplitude) and self.amplitude > 0):
+            raise InputError(f"amplitude is {self.amplitude!r}. Give a number above 0.")
 
     def default_evals(self, dimension: int) -> int:
         return self.population * 600

@@ -58,9 +58,10 @@ def _drive(search: Search, solver: Solver, searching: int) -> str:
 
 
 def _fitted(problem: Problem, solver: str | Solver) -> Solver:
-    """A solver given by name takes the problem's population; a configured one stays as it is."""
+    """A built-in solver given by name takes the problem's population; a configured one stays as it is."""
     algorithm = get_solver(solver)
-    if isinstance(solver, str) and isinstance(algorithm, Swarm) and problem._population_hint:
+    by_name = isinstance(solver, str) and type(algorithm).name == algorithm.name != ""
+    if by_name and isinstance(algorithm, Swarm) and problem._population_hint:
         return dataclasses.replace(algorithm, population=max(algorithm.population, problem._population_hint))
     return algorithm
 

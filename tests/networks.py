@@ -1,0 +1,154 @@
+"""Networks for tests, and runpp as the judge."""
+
+import copy
+import warnings
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+_EMPTY = pp.create_empty_network()
+
+
+def empty(sn_mva=1.0):
+    net = copy.deepcopy(_EMPTY)
+    net.sn_mva = sn_mva
+    return net
+
+
+def by_runpp(net, **options):
+    """Return a copy solved by pandapower alone."""
+    net = copy.deepcopy(net)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        pp.runpp(net, **{"numba": False, "lightsim2grid": False, "tolerance_mva": 1e-10, **options})
+    return net
+
+
+def line(net, a, b, km=1.0, **columns):
+    return pp.create_line_from_parameters(net, a, b, km, 0.12, 0.3, 10.0, 0.5, **columns)
+
+
+def feeder(shift_degree=150.0):
+    """110 kV slack, a transformer with taps, and three loaded 20 kV buses."""
+    net = empty()
+    pp.create_bus(net, 110.0)
+    pp.create_buses(net, 3, 20.0, min_vm_pu=0.95, max_vm_pu=1.05)
+    pp.create_ext_grid(net, 0)
+    pp.create_transformer(net, 0, 1, "25 MVA 110/20 kV")
+    net.trafo["shift_degree"] = shift_degree
+    line(net, 1, 2, 4.0)
+    line(net, 2, 3, 4.0)
+    pp.create_loads(net, [2, 3], p_mw=[3.0, 4.0], q_mvar=[1.0, 1.0])
+    return net
+
+
+def two_islands(**link):
+    """Power costs 10 on one side of a dcline and 50 on the other."""
+    net = empty()
+    pp.create_buses(net, 4, 110.0, min_vm_pu=0.95, max_vm_pu=1.05)
+    for first, price in ((0, 10.0), (2, 50.0)):
+        grid = pp.create_ext_grid(net, first, min_p_mw=0.0, max_p_mw=100.0)
+        pp.create_poly_cost(net, grid, "ext_grid", price)
+        line(net, first, first + 1, 5.0)
+        pp.create_load(net, first + 1, 30.0, 5.0)
+    reactive = {
+        f"{side}_q_{end}_mvar": q for side, q in (("min", -10), ("max", 10)) for end in ("from", "to")
+    }
+    link = {"from_bus": 1, "to_bus": 3, "p_mw": 5.0, "max_p_mw": 20.0, **reactive, **link}
+    pp.create_dcline(net, loss_percent=10.0, loss_mw=0.5, vm_from_pu=1.0, vm_to_pu=1.0, **link)
+    return net
+
+
+def with_tap_table(net, rows):
+    """Let these transformers share one table, in which ratio, angle and impedance all change."""
+    steps = np.arange(-2, 3)
+    net["trafo_characteristic_table"] = pd.DataFrame(
+        {
+            "id_characteristic": 0,
+            "step": steps,
+            "voltage_ratio": 1 + 0.02 * steps + 0.002 * steps**2,
+            "angle_deg": 0.3 * steps,
+            "vk_percent": 12 + 0.5 * steps,
+            "vkr_percent": 0.3,
+        }
+    )
+    net.trafo.loc[rows, ["tap_dependency_table", "id_characteristic_table", "tap_changer_type"]] = (
+        True,
+        0,
+        "Tabular",
+    )
+    return net
+
+
+def random_network(seed):
+    """A meshed three-level net with shuffled indices and one of every kind of element."""
+    rng = np.random.default_rng(seed)
+    net = empty(float(rng.choice([1, 10, 100])))
+    index = rng.permutation(40)[:12]
+    high, medium, low = index[:3], index[3:10], index[10:]
+    for buses, kv in ((high, 110.0), (medium, 20.0), (low, 10.0)):
+        pp.create_buses(net, len(buses), kv, index=buses)
+    pp.create_ext_grid(net, high[0], 1.02, va_degree=rng.uniform(-30, 30))
+    for a, b in [(0, 1), (1, 2), (2, 0)]:
+        line(net, high[a], high[b], rng.uniform(5, 30), index=9 - a, parallel=int(rng.integers(1, 3)))
+    for k in range(1, 6):
+        line(net, medium[rng.integers(k)], medium[k], rng.uniform(0.5, 3), g_us_per_km=1.0)
+    pp.create_switch(net, medium[5], line(net, medium[0], medium[5]), "l", closed=bool(rng.integers(2)))
+    pp.create_switch(net, medium[2], medium[6], "b", z_ohm=float(rng.choice([0, 0.3])))
+    pp.create_impedance(net, low[0], low[1], 0.01, 0.03, 10.0, rtf_pu=0.012, xtf_pu=0.028, bf_pu=0.01)
+    shift = float(rng.choice([0, 30, 150]))
+    for bus, row in ((high[1], 5), (high[2], 2)):
+        kind = str(rng.choice(["Ratio", "Symmetrical", "Ideal"]))
+        degree = float(rng.choice([0.0, 0.4 if kind == "Ideal" else 60.0]))
+        pp.create_transformer_from_parameters(
+            *(net, bus, medium[0], 25, 112, 20.5, 0.3, 12, 14, 0.07, shift),
+            **_tap(rng, ["hv", "lv"], kind, np.nan if kind == "Ideal" and degree else 1.2, degree),
+            index=row,
+        )
+    pp.create_transformer3w_from_parameters(
+        *(
+            net,
+            high[2],
+            medium[1],
+            low[0],
+            110,
+            20,
+            10,
+            40,
+            25,
+            15,
+            10,
+            11,
+            12,
+            0.3,
+            0.31,
+            0.32,
+            30,
+            0.1,
+            shift,
+            150,
+        ),
+        **_tap(rng, ["hv", "mv", "lv"], "Ratio", 1.0, float(rng.choice([0, 20]))),
+        tap_at_star_point=bool(rng.integers(2)),
+    )
+    pp.create_loads(net, [*medium[1:], low[1]], rng.uniform(0, 3, 7), rng.uniform(0, 1, 7), scaling=0.9)
+    pp.create_load(net, medium[3], 50.0, in_service=False)
+    pp.create_load(net, low[0], 2.0, 0.5, const_z_p_percent=30, const_i_p_percent=20, const_z_q_percent=60)
+    pp.create_gens(
+        net, [medium[4]] * 2, [2.0, 1.0], 1.01, min_q_mvar=[-2, -1], max_q_mvar=[3, 1], scaling=0.8
+    )
+    pp.create_sgen(net, medium[3], 1.5, 0.2, scaling=1.1)
+    pp.create_storage(net, medium[5], -0.5, 2.0, q_mvar=0.1)
+    pp.create_motor(net, low[1], 0.4, 0.85)
+    pp.create_shunt(net, medium[2], -0.5, 0.01, vn_kv=21.0, step=2, max_step=4)
+    pp.create_ward(net, high[1], 1.0, 0.3, 0.5, 0.2)
+    pp.create_xward(net, high[2], 1.0, 0.3, 0.5, 0.2, 5.0, 60.0, 1.01)
+    pp.create_dcline(net, high[1], medium[4], 1.0, 2.0, 0.05, 1.02, 1.01)
+    return net
+
+
+def _tap(rng, sides, kind, percent, degree):
+    limits = {"tap_neutral": 1, "tap_min": -4, "tap_max": 5, "tap_pos": int(rng.integers(-2, 4))}
+    steps = {"tap_step_percent": percent, "tap_step_degree": degree}
+    return {"tap_side": str(rng.choice(sides)), "tap_changer_type": kind, **limits, **steps}
