@@ -105,6 +105,7 @@ def _draw_power(axis: Any, edges: Float, table: pd.DataFrame, elements: pd.DataF
     )
     shades = {kind: cycle(colours) for kind, colours in _SHADES.items()}
     above, below = np.zeros((2, len(table)))
+    axis.use_sticky_edges = False
     for kind, name, power in layers:
         colour, top, bottom = (
             next(shades[kind]),
@@ -124,7 +125,6 @@ def _draw_power(axis: Any, edges: Float, table: pd.DataFrame, elements: pd.DataF
         axis.stairs(above, edges, baseline=above - short, edgecolor="#C00000", label="unserved", **hatched)
     axis.stairs(factor * load, edges, baseline=None, color="black", lw=1.5, label="load")
     axis.axhline(0, color="black", lw=0.6)
-    axis.use_sticky_edges = False
     axis.set_ylabel(f"Power, {unit}")
 
 

@@ -96,6 +96,14 @@ class Network:
             response[lost] = self.response(step_of[lost], flat[lost])
         return flat.reshape(points.shape), response.reshape(*points.shape[:2], -1)
 
+    @cached_property
+    def edges(self) -> Int:
+        """The pairs of neighbouring corners; none where the corners are only a sample."""
+        count = len(self.site.elements)
+        shares = _corner_shares(count)
+        are_neighbours = np.abs(shares[:, None] - shares).sum(axis=2) == 1
+        return np.argwhere(np.triu(are_neighbours) & (count <= _EXHAUSTIVE_DEVICES))
+
     def _response(self, steps: Int, p_mw: Float) -> Float:
         site = self.site
         points = site.set_points(steps, p_mw)

@@ -9,17 +9,19 @@ from .._core.arrays import Bool, Float
 from .._core.search import Search
 from .model import Draft, Form, Model
 from .plans import Planner
-from .program import Answer, Effort, Matrices, highs
+from .program import Answer, Effort, Matrices
 from .site import TOLERANCE
 from .tangents import Tangents
+from .windows import solve_milp
 
 _RELAXATIONS = 3
 _ATTEMPTS = 3
 _DESCENTS = 15
 _NODES = 2_000
-# The gaps that end the search: where the program is the site itself, and where it only outlines it.
-_EXACT_GAP = 1e-6
-_CURVED_GAP = 1e-4
+# The gap that ends the search; a short program that is the site itself affords a closer one.
+_GAP = 1e-4
+_CLOSE_GAP = 1e-6
+_SHORT_STEPS = 48
 _CONVERGED = 2e-6
 
 
@@ -30,7 +32,7 @@ class Optimiser:
         self.planner, self.site, self.search, self._announce = planner, planner.site, search, announce
         self.tangents = Tangents(self.site, planner.network)
         self.bound = -np.inf
-        self._gap = _EXACT_GAP if self.tangents.is_exact else _CURVED_GAP
+        self._gap = _CLOSE_GAP if self.tangents.is_exact and len(self.site.index) <= _SHORT_STEPS else _GAP
         self._eur = self.site.scale_mw * self.site.scale_eur_per_mwh * self.site.steps.hours.mean() / 100
         prices = np.minimum(self.site.steps.buy_eur_per_mwh, self.site.steps.sell_eur_per_mwh)
         self._exclusive: Bool = (prices < 0)[:, None] & self.site.devices.is_battery
@@ -106,7 +108,7 @@ class Optimiser:
         is_bounding = form.pinned is None
         if not self._elastic:
             model, program, unit = self._written(form, relaxed)
-            answer = self._run(program)
+            answer = self._run(program, is_bounding)
             if not answer.is_infeasible:
                 answer = answer._replace(value=answer.value * self._eur, bound=answer.bound * self._eur)
                 if is_bounding and answer.bound > self.bound:
@@ -123,7 +125,9 @@ class Optimiser:
         least = self._run(program._replace(cost=weights))
         if least.x is None:
             return None, Answer()
-        cheapest = self._run(program.with_row(weights, least.value + 1e-7))
+        cheapest = self._run(
+            program._replace(high=np.where(weights > 0, least.x.clip(0) + 1e-8, program.high))
+        )
         return model.draft((least.x if cheapest.x is None else cheapest.x) * unit), Answer()
 
     def _written(self, form: Form, relaxed: bool) -> tuple[Model, Matrices, Float]:
@@ -135,9 +139,9 @@ class Optimiser:
             unit,
         )
 
-    def _run(self, program: Matrices) -> Answer:
+    def _run(self, program: Matrices, with_bound: bool = False) -> Answer:
         # Some of the time is held back for the refinement.
-        return highs(program, Effort(self._gap / 2, _NODES, 0.7 * self.search._seconds_left))
+        return solve_milp(program, Effort(self._gap / 2, _NODES, 0.7 * self.search._seconds_left), with_bound)
 
     def _offer(self, stage: Search, p_mw: Float, on: Bool) -> tuple[float, float]:
         """Return the cost and the violation of the decoded plan."""

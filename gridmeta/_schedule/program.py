@@ -14,6 +14,7 @@ from scipy import optimize, sparse
 from .._core.arrays import Bool, Float, Int
 
 Term = tuple[ArrayLike, Int]  # coefficients and variables; a second axis is summed within each row
+_INFEASIBLE = 2  # a status of milp and linprog
 _ONE_SOLVE = threading.Lock()
 
 
@@ -29,11 +30,9 @@ class Matrices(NamedTuple):
     integer: Bool
     step: Int  # of each variable
 
-    def with_row(self, row: Float, high: float) -> "Matrices":
+    def with_rows(self, keep: Bool) -> "Matrices":
         return self._replace(
-            matrix=sparse.vstack([self.matrix, sparse.csr_array(row[None])], format="csr"),
-            row_low=np.append(self.row_low, -np.inf),
-            row_high=np.append(self.row_high, high),
+            matrix=self.matrix[keep], row_low=self.row_low[keep], row_high=self.row_high[keep]
         )
 
 
@@ -99,9 +98,7 @@ class Program:
 
 
 def highs(program: Matrices, effort: Effort) -> Answer:
-    options = {"mip_rel_gap": effort.gap, "node_limit": effort.nodes}
-    if effort.seconds < np.inf:
-        options["time_limit"] = max(effort.seconds, 1e-3)
+    options = {"mip_rel_gap": effort.gap, "node_limit": effort.nodes, **_time_limit(effort.seconds)}
     rows = optimize.LinearConstraint(program.matrix, program.row_low, program.row_high)
     box = optimize.Bounds(program.low, program.high)
     integer = program.integer & (program.low < program.high)
@@ -110,8 +107,31 @@ def highs(program: Matrices, effort: Effort) -> Answer:
             program.cost, integrality=integer, bounds=box, constraints=rows, options=options
         )
     if found.x is None:
-        return Answer(is_infeasible=found.status == 2)
+        return Answer(is_infeasible=found.status == _INFEASIBLE)
     return Answer(found.x, found.fun, found.mip_dual_bound if integer.any() else found.fun)
+
+
+def relaxation(program: Matrices, seconds: float) -> tuple[Answer, Float]:
+    """Solve without whole numbers. Also return what a unit more of each row would cost."""
+    matrix, low, high = program.matrix, program.row_low, program.row_high
+    equal = low == high
+    capped, floored = np.isfinite(high) & ~equal, np.isfinite(low) & ~equal
+    inequalities = sparse.vstack([matrix[capped], -matrix[floored]]), np.append(high[capped], -low[floored])
+    box, prices = np.column_stack([program.low, program.high]), np.zeros(len(low))
+    with silenced():
+        found = optimize.linprog(
+            program.cost, *inequalities, matrix[equal], low[equal], box, options=_time_limit(seconds)
+        )
+    if not found.success:
+        return Answer(is_infeasible=found.status == _INFEASIBLE), prices
+    prices[equal] = found.eqlin.marginals
+    prices[capped] = found.ineqlin.marginals[: capped.sum()]
+    prices[floored] -= found.ineqlin.marginals[capped.sum() :]
+    return Answer(found.x, found.fun, found.fun), prices
+
+
+def _time_limit(seconds: float) -> dict[str, float]:
+    return {"time_limit": max(seconds, 1e-3)} if seconds < np.inf else {}
 
 
 @contextmanager

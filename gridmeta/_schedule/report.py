@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Bool, Float
+from .._core.arrays import Bool, Float, Int
 from .._core.errors import listing
 from .._core.result import VIOLATION_COLUMNS, Result
 from .._grid.elements import flags, words
@@ -88,7 +88,7 @@ def _table(site: Site, p_mw: Float, on: Bool, grid_mw: Float) -> pd.DataFrame:
     points["ext_grid.p_mw"] = np.zeros((len(grid_mw), len(net.ext_grid)))
     points[f"{site.slack.table}.p_mw"][:, site.slack.row] += grid_mw
     energy, device_of = site.energy_mwh(p_mw), {element: j for j, element in enumerate(site.elements)}
-    columns: dict[str, Float | Bool] = {}
+    columns: dict[str, Float | Int] = {}
     for table in SIGN:
         for element in (Element(table, row) for row in range(len(net[table]))):
             key, j = element.key(net), device_of.get(element)
@@ -97,7 +97,7 @@ def _table(site: Site, p_mw: Float, on: Bool, grid_mw: Float) -> pd.DataFrame:
                 if column == "p_mw" or np.ptp(values) > 0:
                     columns[f"{key}.{column}"] = values + 0.0
             if j is not None and site.devices.committable[j]:
-                columns[f"{key}.on"] = on[:, j]
+                columns[f"{key}.on"] = on[:, j].astype(int)
             if j is not None and site.devices.is_renewable[j]:
                 columns[f"{key}.curtailed_mw"] = site.steps.high_mw[:, j] - p_mw[:, j]
             if j is not None and site.devices.is_battery[j]:

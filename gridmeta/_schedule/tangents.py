@@ -22,8 +22,8 @@ class Planes(NamedTuple):
     column: Int
     slope: Float
     offset: Float
-    overshoot: Float  # the most by which the plane lies above the response at a corner of the step's box
-    undershoot: Float
+    overshoot: Float  # lowered by this much, the plane cuts off no feasible plan
+    undershoot: Float  # raised by this much, it lies above the response
 
     def at(self, p_mw: Float) -> Float:
         return (self.slope * p_mw[self.step]).sum(axis=1) + self.offset
@@ -39,7 +39,7 @@ class Tangents:
     """Grows with each plan that it sees.
 
     A convex response lies above its tangent plane. A concave one lies furthest below it at a corner. So a
-    plane less its overshoot bounds either from below, and a plane plus its undershoot from above.
+    plane lowered by its largest excess over the corners bounds either from below, and likewise from above.
     """
 
     def __init__(self, site: Site, network: Network | None) -> None:
@@ -137,8 +137,25 @@ class Tangents:
         slope = slopes[step, :, column]
         offset = response[step, column] - (slope * p_mw[step]).sum(axis=1)
         points, at_corners = network.corners
-        above = np.einsum("kcj,kj->kc", points[step], slope) + offset[:, None] - at_corners[step, :, column]
-        above = np.nan_to_num(above)
-        return Planes(
-            step, column, slope, offset, above.max(axis=1, initial=0.0), -above.min(axis=1, initial=0.0)
+        plane, truth = (
+            np.einsum("kcj,kj->kc", points[step], slope) + offset[:, None],
+            at_corners[step, :, column],
         )
+        above = np.nan_to_num(plane - truth)
+        overshoot = above.max(axis=1, initial=0.0)
+        if len(network.edges):
+            closer = np.minimum(overshoot, _highest_within_limit(plane, truth, network.edges))
+            overshoot = np.where(column > 0, closer, overshoot)
+        return Planes(step, column, slope, offset, overshoot, -above.min(axis=1, initial=0.0))
+
+
+def _highest_within_limit(plane: Float, excess: Float, edges: Int) -> Float:
+    """Bound a plane where a concave limit holds. It peaks at a corner, or where an edge crosses the limit."""
+    holds = ~(excess > 0)
+    near, far = edges.T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # The chord of a concave excess reaches zero no sooner than the excess does.
+        share = excess[:, near] / (excess[:, near] - excess[:, far])
+        crossing = plane[:, near] + np.nan_to_num(share, nan=0.5) * (plane[:, far] - plane[:, near])
+    peaks = np.where(holds, plane, 0.0), np.where(holds[:, near] != holds[:, far], crossing, 0.0)
+    return np.hstack(peaks).max(axis=1, initial=0.0)
