@@ -28,11 +28,15 @@ from ._points import (
     scatter,
 )
 from ._polish import finish, refine_system
+from ._ridge import follow_ridge
 from ._scan import scan
 
 _DESCENTS = 24  # of a round, unless they are about to agree
 _HOPS = 12
 _CHOICES = 512
+_MANY_VARIABLES = 100
+_INFEASIBLE_ROUNDS = 4
+_RIDGE_VARIABLES = 40
 _NEWTON_STARTS = 500
 _EVALS_PER_VARIABLE = 10_000  # of the first round's evolution
 _CLOCK_SHARE = 0.9  # the rest of a time limit is for the polish
@@ -51,6 +55,8 @@ class Campaign:
         self.evolved: list[Point] = []  # where evolution from a random population ended
         self.local = LocalSearch()
         self.solved = False
+        self.violations: list[float] = []  # after each round
+        self.ridge_ends: list[Point] = []
 
     def run(self) -> str | None:
         """Return None if the search has converged, else the name of the limit."""
@@ -94,9 +100,20 @@ class Campaign:
         self._evolve(number)
         if not self.problem._is_system and number:
             self._hop()
+            self._ridge(number)
         # With integers alone there are many near-ties, and three runs often end on the same wrong one.
+        if self._stays_infeasible():
+            return True
         runs = 8 if self.search._integer.all() else 3
         return self.solved or self._hits(self.evolved) / runs + self._agreement() >= 1
+
+    def _stays_infeasible(self) -> bool:
+        """Tell whether the last rounds have failed to lower the violation."""
+        best = incumbent(self.search)
+        self.violations.append(best.violation)
+        if best.feasible or self.problem._is_system or len(self.violations) < _INFEASIBLE_ROUNDS:
+            return False
+        return np.inf > best.violation >= 0.999 * self.violations[-_INFEASIBLE_ROUNDS]
 
     def _enumerate(self) -> bool:
         """Try every point of a small all-integer problem."""
@@ -127,9 +144,7 @@ class Campaign:
     def _descents(self, starts: Points) -> None:
         if self._spent or not len(starts.x):
             return
-        # Evolution copes badly with constraints, and needs thousands of evaluations per variable.
-        share = 0.25 if len(starts.equal) else 0.03
-        usual = min(max(share * self.budget, 400 * self.search.dimension), 0.6 * self._evals_left)
+        usual = self._descent_evals(constrained=len(starts.equal) > 0)
         seconds, done = self._time_left, 0
         with self.search._stage("descents", int(0.8 * self._evals_left)) as stage:
             for start in map(starts.at, range(len(starts.x))):
@@ -146,6 +161,17 @@ class Campaign:
                     or max(done / _DESCENTS, stage.evaluations / usual) >= patience
                 ):
                     break
+
+    def _descent_evals(self, constrained: bool) -> float:
+        """Return what a round's descents may use unless they are about to agree."""
+        d = self.search.dimension
+        # Evolution copes badly with constraints, and needs thousands of evaluations per variable.
+        evals = max(min(0.25 * self.budget, 1_500 * d) if constrained else 0.03 * self.budget, 400 * d)
+        if d > _MANY_VARIABLES:
+            evals = 0.3 * self.budget
+        if constrained and self.descended and not self._hits(self.descended):
+            evals /= 4
+        return min(evals, 0.6 * self._evals_left)
 
     def _descents_agree(self) -> bool:
         return self._agreement() >= 1
@@ -219,14 +245,13 @@ class Campaign:
         if short or number % 2:
             name, engine = "lshade", LSHADE(int(np.clip(evals / 150, 10, 18 * d << number // 2))).search
         else:
-            name, engine = "lsrtde", functools.partial(lsrtde, population=max(20, min(evals // 500, 2_000)))
+            size, redraw = max(20, min(evals // 500, 2_000)), number == 0 and not len(best.equal)
+            name, engine = "lsrtde", functools.partial(lsrtde, population=size, redraw=redraw)
         winner = None
         with search._stage(name, evals) as stage:
             repair = Repair(stage, best) if best.defined and self._repairs(best) else None
             by_feasibility = number % 4 in (1, 2) and len(best.equal) > 0 and not best.equal.any()
-            arena = Arena(
-                stage, max(0.9 * self._time_left, 1e-6), 1e-14 * min(self.spread, 1.0), by_feasibility
-            )
+            arena = self._arena(stage, by_feasibility)
             arena.repair = repair
             if short:  # too short to get as far from scratch
                 arena.seeds = best.x[None]
@@ -259,12 +284,27 @@ class Campaign:
                 found = self.local(stage, found)
         return found
 
+    def _ridge(self, number: int) -> None:
+        """Run CMA-ES from the best point, unless another search has ended there too."""
+        search, best, d = self.search, incumbent(self.search), self.search.dimension
+        suits = best.feasible and not best.equal.any() and not search._rounds and d <= _RIDGE_VARIABLES
+        if not suits or self._spent or self._evals_left < 1_000 * d or not (len(best.equal) or number > 1):
+            return
+        if self._hits(self.descended + self.evolved) > 1 or self._hits(self.ridge_ends):
+            return
+        with search._stage("cmaes", min(self._evals_left, 2 * _EVALS_PER_VARIABLE * d)) as stage:
+            self._arena(stage, by_feasibility=True).play(lambda arena: follow_ridge(arena, best.x))
+        self.ridge_ends.append(incumbent(search))
+
+    def _arena(self, stage: Search, by_feasibility: bool) -> Arena:
+        return Arena(stage, max(0.9 * self._time_left, 1e-6), 1e-14 * min(self.spread, 1.0), by_feasibility)
+
     def _hop(self) -> None:
         """Descend from copies of the best point with a few variables moved (basin hopping)."""
         if self._spent:
             return
         search, rng = self.search, self.search.rng
-        with search._stage("hops", min(self._evals_left, self.budget // 20)) as stage:
+        with search._stage("hops", min(self._evals_left, self.budget // 20, 500 * search.dimension)) as stage:
             for _ in range(_HOPS):
                 x = incumbent(stage).x.copy()
                 moved = rng.permutation(search.dimension)[: rng.integers(1, 4)]

@@ -29,12 +29,17 @@ def descend(search: Search, point: Point, passes: int = 5, gain: float = 1e-7) -
     """
     if search._integer.all() or not point.defined:
         return point
+    # L-BFGS-B suffers most from a poor scaling, so there the second one comes last.
+    late, zero = (
+        int(search.dimension > _DENSE_VARIABLES and not len(point.equal)),
+        gain**2 * min(abs(point.cost), 1),
+    )
     for i in range(passes):
-        scale = magnitude(search, point.x, 0.03) if i % 2 else reach(search, point.x)
+        scale = magnitude(search, point.x, 0.03) if i and (i + late) % 2 else reach(search, point.x)
         found = _Pass(search, point, scale, central=i > 0).run()
         gained = found.beats(point, gain * (abs(point.cost) + gain))
         point = found
-        if i > 0 and not gained:
+        if i > 0 and (not gained or (point.feasible and abs(point.cost) < zero)):
             break
     return point
 
@@ -148,7 +153,7 @@ class _Pass:
     def _method(self) -> dict[str, Any]:
         n, equal = len(self.columns), self.start.equal
         if not len(equal) and n > _DENSE_VARIABLES:
-            options = {"maxiter": 20 * n, "maxfun": 40 * n, "ftol": 1e-15, "gtol": 1e-12, "maxcor": 30}
+            options = {"maxiter": 20 * n, "maxfun": 40 * n, "ftol": 1e-13, "gtol": 1e-10, "maxcor": 30}
             return {"method": "L-BFGS-B", "options": options}
         slopes = self.last_slopes[1:] / self.norm[1:, None]
         # A broken constraint that no continuous variable can mend would block every step.

@@ -12,6 +12,8 @@ from ._points import Point, excess, magnitude, measure, measure_one, reach
 
 _MASTER_ROUNDS = 40
 _MASTER_FAILURES = 4
+_ALLOWANCE = 30_000
+_UNGUIDED_MOVES = 6
 _PAIR_MOVES = 1_000
 _REFITTED_MOVES = 8
 _VISITS = 3  # to the neighbours of one point; each tries another sample of them
@@ -23,6 +25,7 @@ class LocalSearch:
     def __init__(self) -> None:
         self._best: dict[bytes, Point] = {}
         self._visits: Counter[bytes] = Counter()
+        self._wasted = 0  # the linear model's effort on proposals that were no feasible improvement
 
     def __call__(self, search: Search, point: Point, guided: bool = True) -> Point:
         """Return a local optimum. A linear model, if it guides, leads most starts to the same one."""
@@ -31,14 +34,15 @@ class LocalSearch:
             return point
         point = self._remember(search, point)
         point = self._approximate(search, point) if guided else point
+        moves = 0
         while self._visits[label := _label(search, point.x)] < _VISITS:
             self._visits[label] += 1
             moved = _walk(search, point)
             moved = self._refit(search, point) if moved is point else descend(search, moved)
             if moved is point:
                 break
-            point = self._remember(search, moved)
-            point = self._approximate(search, point) if guided else point
+            point, moves = self._remember(search, moved), moves + 1
+            point = self._approximate(search, point) if guided or moves > _UNGUIDED_MOVES else point
         return point
 
     def exhaust(self, search: Search, point: Point, choices: Float) -> None:
@@ -71,16 +75,20 @@ class LocalSearch:
         master, point, failures = Master(search), best, 0
         radius, tried = reach(search, best.x), {_label(search, best.x)}
         for _ in range(_MASTER_ROUNDS):
+            if self._wasted > _ALLOWANCE + search._run.evaluations // 4:
+                break
             if point.defined:
                 scale = magnitude(search, point.x)
                 master.add(point, jacobian(search, point, np.arange(search.dimension), scale, central=True))
             x = master.propose(best, np.maximum(radius, 1.0))
+            self._wasted += master.effort * (x is not None)
             if x is None or _label(search, x) in tried:
                 break
             tried.add(_label(search, x))
             point = self._fitted(search, measure_one(search, x), passes=2)
             step = np.abs(x - best.x)[search._integer].max()
             if _improves(point, best):
+                self._wasted -= master.effort * point.feasible
                 best, failures, radius = point, 0, np.maximum(radius, 2 * step)
             else:
                 failures, radius = failures + (step <= 2), np.minimum(radius, step // 2)

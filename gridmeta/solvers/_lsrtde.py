@@ -9,11 +9,12 @@ _SLOTS = 5
 _RANK_PRESSURE = 3.0
 
 
-def lsrtde(search: Search, population: int) -> None:
+def lsrtde(search: Search, population: int, redraw: bool) -> None:
     """L-SRTDE (Stanovov and Semenkin 2024), with a whole generation evaluated at once.
 
     It keeps the newest successful points and the best ones. The share of trials that succeed sets both
-    the scale factor and the greed.
+    the scale factor and the greed. With `redraw`, as published, a coordinate outside the box is drawn anew.
+    Without, it goes halfway to the bound, which suits optima that lie on bounds.
     """
     rng = search.rng
     newest = search.uniform(population)
@@ -37,8 +38,11 @@ def lsrtde(search: Search, population: int) -> None:
         taken = crossover(search, rng.normal(rates[picks(rng, _SLOTS, n)], 0.05))
         x = newest[parent]
         trial = x + scale * taken * (top[elite] - x + newest[ranked] - top[other])
-        rows, columns = np.nonzero((trial < search.lower) | (trial > search.upper))
-        trial[rows, columns] = rng.uniform(search.lower[columns], search.upper[columns])
+        inside = search.clip(trial)
+        rows, columns = outside = np.nonzero(inside != trial)
+        if len(rows):
+            low, high = search.lower[columns], search.upper[columns]
+            trial[outside] = rng.uniform(low, high) if redraw else (inside[outside] + x[outside]) / 2
 
         fitness = search.evaluate(trial)
         gain = newest_fitness[parent] - fitness

@@ -28,6 +28,7 @@ class Master:
         self.slopes: list[Float] = []
         self.rows: list[np.ndarray] = []  # which function each cut belongs to; 0 is the cost
         self._first: Float | None = None
+        self.effort = 0  # of the last proposal, in rows times nodes
 
     def add(self, point: Point, slopes: Float) -> None:
         """Add cuts. An equality counts as two inequalities; a linear function needs only its first cut."""
@@ -42,7 +43,7 @@ class Master:
 
     def propose(self, centre: Point, radius: Float) -> Float | None:
         """Return the model's best point with integers within `radius`, or None if it promises no gain."""
-        search = self.search
+        search, self.effort = self.search, 0
         unit = np.where(search._integer, 1.0, magnitude(search, centre.x))
         farthest = np.where(search._integer, np.floor(radius), _FARTHEST)
         low = np.maximum((search._low - centre.x) / unit, -farthest)
@@ -109,6 +110,7 @@ class Master:
                 constraints=LinearConstraint(sparse.hstack(columns), ub=-levels),
                 options=options,
             )
+        self.effort += len(levels) * (1 + (solved.get("mip_node_count") or 0))
         return None if solved.x is None else solved.x[:n]
 
 

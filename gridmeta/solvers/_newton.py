@@ -45,7 +45,7 @@ class Newton:
                 return
             ended = self._step(self.active) | (iteration == _ITERATIONS - 1)
             rows, self.active = self.active[ended], self.active[~ended]
-            if len(rows := rows[self._vanishes(rows)]):
+            if len(rows := rows[self.vanishes(rows)]):
                 self.is_root[rows] = True
                 yield rows
 
@@ -123,7 +123,7 @@ class Newton:
         values = np.where(found.violation[:, None] < np.inf, found.values[:, 1:], np.nan)
         return values.reshape(*x.shape[:-1], -1)
 
-    def _vanishes(self, rows: np.ndarray) -> Bool:
+    def vanishes(self, rows: np.ndarray, probes: int = 2) -> Bool:
         """Tell which rows are roots: every residual is as small as rounding errors let it be.
 
         A fixed threshold cannot tell: one equation's terms may be 1e-20 and another's 1e10.
@@ -137,6 +137,7 @@ class Newton:
         size = np.maximum(np.abs(self.x[rows]), magnitude(self.search, self.x[rows], 1e-3))[:, self.columns]
         rounding = 2e-13 * np.nansum(np.abs(near * (size / moved)[:, :, None]), axis=1)
         # Second differences show the function's own noise, and what is left at a multiple root.
-        noise = 4 * np.nansum(np.abs(self._probe(rows, step, 2.0)[0] - 2 * near), axis=1)
+        line = [0 * near, near, *(self._probe(rows, step, length)[0] for length in range(2, probes + 1))]
+        noise = 4 * np.nansum(np.abs(np.diff(line, 2, axis=0)), axis=2).max(axis=0)
         allowed = np.where(near.any(axis=1) | self.equal, rounding + np.minimum(noise, tolerance), tolerance)
         return (residuals <= allowed).all(axis=1)

@@ -26,16 +26,22 @@ def finish(search: Search, after_auto: bool) -> None:
         if run.problem._is_system:
             refine_system(stage, before)
             return
-        restoring = stage.dimension + 10 if len(before.equal) else 0
+        point, restoring = None, 2 * stage.dimension + 20 if len(before.equal) else 0
         with portion(stage, stage._remaining - restoring) as part:
             if part._rounds and not after_auto:  # `auto` has already tried the neighbours
                 LocalSearch()(part, before)
-            descend(part, incumbent(part), passes=8, gain=1e-12)
+            point = descend(part, _exact(part, incumbent(part)), passes=8, gain=1e-12)
         best = incumbent(stage)
-        if best.feasible and (moved := restore(stage, best)).violation < 0.01 * best.violation:
-            exact = moved if after_auto or not before.beats(moved) else None
+        if best.feasible and best.violation > 0:
+            points = [_exact(stage, candidate) for candidate in (point, best) if candidate is not None]
+            points = [p for p in points if p.violation < max(0.01 * best.violation, 1e-6 * best.tolerance)]
+            exact = min((p for p in points if after_auto or not before.beats(p)), key=Point.key, default=None)
     if exact is not None:
         _adopt(search, exact)
+
+
+def _exact(search: Search, point: Point) -> Point:
+    return restore(search, point) if point.feasible else point
 
 
 def refine_system(search: Search, point: Point) -> bool:

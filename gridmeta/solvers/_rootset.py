@@ -37,13 +37,20 @@ class RootSet:
         # A multiple root is blurred by rounding, and two simple roots may be closer than that blur.
         while doubtful:
             nearest = np.array([self._distances(newton.x[i]).argmin() for i in doubtful])
-            joined = _joined(search, self.x[nearest], newton.x[doubtful], _BETWEEN)
+            first, second = self.x[nearest], newton.x[doubtful]
+            joined = _blurred(search, first, second)
+            joined[~joined] = _joined(search, first[~joined], second[~joined], _BETWEEN)
             for i, known in zip(np.array(doubtful)[joined], nearest[joined], strict=True):
                 self._hit(known, newton.x[i], newton.values[i])
             if doubtful := np.array(doubtful)[~joined].tolist():
                 self._add(newton.x[doubtful[0]], newton.values[doubtful[0]])
                 doubtful = [i for i in doubtful[1:] if not self._place(newton.x[i], newton.values[i])]
-        self.on_continuum += _on_continuum(search, self.x[len(self.on_continuum) :]).tolist()
+        new = self.x[len(self.on_continuum) :]
+        flags = _on_continuum(search, new)
+        # A push can miss the continuum's direction, so where there is one, "isolated" needs more evidence.
+        for _ in range(5 if flags.any() or any(self.on_continuum) else 0):
+            flags[~flags] = _on_continuum(search, new[~flags])
+        self.on_continuum += flags.tolist()
 
     def _place(self, x: Float, values: Float) -> bool:
         """Count a root as known or add it as new. Return False if it is too near another to tell."""
@@ -70,6 +77,14 @@ class RootSet:
         self.hits[known] += 1
         if np.abs(values[self.equal]).sum() < np.abs(self.values[known][self.equal]).sum():
             self.x[known], self.values[known] = x, values.copy()
+
+
+def _blurred(search: Search, first: Float, second: Float) -> Bool:
+    """Tell for each pair of roots whether the residuals between them are lost in rounding noise."""
+    shares = np.array([_BETWEEN, 0.447, 0.577])[:, None, None]
+    between = (first + shares * (second - first)).reshape(-1, search.dimension)
+    lost = Newton(search, between).vanishes(np.arange(len(between)), probes=6)
+    return lost.reshape(len(shares), -1).any(axis=0) & (first == second)[:, search._integer].all(axis=1)
 
 
 def _joined(search: Search, first: Float, second: Float, share: float) -> Bool:
