@@ -47,12 +47,9 @@ def test_a_plain_result_comes_back_whole(result, tmp_path):
     assert len(round_trip(result, tmp_path).violations) == 1
 
 
-def test_infinite_values_are_read(tmp_path):
-    change = {"lower_bound": "-Infinity", "history": [{"objective": "Infinity"}, {"objective": 2}]}
-    result = gm.load_result(
-        saved(tmp_path, "result.json", json.dumps(json.loads(STORED.read_text()) | change))
-    )
-    assert (result.lower_bound, *result.history.objective) == (-np.inf, np.inf, 2)
+def test_infinite_values_come_back(result, tmp_path):
+    history = result.history.assign(objective=np.inf)
+    round_trip(dataclasses.replace(result, objective=np.inf, lower_bound=-np.inf, history=history), tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -56,10 +56,10 @@ def book(net, tmp_path_factory):
     return path
 
 
-def with_cell(book, folder, sheet, heading, value):
+def with_cell(book, folder, sheet, heading, value, row=2):
     cells = openpyxl.load_workbook(book)
     column = next(cell.column for cell in cells[sheet][1] if cell.value == heading)
-    cells[sheet].cell(2, column).value = value
+    cells[sheet].cell(row, column).value = value
     cells.save(folder / "edited.xlsx")
     return folder / "edited.xlsx"
 
@@ -154,6 +154,11 @@ def test_faults_in_a_workbook_are_named(book, tmp_path, heading, value, message)
 
 def test_false_typed_as_text_is_false(book, tmp_path):
     assert not gm.read_network(with_cell(book, tmp_path, "load", "in_service", "FALSE ")).load.in_service[0]
+
+
+def test_a_limit_headed_in_words_still_counts(book, tmp_path):
+    path = with_cell(book, tmp_path, "line", "max_s_mva", "Max S (MVA)", row=1)
+    assert gm.read_network(path).line.max_s_mva[0] == 90
 
 
 def test_net_without_slack_is_refused(net, tmp_path):

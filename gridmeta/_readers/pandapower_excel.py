@@ -55,14 +55,14 @@ def excel_network(content: bytes, source: str) -> Any:
 
 
 def _frame(rows: Rows, place: str) -> pd.DataFrame:
-    cells = [[None if isinstance(cell, str) and not cell.strip() else cell for cell in row] for row in rows]
+    cells = [[(cell.strip() or None) if isinstance(cell, str) else cell for cell in row] for row in rows]
     grid = pd.DataFrame(cells, dtype=object).dropna(how="all")
     if grid.empty:
         return pd.DataFrame()
     header, body = grid.iloc[0, 1:].dropna(), grid.iloc[1:]
     if body[0].isna().any():
         raise InputError(f"{place}, row {body[0].isna().idxmax() + 1}: column A is blank. Give the index.")
-    names = [name.strip() if isinstance(name, str) else name for name in header]
+    names = list(header)
     if len(set(names)) < len(names):
         raise InputError(f"{place}: two columns have the same heading. Delete or rename one.")
     return body[header.index].set_axis(names, axis=1).set_axis(pd.Index(body[0].tolist()))
@@ -84,10 +84,18 @@ def _dtypes(net: Any, stated: pd.DataFrame) -> dict[str, dict[str, str]]:
 def _typed(table: pd.DataFrame, dtypes: dict[str, str], place: str) -> pd.DataFrame:
     columns = {}
     for heading, cells in table.items():
-        lower = str(heading).lower()
-        name = lower if heading not in dtypes and (lower in dtypes or lower in _FLAG_COLUMNS) else heading
+        name = heading if heading in dtypes else _standard_name(heading, dtypes)
+        if name in columns:
+            raise InputError(f"{place}: two columns are headed {name}. Delete or rename one.")
         columns[name] = _column(cells.rename(name), dtypes.get(name), place)
     return pd.DataFrame(columns, index=table.index)
+
+
+def _standard_name(heading: Any, dtypes: dict[str, str]) -> Any:
+    """A limit typed as "Max S MVA" must not pass for a column of no meaning."""
+    name = "_".join(re.findall(r"[^\W_]+", str(heading).lower()))
+    is_known = name in (*dtypes, *_FLAG_COLUMNS, *_LIST_COLUMNS) or _QUANTITY.fullmatch(name)
+    return name if is_known else heading
 
 
 def _column(cells: pd.Series, dtype: str | None, place: str) -> pd.Series:
