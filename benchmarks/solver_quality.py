@@ -1,4 +1,4 @@
-"""Each solver at its default settings on five problems, as medians over seeds.
+"""The papers' solvers at their default settings on five problems, as medians over seeds.
 
     python benchmarks/solver_quality.py [--seeds 10] [SOLVER ...]
 
@@ -33,7 +33,7 @@ def vessel(solver, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("solvers", nargs="*", default=[*PROTOTYPES, "sca", "ssa", "qpso", "lshade", "cmaes"])
+    parser.add_argument("solvers", nargs="*", default=[*PROTOTYPES, "sca", "ssa"])
     parser.add_argument("--seeds", type=int, default=10)
     arguments = parser.parse_args()
     print("| Solver |", " | ".join(PROBLEMS), "| pressure_vessel, best / median |")
