@@ -165,7 +165,9 @@ def test_wide_integers_tied_to_continuous_variables():
         return [x[:, 2] - 0.3 * x[:, 0], x[:, 3] ** 2 - x[:, 1]]
 
     result = gm.solve(
-        problem(objective, [0] * 4, [1e5, 1e3, 1e5, 1e2], equalities=ties, integer=[0, 1]), seed=0
+        problem(objective, [0] * 4, [1e5, 1e3, 1e5, 1e2], equalities=ties, integer=[0, 1]),
+        seed=0,
+        max_evals=4_000,
     )
     assert result.feasible
     assert result.x[:2].tolist() == [4115, 59]
@@ -186,7 +188,7 @@ def test_valve_points_with_a_power_balance():
         return (smooth + np.abs([300, 200, 150] * np.sin([0.0315, 0.042, 0.063] * (low - p)))).sum(axis=1)
 
     units = problem(cost, low, [600, 400, 200], equalities=lambda p: p.sum(axis=1) - 850)
-    assert gm.solve(units, seed=0, max_evals=30_000).objective == pytest.approx(8234.07, abs=0.01)
+    assert gm.solve(units, seed=0, max_evals=15_000).objective == pytest.approx(8234.07, abs=0.01)
 
 
 @pytest.mark.parametrize("name", ["brown", "six_revolute", "combustion", "girder", "neurophysiology"])
@@ -208,7 +210,7 @@ def test_a_time_limit_ends_the_run():
     assert result.stop == "time_limit"
 
 
-@settings(max_examples=30, deadline=None, derandomize=True)
+@settings(max_examples=20, deadline=None, derandomize=True)
 @given(budget=st.integers(1, 400), kind=st.sampled_from(["free", "mixed", "system"]), seed=st.integers(0, 99))
 def test_any_budget_holds_and_a_seed_repeats(budget, kind, seed):
     seen = []

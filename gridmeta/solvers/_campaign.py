@@ -98,6 +98,8 @@ class Campaign:
         if self.solved or self._descents_agree():
             return True
         self._evolve(number)
+        if not self.problem._is_system:
+            self._corners()
         if not self.problem._is_system and number:
             self._hop()
             self._ridge(number)
@@ -283,6 +285,18 @@ class Campaign:
             else:
                 found = self.local(stage, found)
         return found
+
+    def _corners(self) -> None:
+        """Descend from the best point with variables that are near a bound set onto it, where designs often end."""
+        search, best = self.search, incumbent(self.search)
+        nearer = np.where(best.x - search._low < search._high - best.x, search._low, search._high)
+        gap = np.where(search._integer, np.inf, np.abs(nearer - best.x) / reach(search, best.x))
+        limits = {gap[gap <= share].max(initial=0.0) for share in (0.001, 0.03, 0.15)} - {0.0}
+        if self._spent or not len(best.equal) or not limits:
+            return
+        with search._stage("bounds", min(self._evals_left, 500 * search.dimension)) as stage:
+            for limit in sorted(limits):
+                self.local(stage, measure_one(stage, np.where(gap <= limit, nearer, best.x)))
 
     def _ridge(self, number: int) -> None:
         """Run CMA-ES from the best point, unless another search has ended there too."""
