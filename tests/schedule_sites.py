@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, milp
 
-from gridmeta._schedule.program import silenced
+from gridmeta.solvers._highs import silenced
 
 _EMPTY = pp.create_empty_network()
 
@@ -218,5 +218,5 @@ def runpp_steps(net, table):
             kind, *place = title.split(".")
             if kind in ("load", "sgen", "gen", "storage") and place[1] in ("p_mw", "q_mvar"):
                 net[kind].loc[int(place[0]), [place[1], "scaling"]] = number, 1.0
-        pp.runpp(net, numba=False, lightsim2grid=False)
+        pp.runpp(net, numba=False, lightsim2grid=False, tolerance_mva=1e-10)
         yield net

@@ -39,16 +39,19 @@ _SIGNED = ("buy_eur_per_mwh", "sell_eur_per_mwh", "cost_eur_per_mwh")
 def read_site(path: PathLike) -> Net:
     """Return the one-bus net of a site file. Without a [grid], the site is islanded."""
     content = _lowered(read_toml(path), str(path))
-    if content.pop("format_version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise InputError(f"{path} has a format_version other than {FORMAT_VERSION}. Update gridmeta.")
-    net = pandapower.create_empty_network(name=str(content.pop("name", Path(path).stem)))
-    bus = pandapower.create_bus(net, 0.4, name="site")
-    pandapower.create_load(net, bus, 0.0, name="load")
+    if (version := content.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format_version is {version!r}. This gridmeta reads {FORMAT_VERSION}, without quotes."
+        )
+    name = str(content.pop("name", Path(path).stem))
     sections = [section for kind, given in content.items() for section in _sections(path, kind, given)]
     if not 0 < len(sections) <= MAX_ELEMENTS:
         raise InputError(
             f"{path} has {len(sections)} sections. Give 1 to {MAX_ELEMENTS} of {', '.join(f'[{k}]' for k in _KEYS)}."
         )
+    net = pandapower.create_empty_network(name=name)
+    bus = pandapower.create_bus(net, 0.4, name="site")
+    pandapower.create_load(net, bus, 0.0, name="load")
     builders = {"grid": _grid, "battery": _battery, "pv": _plant, "wind": _plant}
     for section in sections:
         builders.get(section.kind, _generator)(net, section)

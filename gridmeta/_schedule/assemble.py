@@ -149,12 +149,22 @@ def _fixed_cost(curves: Curves, live: dict[str, Bool], tables: dict[str, Rows]) 
 
 def _notes(site: Site, curves: Curves) -> Iterator[str]:
     net, devices = site.net, site.devices
+    free, holding, reactive = [], [], []
     for j, element in enumerate(site.elements):
-        name = element.label(net)
         if not (curves.has(element) or devices.is_battery[j] or devices.is_renewable[j]):
-            yield f"{name}: no cost in poly_cost or pwl_cost, so its energy counts as free."
-        if element.table == "gen" and devices.committable[j] and not site.is_one_bus:
-            yield f"{name}: a gen holds its voltage also while off. Make it an sgen if it does not."
+            free.append(element)
+        if devices.committable[j] and not site.is_one_bus:
+            if element.table == "gen":
+                holding.append(element)
+            elif site.inputs["sgen.q_mvar"][:, element.row].any():
+                reactive.append(element)
+    for culprits, remark in (
+        (free, "no cost in poly_cost or pwl_cost, so the energy counts as free"),
+        (holding, "a gen holds its voltage also while off. Make it an sgen if it does not"),
+        (reactive, "q_mvar stays as given also while the unit is off"),
+    ):
+        if culprits:
+            yield f"{listing(element.label(net) for element in culprits)}: {remark}."
     for table in ("trafo", "trafo3w", "shunt", "dcline"):
         movable = flags(net, table, "controllable", table == "dcline") & flags(net, table, "in_service")
         yield from blame(net, table, movable, "not scheduled, so the setting stays as it is")

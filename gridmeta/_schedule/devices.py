@@ -123,9 +123,10 @@ def _limit_faults(forecast: Forecast, table: str, scheduled: Bool, low: Float, h
     committable = flags(net, table, "committable")
     may_rest = committable & (numbers(net, table, "max_p_mw", np.inf) >= numbers(net, table, "min_p_mw", 0.0))
     crossed = (low > high) & scheduled & ~may_rest
-    steps = "" if crossed.any(axis=1).all() else f" at {when(forecast.index, crossed.any(axis=1))}"
+    in_step = crossed.sum(axis=1) > 0
+    steps = "" if in_step.all() else f" at {when(forecast.index, in_step)}"
     yield from blame(
-        net, table, crossed.any(axis=0), f"min_p_mw is above max_p_mw{steps}. Swap or widen them"
+        net, table, crossed.sum(axis=0) > 0, f"min_p_mw is above max_p_mw{steps}. Swap or widen them"
     )
     negative = scheduled & committable & (low < 0).any(axis=0)
     yield from blame(net, table, negative, "a committable unit needs a min_p_mw of at least 0")

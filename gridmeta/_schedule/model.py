@@ -52,7 +52,8 @@ class Model:
         self._one = program.variables(
             self._steps, 1, 1, 1, site.fixed_eur + self._hours * site.curves[-1].constant
         )
-        self.loss = program.variables(self._steps, *tangents.loss_range_mw, self._mw)
+        least_loss, most_loss = tangents.loss_range_mw
+        self.loss = program.variables(self._steps, least_loss, most_loss, self._mw)
         self.grid = self._exchange()
         for j in range(len(site.elements)):
             self._curve(j, self.p[:, j], self.on[:, j])
@@ -118,7 +119,7 @@ class Model:
         ramp = np.minimum(devices.ramp_mw_per_h[j] * self._hours, high.max() - min(low.min(), 0.0))
         if not devices.committable[j]:
             if devices.ramp_mw_per_h[j] < np.inf:
-                jump = [*self._leeway(self._steps[1:], 10 * self._hours[1:], self._mw, both=True)]
+                jump = self._leeway(self._steps[1:], 10 * self._hours[1:], self._mw, both=True)
                 program.constrain([(1, p[1:]), (-1, p[:-1]), *jump], -ramp[1:], ramp[1:])
             return
         start = program.variables(self._steps, 0, 1, 1, devices.start_eur[j])
@@ -163,7 +164,7 @@ class Model:
                 tempting, charge, most_in, discharge, most_out, None if like is None else like.p_mw[:, j] < 0
             )
             # Charge must fit without a discharge beside it, and the reverse; this tightens the relaxation.
-            before = self._earlier(energy[:], 1)[0][tempting], np.roll(energy, 1)[tempting]
+            before = tempting > 0, energy[tempting - 1]
             room = devices.max_e_mwh[j] - initially[tempting], devices.min_e_mwh[j] - initially[tempting]
             program.constrain([before, (gain[tempting], charge[tempting])], high=room[0])
             program.constrain([before, (-drain[tempting], discharge[tempting])], low=room[1])
@@ -217,7 +218,7 @@ class Model:
 
     def _earlier(self, variables: Int, coefficient: float) -> tuple[Float, Int]:
         """Return the term of the step before, which the first step lacks."""
-        return coefficient * (self._steps > 0), np.roll(variables, 1)
+        return np.where(self._steps > 0, coefficient, 0.0), np.roll(variables, 1)
 
     def _recent(self, variables: Int, hours: float) -> Term:
         """Return the sum over each step and those that began less than some hours before it."""

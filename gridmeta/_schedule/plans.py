@@ -81,7 +81,7 @@ class Planner:
             return np.ones(len(site.index), dtype=bool)
         if self.network is None:
             return np.zeros(len(site.index), dtype=bool)
-        breaks = ~(self.network.corners[1][:, :, 1:] <= TOLERANCE).all(axis=2)
+        breaks = ~(self.network.corners[1][:, :, 1:].max(axis=2, initial=0.0) <= TOLERANCE)
         dearest = price[site.devices.is_renewable].max(initial=-np.inf)
         may_curtail = np.minimum(steps.buy_eur_per_mwh, steps.sell_eur_per_mwh) < dearest
         may_curtail |= steps.demand_mw - steps.high_mw.sum(axis=1) < steps.grid_low_mw

@@ -1,10 +1,5 @@
 """A mixed-integer linear program written in arrays, and solved by HiGHS through SciPy."""
 
-import ctypes
-import os
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +7,10 @@ from numpy.typing import ArrayLike
 from scipy import optimize, sparse
 
 from .._core.arrays import Bool, Float, Int
+from ..solvers._highs import silenced
 
 Term = tuple[ArrayLike, Int]  # coefficients and variables; a second axis is summed within each row
 _INFEASIBLE = 2  # a status of milp and linprog
-_ONE_SOLVE = threading.Lock()
 
 
 class Matrices(NamedTuple):
@@ -132,28 +127,3 @@ def relaxation(program: Matrices, seconds: float) -> tuple[Answer, Float]:
 
 def _time_limit(seconds: float) -> dict[str, float]:
     return {"time_limit": max(seconds, 1e-3)} if seconds < np.inf else {}
-
-
-@contextmanager
-def silenced() -> Iterator[None]:
-    """Some HiGHS releases print debugging lines from C++, whatever their options say."""
-    with _ONE_SOLVE:
-        try:
-            stdout = os.dup(1)
-        except OSError:  # no standard output to protect
-            yield
-            return
-        _flush_c_output()
-        with open(os.devnull, "w") as void:
-            os.dup2(void.fileno(), 1)
-        try:
-            yield
-        finally:
-            _flush_c_output()
-            os.dup2(stdout, 1)
-            os.close(stdout)
-
-
-def _flush_c_output() -> None:
-    with suppress(OSError, AttributeError):
-        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)

@@ -72,6 +72,10 @@ def with_saving(result: Result, without: Result) -> Result:
         return _noted(
             result, "No feasible plan was found without the batteries, so there is no saving to state."
         )
+    if without.stop != "converged":
+        result = _noted(
+            result, "The search without the batteries was cut short, so the saving may be overstated."
+        )
     saving = {
         "cost_without_battery_eur": without.objective,
         "battery_saving_eur": without.objective - result.objective,
@@ -157,7 +161,7 @@ def _overview(site: Site, table: pd.DataFrame) -> pd.DataFrame:
         columns[f"{name}_{unit}"] = factor * SIGN[element.table] * table[f"{key}.p_mw"].to_numpy()
         if f"{key}.soc_percent" in table:
             columns[f"{name}_soc_percent"] = table[f"{key}.soc_percent"].to_numpy()
-    return pd.DataFrame(columns).round(2).replace(-0.0, 0.0)
+    return pd.DataFrame(columns).round(2 if unit == "kw" else 3).replace(-0.0, 0.0)
 
 
 def _unmet_notes(site: Site, unmet_mw: Float) -> Iterator[str]:

@@ -132,7 +132,7 @@ class Site:
         """The devices in the order in which they cover a shortage: renewables, units, batteries."""
         sizes = self.steps.high_mw.max(axis=0)
         price = [curve.mean_slope(size) for curve, size in zip(self.curves, sizes, strict=False)]
-        return np.lexsort((price, ~self.devices.is_renewable, self.devices.is_battery))
+        return np.lexsort((np.array(price), ~self.devices.is_renewable, self.devices.is_battery))
 
     def without_batteries(self) -> Site:
         idle = self.devices.is_battery

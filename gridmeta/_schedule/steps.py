@@ -36,7 +36,7 @@ def step_notes(index: pd.Index, hours: Float) -> list[str]:
     return []
 
 
-def step_label(index: pd.Index, step: int) -> str:
+def step_label(index: pd.Index, step: int | np.integer) -> str:
     time = index[step]
     if isinstance(time, pd.Timestamp):
         return time.isoformat(" ", "seconds" if time.second else "minutes")
@@ -44,7 +44,7 @@ def step_label(index: pd.Index, step: int) -> str:
 
 
 def when(index: pd.Index, steps: Bool) -> str:
-    return listing((step_label(index, int(step)) for step in np.flatnonzero(steps)), most=4)
+    return listing((step_label(index, step) for step in np.flatnonzero(steps)), most=4)
 
 
 def _elapsed_hours(index: pd.Index) -> Float:

@@ -86,6 +86,6 @@ def _priced_bound(program: Matrices, prices: Float, edges: list[int], budget: _B
 def _part(program: Matrices, free: Bool, x: Float) -> Matrices:
     """Return the program of some variables, with all others fixed at x."""
     matrix, used = program.matrix[:, free], program.matrix @ np.where(free, 0.0, x)
-    columns = (part[free] for part in (program.low, program.high, program.integer, program.step))
-    part = Matrices(program.cost[free], matrix, program.row_low - used, program.row_high - used, *columns)
+    rows, box = (program.row_low - used, program.row_high - used), (program.low[free], program.high[free])
+    part = Matrices(program.cost[free], matrix, *rows, *box, program.integer[free], program.step[free])
     return part.with_rows(np.diff(matrix.indptr) > 0)

@@ -1,0 +1,107 @@
+"""Check the answers of schedule: python benchmarks/schedule_check.py [milp] [microgrid] [qio] [files]
+
+Prints the figures of docs/schedule.md, none of which is a time, and exits with 1 if a target is missed.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import gridmeta as gm
+
+ROOT = Path(__file__).parents[1]
+sys.path.append(str(ROOT / "tests"))
+from schedule_sites import audit, random_site, reference_cost, runpp_steps  # noqa: E402
+
+
+def milp() -> bool:
+    errors, imbalances = [], []
+    for seed in range(20):
+        net, profiles = random_site(seed)
+        result = gm.schedule(net, profiles)
+        errors.append(
+            abs(result.objective / reference_cost(net, profiles) - 1) if result.feasible else np.inf
+        )
+        imbalances.append(np.abs(audit(net, profiles, result)).max())
+    print(
+        f"20 one-bus sites: cost within {max(errors):.1e} of the MILP's, balance within {max(imbalances):.1e} MW"
+    )
+    return max(errors) <= 1e-4 and max(imbalances) <= 1e-6
+
+
+def microgrid() -> bool:
+    net = gm.cases.microgrid()
+    result = gm.schedule(net, gm.cases.microgrid_profiles())
+    passed = 0
+    for planned_mw, solved in zip(
+        result.table["ext_grid.0.p_mw"], runpp_steps(net, result.table), strict=True
+    ):
+        passed += bool(
+            abs(solved.res_ext_grid.p_mw[0] - planned_mw) <= 1e-6
+            and solved.res_bus.vm_pu.between(net.bus.min_vm_pu - 1e-6, net.bus.max_vm_pu + 1e-6).all()
+            and max(solved.res_line.loading_percent.max(), solved.res_trafo.loading_percent.max())
+            <= 100 + 1e-4
+        )
+    saving = result.figures["battery_saving_eur"]
+    print(f"microgrid: {result.objective:.4f} EUR, gap {result.gap:.5%}, the battery saves {saving:.2f} EUR")
+    print(f"microgrid: {passed} of {len(result.table)} steps pass a fresh runpp")
+    return result.feasible and passed == len(result.table)
+
+
+def qio() -> bool:
+    problem = gm.schedule_problem(gm.cases.microgrid(), gm.cases.microgrid_profiles())
+    results = [
+        gm.solve(problem, gm.solvers.QIO(population=50), seed=seed, max_evals=50 * 100) for seed in range(30)
+    ]
+    gaps = [result.gap for result in results if result.feasible]
+    print(f"qio, 50 x 100: {len(gaps)} of 30 feasible")
+    print(f"qio's gap: best {min(gaps):.2%}, median {np.median(gaps):.2%}, worst {max(gaps):.2%}")
+    return len(gaps) == 30
+
+
+def files() -> bool:
+    net, clean = gm.read_network(ROOT / "cases/site.toml"), pd.read_csv(ROOT / "cases/site_profiles.csv")
+    expected = gm.schedule(net, gm.read_profiles(ROOT / "cases/site_profiles.csv")).table.to_numpy()
+    with tempfile.TemporaryDirectory() as folder:
+        paths = _forms(clean, Path(folder))
+        tables = {path.name: gm.schedule(net, gm.read_profiles(path)).table.to_numpy() for path in paths}
+    wrong = [name for name, table in tables.items() if not np.allclose(table, expected, rtol=0, atol=1e-9)]
+    print(f"{len(tables) - len(wrong)} of {len(tables)} file forms give the clean file's schedule", *wrong)
+    return not wrong
+
+
+def _forms(clean: pd.DataFrame, folder: Path) -> list[Path]:
+    text, times = clean.to_csv(index=False), pd.to_datetime(clean["time"])
+    spelt = clean.rename(columns={"load_kw": " Load (kW) ", "pv_kw": "PV kW", "buy_eur_per_kwh": "Buy €/kWh"})
+    # In Berlin the clocks change within each of these runs of 24 hours.
+    spring, autumn = (
+        pd.date_range(day, periods=24, freq="h", tz="Europe/Berlin") for day in ("2025-03-30", "2025-10-26")
+    )
+    stamps = {
+        "dotted": times.dt.strftime("%d.%m.%Y %H:%M"),
+        "american": times.dt.strftime("%m/%d/%Y %I:%M %p"),
+        "utc": times.dt.strftime("%Y-%m-%dT%H:%M:%SZ"),
+        "spring": spring,
+        "autumn": autumn,
+    }
+    forms = {name: clean.assign(time=column).to_csv(index=False).encode() for name, column in stamps.items()}
+    forms |= {
+        "marked": text.encode("utf-8-sig"),
+        "utf16": clean.to_csv(index=False, sep="\t").encode("utf-16"),
+        "windows": spelt.to_csv(index=False, sep=";", decimal=",", lineterminator="\r\n").encode("cp1252"),
+        "titled": ("Forecast for the farm\n\n" + text.replace("\n", "\n\n")).encode(),
+        "hours": clean.drop(columns="time").to_csv(index_label="Hour").encode(),
+    }
+    for name, content in forms.items():
+        (folder / f"{name}.csv").write_bytes(content)
+    spelt.assign(time=times).to_excel(folder / "sheet.xlsx", index=False, startrow=2)
+    return sorted(folder.iterdir())
+
+
+if __name__ == "__main__":
+    checks = {check.__name__: check for check in (milp, microgrid, qio, files)}
+    passed = [checks[name]() for name in sys.argv[1:] or checks]
+    sys.exit(0 if all(passed) else 1)
