@@ -72,6 +72,15 @@ def welded_beam(x: Float) -> Design:
 _STROKE = 99.9999 * (1 - np.linspace(1, 0, 128) ** 2)
 
 
+def _peak(force: Float) -> Float:
+    """Return each column's maximum, refined by a parabola: the grid's own error would make false minima."""
+    top, column = force.argmax(axis=0), np.arange(force.shape[1])
+    inner = top.clip(1, len(force) - 2)
+    left, middle, right = (force[inner + shift, column] for shift in (-1, 0, 1))
+    bend = 2 * middle - left - right
+    return force[top, column] + (top == inner) * (right - left) ** 2 / (8 * np.where(bend > 0, bend, 1.0))
+
+
 def robot_gripper(x: Float) -> Design:
     """The objective is the range of the gripping force over the whole stroke."""
     a, b, c, e, f, length, delta = x.T
@@ -83,7 +92,7 @@ def robot_gripper(x: Float) -> Design:
     ends = g[[0, -1]]
     beta = np.arccos(np.clip(((b - a) * (a + b) + ends**2) / (2 * b * ends), -1, 1))
     opened, closed = 2 * (f + e + c * np.sin(beta - np.arctan2(e, run[[0, -1]]) + delta))
-    return np.ptp(force, axis=0), [
+    return _peak(force) + _peak(-force), [
         closed - 50,
         -closed,
         100 - opened,
