@@ -17,6 +17,7 @@ _WHOLE = 1e-6  # nearer than this to a whole number counts as one
 _GAP = 2e-7  # relative: a region that cannot gain more than this is dropped
 _EFFORT = 6_000  # nodes times Ipopt runs, for each of the two discrete stages
 _LEAST_RUNS, _MOST_RUNS = 25, 200
+_START_EFFORT, _MOST_STARTS = 150, 8  # the same for further starts
 
 
 class Strategy:
@@ -95,8 +96,23 @@ class Strategy:
         for start in self._starts(self.program, x, voltage):
             for direction in directions:
                 if (answer := self._solve(direction, start)).objective < np.inf:
-                    return answer
+                    return self._best_basin(answer)
         return answer
+
+    def _best_basin(self, best: Answer) -> Answer:
+        """The AC equations are not convex. Where a run is cheap, look for a better optimum from random starts."""
+        controls, rng = self.form.controls, self.search.rng
+        for _ in range(min(_MOST_STARTS, _START_EFFORT // self.form.grid.nodes)):
+            if self.search._seconds_left <= 0:
+                break
+            x = np.where(controls.is_open.any(axis=0), best.x, rng.uniform(controls.low, controls.high))
+            other = self.program.solve(best.region, self.program.start(x))
+            if other.objective < best.objective - self._negligible(best):
+                best = other
+        return best
+
+    def _negligible(self, answer: Answer) -> float:
+        return _GAP * max(abs(answer.objective), self.form.marginal * self.form.typical_mw)
 
     def _recover(self, x: Float, voltage: Complex) -> Answer:
         """Ipopt found no optimum. Break the limits as little as possible, and if none is broken, try from there."""
@@ -125,13 +141,18 @@ class Strategy:
     def _fractions(self, answer: Answer) -> Float:
         return np.where(self.whole, np.abs(answer.x - answer.x.round()), 0.0)
 
+    def _gaps(self, answer: Answer) -> Float:
+        """By how much the relaxed objective understates each rough cost; infinite inside a zone."""
+        places = zip(self.program.roughs.values(), answer.region.spans, answer.powers, strict=True)
+        return np.array([rough.gap(span, power) for rough, span, power in places]) * (
+            self.form.weights["cost"] or 1
+        )
+
     def _branches(self, answer: Answer) -> list[Region]:
         """Split the region where the relaxed answer is least true; return nothing if it is true."""
         region, roughs = answer.region, list(self.program.roughs.values())
-        gaps = [rough.gap(*at) for rough, *at in zip(roughs, region.spans, answer.powers, strict=True)]
-        if roughs and max(gaps) * (self.form.weights["cost"] or 1) > _GAP * abs(answer.objective) / len(
-            roughs
-        ):
+        gaps = self._gaps(answer)
+        if gaps.sum() > self._negligible(answer):
             i = int(np.argmax(gaps))
             parts = roughs[i].split(region.spans[i], answer.powers[i])
             return [region._replace(spans=_with(region.spans, i, part)) for part in parts]
@@ -220,10 +241,14 @@ class Strategy:
         last, queue = self.program.solves + self.runs, [(root.objective, 0, root)]
         while queue and self.program.solves < last:
             bound, _, answer = heapq.heappop(queue)
-            if bound == np.inf or (
-                self.best and bound >= self.best.objective - _GAP * abs(self.best.objective)
-            ):
+            if bound == np.inf or (self.best and bound >= self.best.objective - self._negligible(self.best)):
                 return
+            # On a concave piece the exact solve may roll to the far end, so the relaxed point counts as well.
+            if (
+                self._fractions(answer).max(initial=0.0) <= _WHOLE
+                and (gap := self._gaps(answer).sum()) < np.inf
+            ):
+                self._accept(answer._replace(objective=bound + gap))
             self._settle(answer)
             for region in self._branches(answer):
                 child = self._solve(region, answer.variables)

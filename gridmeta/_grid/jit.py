@@ -16,15 +16,14 @@ part: Callable[[Any], Any] = numba.njit(**_OPTIONS, no_cpython_wrapper=True, no_
 
 
 class _Announcer(event.Listener):
-    def __init__(self) -> None:
-        self.silent = False
+    silent = False  # once is enough for a process
 
     def on_start(self, _: object) -> None:
         if not self.silent:
             logging.getLogger("gridmeta").warning(
-                "Compiling the power-flow kernel. Later runs load it from disk."
+                "Compiling for this machine. Later runs load the code from disk."
             )
-        self.silent = True
+        _Announcer.silent = True
 
     def on_end(self, _: object) -> None:
         pass

@@ -52,6 +52,7 @@ class Grid:
         self.machines = source.machines._replace(node=self.rank[source.machines.node])
         self.held: Bool = np.bincount(self.machines.node, minlength=self.nodes) > 0
         self.zip_share[self.free :] = 0  # as runpp reports a slack's power
+        self._loadings: dict[str, tuple[Float, bool]] = {}
         self.notes += [*self._unsupplied(), *self._averaged_zip_loads()]
 
     def warn(self) -> None:
@@ -102,6 +103,11 @@ class Grid:
 
     def loading_percent_per_pu(self, table: str) -> tuple[Float, bool]:
         """Return the loading that 1 p.u. causes at each terminal, and whether that is of current or of power."""
+        if table not in self._loadings:
+            self._loadings[table] = self._loading(table)
+        return self._loadings[table]
+
+    def _loading(self, table: str) -> tuple[Float, bool]:
         net, sides = self.net, SIDES[table]
         bus_kv = numbers(net, "bus", "vn_kv")
         kv = np.array([bus_kv[bus_rows(net, table, f"{side}_bus")] for side in sides])
