@@ -26,10 +26,9 @@ def dispatches():
         net, name = gm.cases.ieee30(**variant), "_".join(["ieee30", *variant])
         results = [gm.dispatch(net, objective, solver, seed=seed) for seed in range(seeds)]
         values, feasible = [r.objective for r in results], sum(r.feasible for r in results)
+        worst = max(result.max_violation for result in results)
         spread = " | ".join(f"{value:.5f}" for value in np.percentile(values, [0, 50, 100]))
-        print(
-            f"| {name} | {objective} | {solver} | {feasible} of {seeds} | {spread} | {max(r.max_violation for r in results):.0e} |"
-        )
+        print(f"| {name} | {objective} | {solver} | {feasible} of {seeds} | {spread} | {worst:.0e} |")
         yield (
             f"{name}, {objective}, {solver}: {statistic.__name__} at most {target}",
             feasible == seeds and statistic(values) <= target,

@@ -24,7 +24,7 @@ def published(most_buses):
 
 def main(most_buses=500):
     met = {}
-    print("| Case | Published | Ours | Difference | Feasible | Seconds |")
+    print("| Case | Published | Ours | Difference | Feasible |")
     for path, optimum in published(int(most_buses)):
         name, net = path.stem.removeprefix("pglib_opf_"), gm.read_network(path)
         result = gm.dispatch(net)
@@ -39,8 +39,7 @@ def main(most_buses=500):
         difference = result.objective / optimum - 1
         met[name] = result.feasible and abs(difference) <= 1e-4
         print(
-            f"| {name} | {optimum:.5g} | {result.objective:.7g} | {difference:+.4%} | {result.feasible} | {result.seconds:.1f} |",
-            *result.notes,
+            f"| {name} | {optimum:.5g} | {result.objective:.7g} | {difference:+.4%} | {result.feasible} |",
         )
     missed = [name for name in met if not met[name]]
     return timing.verdict(

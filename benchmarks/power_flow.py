@@ -84,7 +84,8 @@ def against_peers(name):
     assert np.abs(np.abs(peer()[:CHECKED, : len(net.bus)]) - np.abs(expected)).max() < 1e-6
     ours, theirs, pandapower = 1e6 * ours / SCENARIOS, 1e6 * theirs / SCENARIOS, 1e6 * pandapower / CHECKED
     print(
-        f"| {name} | {ours:.2f} | {theirs:.1f} | {theirs / ours:.1f} | {pandapower:,.0f} | {pandapower / ours:,.0f} | {error:.0e} |"
+        f"| {name} | {ours:.2f} | {theirs:.1f} | {theirs / ours:.1f} |"
+        f" {pandapower:,.0f} | {pandapower / ours:,.0f} | {error:.0e} |"
     )
     return {
         f"{name}: 6 times lightsim2grid": theirs / ours >= 6,

@@ -114,6 +114,10 @@ class Controls:
             free = flags(net, table, "controllable")
             if free.any():
                 free &= self.grid.nodes_of(table) >= 0
+                stopped = free & (numbers(net, table, "scaling") == 0)
+                self.notes += blame(
+                    net, table, stopped, "controllable, so the result has scaling 1 in place of 0"
+                )
                 for column in ("p_mw", "q_mvar"):
                     low, high = self._range(table, column)
                     if not {f"min_{column}", f"max_{column}"} & set(net[table].columns):
@@ -163,7 +167,9 @@ class Controls:
             if wanted.any():
                 taps = TapChangers(self.grid, table)
                 low, high = (numbers(self.net, table, column) for column in ("tap_min", "tap_max"))
-                listed = {row: taps.positions(row) for row in np.flatnonzero(wanted & taps.is_tabulated)}
+                listed = {
+                    row: taps.positions(row) for row in np.flatnonzero(wanted & taps.is_tabulated).tolist()
+                }
                 yield self._stepped(f"{table}.tap_pos", wanted, taps.why_idle, low, high, listed)
 
     def _shunts(self) -> Group:
@@ -172,7 +178,7 @@ class Controls:
         tabulated = flags(net, "shunt", "step_dependency_table")
         listed = {
             row: table_rows(net, "shunt", row)["step"].to_numpy(float)
-            for row in np.flatnonzero(wanted & tabulated)
+            for row in np.flatnonzero(wanted & tabulated).tolist()
         }
         unrated = ~tabulated & (numbers(net, "shunt", "p_mw") == 0) & (numbers(net, "shunt", "q_mvar") == 0)
         why_idle = np.select([~live, unrated], ["it has no supply", "its p_mw and q_mvar are zero"], "")
@@ -187,7 +193,7 @@ class Controls:
         why_idle: np.ndarray,
         low: Float,
         high: Float,
-        listed: dict[np.intp, Float],
+        listed: dict[int, Float],
     ) -> Group:
         table, column = key.split(".")
         continuous, tabulated = (

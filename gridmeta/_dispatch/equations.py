@@ -90,8 +90,8 @@ class Equations:
     def _admittance(self, entry: int) -> tuple[Vector, Vector]:
         change, fixed = self.wiring.change_of_branch, self.grid.admittance[:, entry]
         return (
-            self.read(Forms.of(change + 2 * entry * (change > 0), change > 0, fixed.real)),
-            self.read(Forms.of(change + (2 * entry + 1) * (change > 0), change > 0, fixed.imag)),
+            self.read(Forms.of(change + 2 * entry * (change > 0), np.sign(change) * 1.0, fixed.real)),
+            self.read(Forms.of(change + (2 * entry + 1) * (change > 0), np.sign(change) * 1.0, fixed.imag)),
         )
 
     def _rests(self, vm: Vector, p: Vector, q: Vector) -> tuple[Vector, Vector]:

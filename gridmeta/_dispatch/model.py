@@ -145,7 +145,8 @@ def _add_network(model: Any, form: Formulation, state: _KernelState) -> Equation
         variable.set_value(float(start[i]), skip_validation=True)
     model.node_vm_pu, model.node_va_rad = pyo.Var(range(grid.nodes)), pyo.Var(range(grid.free))
     flat = np.append(np.ones(grid.nodes), state.near_va[: grid.free])
-    solved = np.nan_to_num(state.solve(start[None])[0], nan=flat).tolist()
+    solved = state.solve(start[None])[0]
+    solved = np.where(np.isnan(solved), flat, solved).tolist()
     for variable, value in zip(
         [*model.node_vm_pu.values(), *model.node_va_rad.values()], solved, strict=True
     ):

@@ -58,7 +58,7 @@ class _Casadi:
         return self._forward
 
     def weights(self, table: Tabulated, position: Any) -> Any:
-        return spline_weights(self, table, position)  # type: ignore[arg-type]
+        return spline_weights(self, table, position)
 
     def take(self, vector: Any, positions: Int) -> Any:
         return casadi.vec(vector[positions.tolist()]) if len(positions) else casadi.SX(0, 1)

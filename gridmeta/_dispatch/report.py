@@ -1,6 +1,5 @@
 """The checked answer: set points written into a copy of the net, and every figure read from runpp."""
 
-import copy
 import dataclasses
 from typing import Any
 
@@ -12,7 +11,7 @@ from .._core.errors import InputError
 from .._core.result import VIOLATION_COLUMNS, Result
 from .._grid.check import grid_figures, run_pandapower
 from .._grid.costs import Power
-from .._grid.elements import Net, label
+from .._grid.elements import Net, copy_of, label
 from .._grid.flows import MACHINE_KEYS, Flows, SolvedNet
 from .._grid.limits import TOLERANCE_PU
 from .._grid.model import Grid
@@ -57,7 +56,7 @@ def checked(form: Formulation, result: Result, voltage: Complex) -> Result:
 
 def solved_copy(form: Formulation, x: Float, voltage: Complex) -> tuple[Net, float | None, list[str]]:
     """Return the net at these set points, runpp's distance from our voltages or None if it diverged, and notes."""
-    net, notes = copy.deepcopy(form.grid.net), [*form.notes]
+    net, notes = copy_of(form.grid.net), [*form.notes]
     form.controls.write(net, x)
     difference = _solve(form.grid, net, voltage, notes)
     if difference is not None:

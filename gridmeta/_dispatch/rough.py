@@ -18,7 +18,7 @@ class Rough:
     ) -> None:
         self.valve, self.curve = valve, curve
         self.zones = np.empty((0, 2)) if zones is None else zones
-        corners = [span, self.zones.ravel(), [] if curve is None else curve.power]
+        corners = [span, self.zones.ravel(), np.empty(0) if curve is None else curve.power]
         if valve is not None:
             period = np.pi / valve.rad_per_mw
             first, last = np.floor((span - valve.min_p_mw) / period)

@@ -55,9 +55,8 @@ class Readings:
                 [i for i, power in enumerate(powers) if (power.table, power.column) == (table, column)]
             )
             part = self._power(table, np.array([powers[i].row for i in mine]), column)
-            total = total.plus(
-                Forms(mine[part.row], part.slot, part.weight, np.bincount(mine, part.offset, len(powers)))
-            )
+            offset = np.bincount(mine, part.offset, len(powers)).astype(float)
+            total = total.plus(Forms(mine[part.row], part.slot, part.weight, offset))
         return total
 
     def _power(self, table: str, rows: Int, column: str) -> Forms:
@@ -71,7 +70,9 @@ class Readings:
             return form.scaled(self.grid.base_mva * (-1 if table == "dcline" else 1))
         key = f"{table}.{column}"
         echo = np.array([self._echo.get((key, row), 0) for row in rows.tolist()])
-        return Forms.of(echo, echo > 0, np.where(echo > 0, 0.0, present_values(self.grid, key, rows)))
+        return Forms.of(
+            echo, (echo > 0).astype(float), np.where(echo > 0, 0.0, present_values(self.grid, key, rows))
+        )
 
     def losses_mw(self) -> Forms:
         grid = self.grid
@@ -116,9 +117,9 @@ class Readings:
             tie = self.powers(powers[1::2]).plus(self.powers(powers[::2]).scaled(-ratios))
             parts.append((tie.scaled(1 / self.grid.base_mva), 0 * ratios, 0 * ratios, False, True))
         counts = [len(part[1]) for part in parts]
-        forms, lows, highs, sizes, are_powers = zip(*parts, strict=True)
+        blocks, lows, highs, sizes, are_powers = zip(*parts, strict=True)
         return Rule(
-            Forms.stack(forms),
+            Forms.stack(blocks),
             np.concatenate(lows),
             np.concatenate(highs),
             np.repeat(sizes, counts),

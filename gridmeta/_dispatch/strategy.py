@@ -50,7 +50,7 @@ class Strategy:
                 self._branch_and_bound(root)
             if self.best is None:
                 self._least_violation(root.x, root.voltage)
-        elif root.objective < np.inf and len(self._reversible()):
+        elif root.objective < np.inf and self._reversible():
             with self._stage("neighbours"):
                 self._try_neighbours(root)
 
@@ -212,9 +212,9 @@ class Strategy:
                 share /= 4
         self._settle(answer)
 
-    def _reversible(self) -> Float:
+    def _reversible(self) -> list[int]:
         controls, links = self.form.controls, self.program.links
-        return np.flatnonzero((controls.low[links] < 0) & (controls.high[links] > 0))
+        return np.flatnonzero((controls.low[links] < 0) & (controls.high[links] > 0)).tolist()
 
     def _try_neighbours(self, root: Answer) -> None:
         """Reverse a dcline, or move one step towards its relaxed value, while that gains."""

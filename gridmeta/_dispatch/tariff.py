@@ -1,6 +1,6 @@
 """The priced powers of a dispatch, and the zones that they must avoid."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from .._grid.costs import Costs, Power
 from .._grid.elements import Net, label
 from .controls import Controls
 from .rules import Readings
+
+T = TypeVar("T")
 
 
 class Tariff:
@@ -26,11 +28,12 @@ class Tariff:
         self.forms = readings.powers(self.powers)
         terms = [costs.polynomials.get(power, np.zeros(3)) for power in self.powers]
         self.constant, self.linear, self.quadratic = np.reshape(terms, (-1, 3)).T.copy()
-        self.valves, self.curves, self.zones = (
-            {i: source[power] for i, power in enumerate(self.powers) if power in source}
-            for source in (costs.valves, costs.curves, zones)
-        )
+        self.valves, self.curves = self._by_column(costs.valves), self._by_column(costs.curves)
+        self.zones = self._by_column(zones)
         self._fixed = float(self.constant.sum())
+
+    def _by_column(self, terms: dict[Power, T]) -> dict[int, T]:
+        return {i: terms[power] for i, power in enumerate(self.powers) if power in terms}
 
     def cost(self, power: Float) -> Float:
         total = (power * self.quadratic + self.linear) * power

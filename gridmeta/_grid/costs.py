@@ -76,7 +76,7 @@ class Costs:
                 min_p_mw = numbers(net, table, "min_p_mw")[row]
                 if not np.isfinite(min_p_mw):
                     raise InputError(f"{label(net, table, row)} has a valve-point cost. Give it a min_p_mw.")
-                self.valves[Power(table, row, "p_mw")] = Valve(*valves[i].tolist(), float(min_p_mw))
+                self.valves[Power(table, row, "p_mw")] = Valve._make([*valves[i].tolist(), float(min_p_mw)])
 
     def _read_curves(self, net: Net) -> None:
         kinds = words(net, "pwl_cost", "power_type")

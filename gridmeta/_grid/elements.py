@@ -1,5 +1,6 @@
 """Reading the columns of a net's tables, and naming their rows."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,17 @@ SIDES = {
     "trafo3w": ("hv", "mv", "lv"),
     "impedance": ("from", "to"),
 }
+
+
+def copy_of(net: Net) -> Net:
+    """Return an independent copy. Unless tables hold objects, that takes a third of deepcopy's time."""
+    tables = {name: table for name, table in net.items() if isinstance(table, pd.DataFrame)}
+    if any(len(table) and {"object", "coords", "geometry"} & set(table.columns) for table in tables.values()):
+        return copy.deepcopy(net)
+    twin = copy.copy(net)
+    for name, value in net.items():
+        twin[name] = value.copy() if name in tables else copy.deepcopy(value)
+    return twin
 
 
 def numbers(net: Net, table: str, column: str, default: float = np.nan) -> Float:

@@ -190,7 +190,8 @@ class Limits:
     def _reactive(self) -> Bounds:
         grid = self.grid
         low, high = (
-            np.bincount(grid.machines.node, q, grid.nodes) for q in (self.q_min_mvar, self.q_max_mvar)
+            np.bincount(grid.machines.node, q, grid.nodes).astype(float)
+            for q in (self.q_min_mvar, self.q_max_mvar)
         )
         nodes = np.flatnonzero(grid.held & (np.isfinite(low) | np.isfinite(high)))
         return Bounds("machines", "q_mvar", nodes, low[nodes], high[nodes], grid.base_mva)

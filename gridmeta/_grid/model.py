@@ -1,6 +1,5 @@
 """The Grid: a net converted once into per-unit arrays, with its nodes in elimination order."""
 
-import copy
 import warnings
 from collections.abc import Iterator
 from functools import cached_property
@@ -11,7 +10,7 @@ from scipy import sparse
 
 from .._core.arrays import Bool, Complex, Float, Int
 from .._core.errors import Note
-from .elements import SIDES, Net, bus_rows, flags, label, numbers
+from .elements import SIDES, Net, bus_rows, copy_of, flags, label, numbers
 from .pandapower_internals import BusBranchModel
 from .pattern import Pattern, elimination_order, fill_pattern
 from .validate import blame, validate
@@ -35,7 +34,7 @@ class Grid:
 
     def __init__(self, net: Net, enforce_q_lims: bool = False) -> None:
         validate(net)
-        self.net = copy.deepcopy(net)
+        self.net = copy_of(net)
         self.notes = list(_separate_characteristics(self.net))
         self.source = source = BusBranchModel(self.net, enforce_q_lims)
         self.base_mva = float(net.sn_mva)

@@ -21,7 +21,7 @@ class Forms(NamedTuple):
     offset: Float
 
     @staticmethod
-    def of(slot: ArrayLike, weight: ArrayLike = 1.0, offset: ArrayLike = 0.0) -> "Forms":
+    def of(slot: ArrayLike, weight: Float | float = 1.0, offset: Float | float = 0.0) -> "Forms":
         """One row for each slot."""
         slots = np.asarray(slot, dtype=np.int64).ravel()
         ones = np.ones(len(slots))
@@ -38,10 +38,10 @@ class Forms(NamedTuple):
         return Forms._make(map(np.concatenate, zip(Forms.of([]), *moved, strict=True)))
 
     def plus(self, other: "Forms") -> "Forms":
-        row, slot, weight = map(np.concatenate, zip(self[:3], other[:3], strict=True))
-        return Forms(row, slot, weight, self.offset + other.offset)
+        row, slot = np.append(self.row, other.row), np.append(self.slot, other.slot)
+        return Forms(row, slot, np.append(self.weight, other.weight), self.offset + other.offset)
 
-    def scaled(self, factor: ArrayLike, shift: ArrayLike = 0.0) -> "Forms":
+    def scaled(self, factor: Float | float, shift: Float | float = 0.0) -> "Forms":
         factors = np.ones(len(self.offset)) * factor
         return Forms(self.row, self.slot, self.weight * factors[self.row], self.offset * factors + shift)
 

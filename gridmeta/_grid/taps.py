@@ -45,7 +45,8 @@ class TapChangers:
         self.is_tabulated: Bool = self.acts & (has_table | irregular)
         self.is_ratio: Bool = self.acts & ~self.is_tabulated & is_ratio
         self.is_shifter: Bool = self.acts & ~self.is_tabulated & ~is_ratio
-        self.position: Float = np.nan_to_num(numbers(net, table, "tap_pos"), nan=np.nan_to_num(self.neutral))
+        position = numbers(net, table, "tap_pos")
+        self.position: Float = np.where(np.isnan(position), np.nan_to_num(self.neutral), position)
         self._has_table = has_table
 
     def positions(self, row: int) -> Float:

@@ -119,7 +119,7 @@ class Wiring:
         slot, feature, weight = np.broadcast_arrays(slots, features, weights)
         self._terms.append((slot.ravel(), feature.ravel(), weight.ravel()))
 
-    def _add_complex(self, slots: ArrayLike, features: ArrayLike, weights: Complex) -> None:
+    def _add_complex(self, slots: ArrayLike, features: ArrayLike, weights: Complex | Float) -> None:
         self._add(slots, features, weights.real)
         self._add(np.add(slots, 1), features, weights.imag)
 
@@ -137,7 +137,7 @@ class Wiring:
     def _vary(self, pairs: Int) -> Int:
         """Return new slots for changes of the admittance between these pairs of nodes."""
         first = self.slots.first_change + 2 * len(self.changes)
-        self.changes += map(tuple, pairs.reshape(-1, 2).tolist())
+        self.changes += [(row, column) for row, column in pairs.reshape(-1, 2).tolist()]
         return first + 2 * np.arange(pairs.size // 2).reshape(pairs.shape[:-1])
 
     def _vary_branches(self, branches: Int) -> Int:
@@ -154,7 +154,7 @@ class Wiring:
         scales = self.grid.zip_share[nodes].any(axis=1)
         self._add(self.slots.node(kernel.DEMAND_P + reactive, nodes[scales]), columns[scales], weight)
 
-    def _feed_machines(self, machines: Int, features: Int, weights_mw: ArrayLike) -> None:
+    def _feed_machines(self, machines: Int, features: Int, weights_mw: Float | float) -> None:
         live = machines >= 0
         weights = (np.ones(len(machines)) * weights_mw)[live] / self.grid.base_mva
         self._add(self.slots.first_machine + machines[live], features[live], weights)

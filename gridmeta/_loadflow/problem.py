@@ -1,6 +1,5 @@
 """The papers' formulation of the load flow: minimise the power mismatch over angles and magnitudes."""
 
-import copy
 import dataclasses
 from functools import cached_property
 
@@ -13,6 +12,7 @@ from .._core.problem import Evaluation, Problem, norms
 from .._core.result import Result
 from .._core.search import Search
 from .._grid.check import bus_table, grid_figures
+from .._grid.elements import copy_of
 from .._grid.engine import Engine
 from .._grid.fallback import Snapshot
 from .._grid.limits import TOLERANCE_PU
@@ -46,8 +46,8 @@ class LoadFlowProblem(Problem):
         )
         self._angles = np.flatnonzero(np.arange(grid.nodes) < grid.free)
         self._sizes = np.flatnonzero(~self.equations.is_held)
-        self._places = [(node, "va_degree") for node in self._angles] + [
-            (node, "vm_pu") for node in self._sizes
+        self._places = [(node, "va_degree") for node in self._angles.tolist()] + [
+            (node, "vm_pu") for node in self._sizes.tolist()
         ]
         # Angles range around their unloaded values, by twice what the DC power flow suggests.
         reach = (
@@ -150,7 +150,7 @@ class LoadFlowProblem(Problem):
 
     def checked(self, result: Result) -> Result:
         """Let pandapower's Newton method start at the answer: it must not move. The tables show our voltages."""
-        grid, net = self.grid, copy.deepcopy(self.grid.net)
+        grid, net = self.grid, copy_of(self.grid.net)
         voltage = self.voltages(result.x[None])[0][grid.rank]
         theirs = solve_from(net, voltage, grid.enforce_q_lims, iterate=True)
         distance = np.inf if theirs is None else float(np.abs(theirs - voltage).max())
