@@ -123,11 +123,7 @@ def _missing_steps(net: Net, table: str) -> Iterator[str]:
     kind, column, source = ("step", "step", "shunt") if table == "shunt" else ("tap", "tap_pos", "trafo")
     tabulated, source = flags(net, table, f"{kind}_dependency_table"), f"{source}_characteristic_table"
     if tabulated.any():
-        listed = (
-            [numbers(net, source, name) for name in ("id_characteristic", "step")]
-            if source in net
-            else [[], []]
-        )
+        listed = [numbers(net, source, name) for name in ("id_characteristic", "step") if source in net]
         known = set(zip(*listed, strict=True))
         wanted = zip(numbers(net, table, "id_characteristic_table"), numbers(net, table, column), strict=True)
         missing = (
