@@ -1,6 +1,6 @@
 """Check `auto` and `find_roots` on the bundled systems and design problems. Exit 1 if a target is missed.
 
-Usage: python benchmarks/auto_quality.py systems|roots|designs [--seeds N] [--only NAME ...]
+Usage: python benchmarks/auto_quality.py systems|roots|designs|targets [--seeds N] [--only NAME ...]
 """
 
 import argparse
@@ -56,10 +56,25 @@ def design(problem: gm.Problem, seeds: range) -> tuple[bool, str, list[int]]:
     return met, text, [run.evaluations for run in runs]
 
 
+def target(problem: gm.Problem, seeds: range) -> tuple[bool, str, list[int]]:
+    """Like `design`, but each run ends as soon as it meets the target. That is quicker."""
+    sign, best = -1 if problem.maximize else 1, best_known_of(problem)
+    goal = sign * QIO_VALUES.get(problem.name, best + sign * 1e-4 * abs(best))
+
+    def meets(state) -> bool:
+        return bool(state.feasible and sign * state.objective < goal)
+
+    runs = [gm.solve(problem, seed=seed, callback=meets) for seed in seeds]
+    count = sum(map(meets, runs))
+    needed = len(runs) if problem.name in QIO_VALUES else len(runs) // 2 + 1
+    return count >= needed, f"{count} beat {sign * goal:.8g}", [run.evaluations for run in runs]
+
+
 PARTS = {
     "systems": (system, [*ROOTS, "neurophysiology"], 30),
     "roots": (roots, list(ROOTS), 5),
     "designs": (design, DESIGNS, 10),
+    "targets": (target, DESIGNS, 10),
 }
 
 

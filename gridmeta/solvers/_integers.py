@@ -118,7 +118,7 @@ def _hopeful(search: Search, point: Point, x: Float) -> list[Point]:
     slopes = jacobian(search, point, np.flatnonzero(~search._integer), magnitude(search, point.x), False)
     rigid = ~slopes[1:].any(axis=1)
     hopeless = (excess(found.values[:, 1:], found.equal)[:, rigid] > found.tolerance).any(axis=1)
-    return [found.at(i) for i in np.flatnonzero(~hopeless)]
+    return [found.at(i) for i in np.flatnonzero(~hopeless).tolist()]
 
 
 def _label(search: Search, x: Float) -> bytes:

@@ -36,7 +36,7 @@ class Master:
         if self._first is None:
             self._first, new = slopes, np.ones(len(slopes), dtype=bool)
         else:
-            new = ~np.isclose(slopes, self._first, rtol=1e-5, atol=0.0).all(axis=1)
+            new = ~np.asarray(np.isclose(slopes, self._first, rtol=1e-5, atol=0.0).all(axis=1))
         self.points.append(point)
         self.slopes.append(slopes[new])
         self.rows.append(np.flatnonzero(new))

@@ -101,7 +101,7 @@ class Newton:
         system = np.zeros((len(rows), len(self.equal) + n, n + 1))
         system[:, :-n, :n], system[:, :-n, n] = (slopes * ~blocked[:, :, None]).transpose(0, 2, 1), -scaled
         system[:, -n:, :n] = np.sqrt(self.damping[rows])[:, None, None] * np.eye(n)
-        triangle = np.linalg.qr(system, mode="r")
+        triangle = np.asarray(np.linalg.qr(system, mode="r"))
         direction = np.zeros_like(x)
         direction[:, self.columns] = unit * np.linalg.solve(triangle[:, :n, :n], triangle[:, :n, n:])[:, :, 0]
         return direction, weights
@@ -131,7 +131,7 @@ class Newton:
         residuals = np.abs(self._residuals(self.values[rows]))
         tolerance = self.search._run.problem.tolerance
         if not len(rows) or not len(self.columns):
-            return (residuals <= tolerance).all(axis=1)
+            return np.asarray((residuals <= tolerance).all(axis=1))
         step = 1e-7 * self._size(self.x[rows], 1e-5)
         near, moved = self._probe(rows, step)
         size = np.maximum(np.abs(self.x[rows]), magnitude(self.search, self.x[rows], 1e-3))[:, self.columns]
@@ -140,4 +140,4 @@ class Newton:
         line = [0 * near, near, *(self._probe(rows, step, length)[0] for length in range(2, probes + 1))]
         noise = 4 * np.nansum(np.abs(np.diff(line, 2, axis=0)), axis=2).max(axis=0)
         allowed = np.where(near.any(axis=1) | self.equal, rounding + np.minimum(noise, tolerance), tolerance)
-        return (residuals <= allowed).all(axis=1)
+        return np.asarray((residuals <= allowed).all(axis=1))
