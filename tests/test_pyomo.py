@@ -358,3 +358,13 @@ def test_command_explains_a_bad_file(tmp_path, capfd, text, message):
 def test_command_explains_a_bad_name(capfd, words, message):
     assert main(words.split()) == 2
     assert message in capfd.readouterr().err
+
+
+def test_a_matrix_constraint_is_refused_by_name():
+    from pyomo.core.base.matrix_constraint import MatrixConstraint
+
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([0, 1], bounds=(0, 1))
+    model.rows = MatrixConstraint([1, 1], [0, 1], [0, 2], [1], [None], list(model.x.values()))
+    with pytest.raises(gm.InputError, match="MatrixConstraint is not supported: rows"):
+        gm.solve(model)

@@ -27,6 +27,13 @@ def check_model(model: Any) -> None:
         raise InputError(f"Cannot solve a {type(model).__name__}. Give a ConcreteModel of pyomo.environ.")
     if not model.parent_component().is_constructed():
         raise InputError(f"The model {model.name} is abstract. Solve model.create_instance(data).")
+    # Pyomo's own walk over the components fails on these.
+    if matrices := [
+        c.name for c in model.component_objects(pyo.Constraint) if type(c).__name__ == "MatrixConstraint"
+    ]:
+        raise InputError(
+            f"MatrixConstraint is not supported: {listing(matrices)}. Write them as a Constraint."
+        )
     valid = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, pyo.Piecewise}
     refused = categorize_valid_components(model, active=True, valid=valid)[1]
     for kind in model.collect_ctypes(active=True):
