@@ -11,6 +11,7 @@ from .._core.files import PathLike
 from .._grid.elements import Net
 from .._schedule.columns import small_form
 from .._schedule.weather import PV_COLUMNS, WIND_COLUMNS
+from .empty import empty_network
 from .text import read_toml
 
 FORMAT_VERSION = 1
@@ -49,7 +50,8 @@ def read_site(path: PathLike) -> Net:
         raise InputError(
             f"{path} has {len(sections)} sections. Give 1 to {MAX_ELEMENTS} of {', '.join(f'[{k}]' for k in _KEYS)}."
         )
-    net = pandapower.create_empty_network(name=name)
+    net = empty_network()
+    net.name = name
     bus = pandapower.create_bus(net, 0.4, name="site")
     pandapower.create_load(net, bus, 0.0, name="load")
     builders = {"grid": _grid, "battery": _battery, "pv": _plant, "wind": _plant}
