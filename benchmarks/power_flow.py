@@ -81,11 +81,11 @@ def against_peers(name):
     ours, theirs, pandapower = timing.medians([partial(batch.run, inputs), peer, plain], 7)
     flows, expected = batch.run(inputs), plain()
     error = np.abs((flows.vm_pu * np.exp(1j * np.radians(flows.va_degree)))[:CHECKED] - expected).max()
-    assert np.abs(np.abs(peer()[:CHECKED, : len(net.bus)]) - np.abs(expected)).max() < 1e-6
+    peer_error = np.abs(np.abs(peer()[:CHECKED, : len(net.bus)]) - np.abs(expected)).max()
     ours, theirs, pandapower = 1e6 * ours / SCENARIOS, 1e6 * theirs / SCENARIOS, 1e6 * pandapower / CHECKED
     print(
         f"| {name} | {ours:.2f} | {theirs:.1f} | {theirs / ours:.1f} |"
-        f" {pandapower:,.0f} | {pandapower / ours:,.0f} | {error:.0e} |"
+        f" {pandapower:,.0f} | {pandapower / ours:,.0f} | {error:.0e} | {peer_error:.0e} |"
     )
     return {
         f"{name}: 6 times lightsim2grid": theirs / ours >= 6,
@@ -135,7 +135,9 @@ def vector_share():
 
 def main():
     checks = {}
-    print("| Network | gridmeta, µs | lightsim2grid, µs | Ratio | runpp, µs | Ratio | Error, p.u. |")
+    print(
+        "| Network | gridmeta, µs | lightsim2grid, µs | Ratio | runpp, µs | Ratio | Error, p.u. | lightsim2grid's |"
+    )
     for name in NETWORKS:
         checks |= against_peers(name)
     print("\n| Network | Scenarios | Two threads over one | Time over a tenth's | Working MB: a tenth, all |")

@@ -125,6 +125,14 @@ def test_a_diverging_scenario_leaves_its_neighbours_bit_for_bit_alone():
     assert_agrees(net, inputs, 12, mixed)
 
 
+def test_a_scenarios_result_does_not_depend_on_how_long_its_neighbours_take():
+    batch = gm.BatchPowerFlow(gm.cases.ieee30())
+    taps = np.array([[-1.7, -2.4, -5.4, -2.5], [8, -8, 8, -8]])
+    assert_array_equal(
+        batch.run({"trafo.tap_pos": taps}).vm_pu[0], batch.run({"trafo.tap_pos": taps[:1]}).vm_pu[0]
+    )
+
+
 def test_a_zero_pivot_falls_back_to_pivoting():
     """At each inner bus a series capacitor cancels a reactor, so every order of elimination meets a zero."""
     net = empty(100.0)

@@ -36,11 +36,11 @@ class Tariff:
         return {i: terms[power] for i, power in enumerate(self.powers) if power in terms}
 
     def cost(self, power: Float) -> Float:
-        total = (power * self.quadratic + self.linear) * power
+        total = (power * power) @ self.quadratic + power @ self.linear + self._fixed
         for terms in (self.valves, self.curves):
             for i, term in terms.items():
-                total[:, i] += term(power[:, i])
-        return total.sum(axis=1) + self._fixed
+                total += term(power[:, i])
+        return total
 
     def depths_mw(self, power: Float) -> Float:
         """Return how far each power lies inside each of its zones; negative outside."""

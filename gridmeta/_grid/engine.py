@@ -85,8 +85,9 @@ class Engine:
         if len(rows):
             self._run(plan, features, rows, self._start if starts is None else starts, _NO_LU, out, status)
         converged, trusted = status > 0, kernel.CONVERGED if starts is None else kernel.DOUBTFUL
-        # A turned slack moves every angle, so the net's own solution is then no start at all.
-        rows = np.flatnonzero((status < trusted) | (self._slack_turns and starts is None))
+        if self._slack_turns and starts is None:  # every angle moves, so the net's own solution was no start
+            trusted = np.inf
+        (rows,) = (status < trusted).nonzero()
         for first in range(0, len(rows), _COLD_STARTS_AT_ONCE):
             some = rows[first : first + _COLD_STARTS_AT_ONCE]
             again, solved = self._from_cold(plan, features[some])

@@ -278,10 +278,8 @@ def _newton(plan: Plan, work: Float, lu: Float, block_of: Int, tolerance: float)
             growth = where(moving, multipliers, 0.0)
         _step(plan, work, lu, moving)
         mismatch = _mismatch(plan, work)
-        setbacks, least = (
-            where(mismatch < least, setbacks, setbacks + 1.0),
-            where(mismatch < least, mismatch, least),
-        )
+        setbacks = where(moving & ~(mismatch < least), setbacks + 1.0, setbacks)
+        least = where(mismatch < least, mismatch, least)
     doubtful = setbacks > 0.5
     for i in range(plan.free):
         doubtful = doubtful | (load(work, VM * plan.nodes + i) < _DOUBTFUL_VM_PU)

@@ -97,7 +97,11 @@ class Wiring:
     def features(self, x: Float) -> Float:
         if not self.devices and not len(self.pinnable):
             return np.ascontiguousarray(x)
-        parts = [part for device, columns in self.devices for part in device.features(x[:, columns], ARRAYS)]
+        parts = [
+            part
+            for device, columns in self.devices
+            for part in device.features(x.take(columns, axis=1), ARRAYS)
+        ]
         if len(self.pinnable):
             parts.append(np.zeros((len(x), 2 * len(self.pinnable))))
         return np.concatenate([x, *parts], axis=1)
