@@ -7,7 +7,7 @@ import numpy as np
 from .._core.arrays import Float, Int
 from .._core.options import whole_number
 from .._core.search import Search
-from ._base import Solver
+from ._base import Solver, count
 
 LEAST_POPULATION = 4
 _ELITE_SHARE = 0.11
@@ -28,8 +28,7 @@ class LSHADE(Solver):
     def __post_init__(self) -> None:
         object.__setattr__(self, "memory", whole_number("memory", self.memory, 1))
         if self.population is not None:
-            size = whole_number("population", self.population, LEAST_POPULATION)
-            object.__setattr__(self, "population", size)
+            self._set(population=count("population", self.population, LEAST_POPULATION))
 
     def search(self, search: Search) -> None:
         first = self.population or 18 * search.dimension
