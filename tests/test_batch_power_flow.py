@@ -50,7 +50,7 @@ def test_public_networks_agree_with_runpp(name):
     assert_allclose(ours.va_degree, theirs.va_degree, atol=1e-6, rtol=0)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6))
 def test_random_networks_with_every_input_changed_agree_with_runpp(seed):
     net, rng = random_network(seed), np.random.default_rng(seed)

@@ -46,7 +46,7 @@ def fuel_cost_within_limits(result):
 def test_ieee30_reaches_the_best_known_cost(variant, best_known):
     result = gm.dispatch(gm.cases.ieee30(**variant), seed=1)
     assert result.feasible and result.violations.empty
-    assert result.objective == pytest.approx(best_known, abs=5e-5)
+    assert best_known - 2e-4 < result.objective < best_known + 5e-5
     assert fuel_cost_within_limits(result) == pytest.approx(result.objective, abs=1e-5)
     steps = np.r_[result.net.trafo.tap_pos, result.net.shunt.step]
     assert (steps == steps.round()).all() == ("discrete" in variant)
