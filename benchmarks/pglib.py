@@ -23,7 +23,7 @@ def published(most_buses):
 
 
 def main(most_buses=500):
-    met = {}
+    met, freed = {}, []
     print("| Case | Published | Ours | Difference | Feasible |")
     for path, optimum in published(int(most_buses)):
         name, net = path.stem.removeprefix("pglib_opf_"), gm.read_network(path)
@@ -36,11 +36,13 @@ def main(most_buses=500):
             for table in ("gen", "sgen", "ext_grid"):
                 net[table] = net[table].drop(columns="q_mvar_per_mw", errors="ignore")
             result = gm.dispatch(net)
+            freed.append(name)
         difference = result.objective / optimum - 1
         met[name] = result.feasible and abs(difference) <= 1e-4
         print(
             f"| {name} | {optimum:.5g} | {result.objective:.7g} | {difference:+.4%} | {result.feasible} |",
         )
+    print(f"Of these, with free power factors: {freed}")
     missed = [name for name in met if not met[name]]
     return timing.verdict(
         {f"{sum(met.values())} of {len(met)} feasible and within 0.01% {missed or ''}": not missed}

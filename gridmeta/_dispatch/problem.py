@@ -65,9 +65,8 @@ class DispatchProblem(Problem):
             flows._set_points = {key: partial(self._set_points, key, x) for key in KEYS}
             return Evaluation(np.where(converged, called(form, flows), np.nan), excess)
         cost, losses, deviation = (form.weights[name] for name in OBJECTIVES)
-        objective = (
-            losses * out[:, self._losses.start]
-        )  # NaN where the power flow diverged, whatever the weight
+        # NaN where the power flow diverged, whatever the weight.
+        objective = losses * out[:, self._losses.start]
         if cost:
             objective += cost * form.tariff.cost(powers)
         if deviation:

@@ -97,9 +97,8 @@ class Site:
     devices: Devices
     steps: Steps
     curves: list[Curve]  # of the devices, and last of the exchange, apart from its prices
-    inputs: dict[
-        str, Float
-    ]  # such as "load.p_mw", shape (steps, rows): after scaling, and 0 for a device's P
+    # Such as "load.p_mw", shape (steps, rows): after scaling, and 0 for a device's P.
+    inputs: dict[str, Float]
     fixed_eur: Float  # the cost of the fixed elements in each step
     is_one_bus: bool  # no losses, and no limit that a plan could change
     notes: list[str]

@@ -77,10 +77,8 @@ class RunTask:
 def _thinned_history(result: Result) -> list[list[float | None]]:
     """Keep the best point as it stood at 100 moments, spaced both evenly and geometrically."""
     rows = result.history[["evaluations", "objective", "max_violation"]].to_numpy(dtype=float, copy=True)
-    rows[-1, 1:] = (
-        result.objective,
-        result.max_violation,
-    )  # as checked, so that a curve ends on the table's value
+    # As checked, so that a curve ends on the table's value.
+    rows[-1, 1:] = (result.objective, result.max_violation)
     first, last = rows[0, 0], rows[-1, 0]
     moments = np.concatenate([np.linspace(first, last, 60), np.geomspace(max(first, 1), max(last, 1), 40)])
     kept = np.unique(np.searchsorted(rows[:, 0], np.rint(moments), side="right") - 1)
