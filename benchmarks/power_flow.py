@@ -22,7 +22,7 @@ from lightsim2grid.lightsim2grid_cpp import AlgorithmType, InjectionSweepCPP, Ti
 from lightsim2grid.network import init_from_pandapower
 
 import gridmeta as gm
-from gridmeta._grid import jit, kernel
+from gridmeta._grid.powerflow import jit, kernel
 
 NETWORKS, SCENARIOS, TOLERANCE_PU, CHECKED = ("case_ieee30", "case118", "case1354pegase"), 2048, 1e-8, 16
 

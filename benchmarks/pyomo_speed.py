@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.mindtpy.tests.nonconvex2 import Nonconvex2
 
-from gridmeta._pyomo.compiler import compile_model
+from gridmeta._pyomo.compile.compiler import compile_model
 
 BATCH = 100
 TARGET = 100

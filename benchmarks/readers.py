@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 import gridmeta as gm
-from gridmeta._readers.matlab_script import script_fields
-from gridmeta._readers.text import read_text
+from gridmeta._readers.common.text import read_text
+from gridmeta._readers.matpower.script import script_fields
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from matpower_reference import converted_ybus, ybus
 
 TOLERANCE = 1e-12

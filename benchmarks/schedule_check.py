@@ -13,7 +13,7 @@ import pandas as pd
 import gridmeta as gm
 
 ROOT = Path(__file__).parents[1]
-sys.path.append(str(ROOT / "tests"))
+sys.path.append(str(ROOT / "tests" / "support"))
 from schedule_sites import audit, random_site, reference_cost, runpp_steps  # noqa: E402
 
 

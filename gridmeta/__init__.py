@@ -10,21 +10,22 @@ from ._core.version import VERSION as _VERSION
 from ._pyomo import plugin as _plugin  # noqa: F401  (registers SolverFactory("gridmeta"))
 
 if _TYPE_CHECKING:
-    from . import benchmarks, plot, solvers
+    from . import benchmarks, solvers
     from ._core.problem import Problem
     from ._core.result import Result
     from ._core.search import Search
     from ._dispatch.api import dispatch, dispatch_problem
-    from ._dispatch.model import dispatch_model, net_from_model
-    from ._grid.batch import BatchPowerFlow
+    from ._dispatch.pyomo_model import dispatch_model, net_from_model
+    from ._grid.powerflow.batch import BatchPowerFlow
     from ._loadflow.api import load_flow, load_flow_problem, load_flow_solutions
     from ._readers.network import read_network
-    from ._readers.profiles import read_profiles
+    from ._readers.profiles.read import read_profiles
     from ._readers.result import load_result
     from ._schedule.api import schedule, schedule_problem
     from ._solving import find_roots, solve
     from ._studies.compare import compare
     from ._studies.study import load_study
+    from .plot import _grid as plot
     from .solvers._base import Solver
     from .solvers._registry import register_solver
 
@@ -32,14 +33,14 @@ __version__ = _VERSION
 
 # Each name is imported at first use: pandapower, numba and pandas take seconds to load.
 _HOMES = {
-    "BatchPowerFlow": "._grid.batch",
+    "BatchPowerFlow": "._grid.powerflow.batch",
     "Problem": "._core.problem",
     "Result": "._core.result",
     "Search": "._core.search",
     "Solver": ".solvers._base",
     "compare": "._studies.compare",
     "dispatch": "._dispatch.api",
-    "dispatch_model": "._dispatch.model",
+    "dispatch_model": "._dispatch.pyomo_model",
     "dispatch_problem": "._dispatch.api",
     "find_roots": "._solving",
     "load_flow": "._loadflow.api",
@@ -47,9 +48,9 @@ _HOMES = {
     "load_flow_solutions": "._loadflow.api",
     "load_result": "._readers.result",
     "load_study": "._studies.study",
-    "net_from_model": "._dispatch.model",
+    "net_from_model": "._dispatch.pyomo_model",
     "read_network": "._readers.network",
-    "read_profiles": "._readers.profiles",
+    "read_profiles": "._readers.profiles.read",
     "register_solver": ".solvers._registry",
     "schedule": "._schedule.api",
     "schedule_problem": "._schedule.api",

@@ -8,9 +8,9 @@ from ._core.keywords import spellchecked
 from ._core.options import Callback, Options
 from ._core.problem import Problem
 from ._core.result import Result
+from ._run.roots import find_all_roots
+from ._run.solve import solve_problem
 from .solvers._base import Solver
-from .solvers._roots import find_all_roots
-from .solvers._solve import solve_problem
 
 
 @spellchecked
@@ -60,7 +60,7 @@ def find_roots(
 
 def as_problem(problem: Any, solver: str | Solver = "auto") -> Problem:
     """Return a Problem that `solver` can search. That of a model is a snapshot, and loads nothing."""
-    from ._pyomo.compiler import compile_model
+    from ._pyomo.compile.compiler import compile_model
     from ._pyomo.problem import ModelProblem
     from ._pyomo.solving import require_bounds
 

@@ -11,7 +11,9 @@ ROOT = Path(__file__).parents[1]
 # A part may import only those on earlier lines.
 LAYERS = [
     ["_core"],
+    ["_programs"],
     ["solvers", "_grid", "benchmarks", "cases"],
+    ["_run"],
     ["_pyomo", "_loadflow"],
     ["_dispatch", "_schedule", "_solving"],
     ["_readers", "plot"],
@@ -85,7 +87,7 @@ def test_compiling_is_announced_and_needs_no_writable_cache(fault, monkeypatch, 
     import numpy as np
     from numba.core import caching, config
 
-    from gridmeta._grid import jit
+    from gridmeta._grid.powerflow import jit
 
     def refuse(*_):
         raise PermissionError(13, "Read-only file system")

@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     from gridmeta.cases import microgrid_profiles
 
     from .._readers.bundled import load_network
-    from .._readers.profiles import read_profiles
+    from .._readers.profiles.read import read_profiles
     from .._schedule.api import schedule
 
     net = load_network(args.site)
@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> int:
 def _write_plan(result: Result, folder: Path) -> None:
     from .._core.files import write_atomically
     from .._core.tables import write_csv
-    from .._schedule.chart import schedule_chart
+    from ..plot._schedule import schedule_chart
 
     assert result.table is not None
     write_csv(

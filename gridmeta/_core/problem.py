@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,6 @@ from .arrays import Bool, Float
 from .errors import InputError, listing
 from .functions import PopulationFunction
 from .keywords import spellchecked
-
-if TYPE_CHECKING:
-    from .result import Result
-    from .search import Search
 
 Function = Callable[[Float], Any]
 Functions = Function | Sequence[Function]
@@ -47,11 +43,7 @@ class Problem:
     `start` is a guess that `auto` uses and named solvers ignore.
     """
 
-    # Subclasses inside gridmeta override `_evaluate` and the hooks at the end of this class.
     _is_system = False
-    _evals_hint: int | None = None  # replaces a named solver's default budget
-    _population_hint: int | None = None  # the least population of a solver given by name
-    _penalty_hint: float | Float | None = None  # replaces the automatic penalty weights
 
     @spellchecked
     def __init__(
@@ -152,22 +144,6 @@ class Problem:
             self._equalities(x) if self._equalities else None,
         )
 
-    def _constraint_names(self, inequalities: int, equalities: int, residuals: int) -> list[str]:
-        counts = {"inequality": inequalities, "equality": equalities, "residual": residuals}
-        return [f"{kind}[{i}]" for kind, count in counts.items() for i in range(count)]
-
-    def _auto(self, search: Search) -> bool:
-        """Search in a way that knows this problem's structure, and return True; or leave it to `auto`."""
-        return False
-
-    def _polish(self, search: Search) -> bool:
-        """Refine the best point with this problem's own local solver, and return True; or leave it."""
-        return False
-
-    def _finish(self, result: Result) -> Result:
-        """Check the answer independently, and add what this kind of problem reports."""
-        return result
-
 
 class _System(Problem):
     _is_system = True
@@ -178,6 +154,11 @@ class _System(Problem):
     def _evaluate(self, x: Float) -> Evaluation:
         residuals = self._residuals(x)
         return Evaluation(norms(residuals), residuals=residuals)
+
+
+def is_system(problem: Problem) -> bool:
+    """Tell whether a problem is a system of equations, whose objective is the norm of its residuals."""
+    return problem._is_system
 
 
 def norms(residuals: Float) -> Float:

@@ -1,128 +1,123 @@
 """What a solver sees of a run."""
 
-from __future__ import annotations
-
-import math
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
 from .arrays import Float
-from .driver import Halt, Run
-from .errors import InputError
-from .problem import Evaluation
+from .stage import Stage
 
 
 class Search:
-    """A box, a random generator, a budget and `evaluate`.
+    """What a solver is given: a box, a random generator, a budget and `evaluate`.
 
-    The box has only the variables that are not fixed. An integer's range is half a step wider at each
-    end, so that rounding gives every value the same share.
+    gridmeta makes the Search and passes it to `Solver.search`. It takes care of constraints, integers,
+    the history and the best point, so a solver only minimises a number over a box.
+
+    Attributes
+    ----------
+    lower, upper : ndarray of shape (dimension,)
+        The box. It has only the variables that are not fixed. An integer's range is half a step wider at
+        each end, so that rounding gives every value the same share.
+    dimension : int
+        The number of variables in the box.
+    rng : numpy.random.Generator
+        The run's seeded generator. A solver that draws from nothing else is repeatable.
+    max_evals : int
+        The budget, in evaluations of one point.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> class RandomSearch(gm.Solver):
+    ...     def search(self, search):
+    ...         while True:
+    ...             search.evaluate(search.uniform(50))
+    >>> problem = gm.Problem(lambda x: x[0] ** 2, [-1], [1])
+    >>> gm.solve(problem, RandomSearch(), seed=1, max_evals=500).evaluations
+    500
     """
 
-    def __init__(self, run: Run, max_evals: int) -> None:
-        problem = run.problem
-        self._run = run
-        self._free = np.flatnonzero(problem.lower < problem.upper)
-        self._integer = problem.integer[self._free]
-        self._low, self._high = problem.lower[self._free], problem.upper[self._free]
-        self._rounds = bool(self._integer.any())
-        self._first = run.evaluations
-        self._note = ""
-        self.lower: Float = self._low - 0.5 * self._integer
-        self.upper: Float = self._high + 0.5 * self._integer
-        self.dimension = len(self._free)
-        self.rng = run.rng
-        self.max_evals = max_evals
-        self.best: Float = (self.lower + self.upper) / 2  # until the first evaluation
-        self.best_fitness = math.inf
+    def __init__(self, stage: Stage) -> None:
+        self._stage = stage
+        self.lower: Float = stage.lower
+        self.upper: Float = stage.upper
+        self.dimension = stage.dimension
+        self.rng = stage.rng
+        self.max_evals = stage.max_evals
 
     @property
     def evaluations(self) -> int:
-        return self._run.evaluations - self._first
+        """The number of points evaluated so far."""
+        return self._stage.evaluations
 
     @property
     def progress(self) -> float:
         """The share of the budget that is spent, from 0 to 1: a paper's t / T."""
-        return (self._run.evaluations - self._first) / self.max_evals
+        return self._stage.progress
+
+    @property
+    def best(self) -> Float:
+        """The point of least fitness so far; before the first evaluation, the middle of the box."""
+        return self._stage.best
+
+    @best.setter
+    def best(self, point: Float) -> None:
+        self._stage.best = point
+
+    @property
+    def best_fitness(self) -> float:
+        """The fitness of `best`."""
+        return self._stage.best_fitness
+
+    @best_fitness.setter
+    def best_fitness(self, fitness: float) -> None:
+        self._stage.best_fitness = fitness
 
     def uniform(self, n: int) -> Float:
-        """Return n random points of the box."""
-        return self.lower + (self.upper - self.lower) * self.rng.random((n, self.dimension))
+        """Draw random points of the box.
+
+        Parameters
+        ----------
+        n : int
+            The number of points.
+
+        Returns
+        -------
+        ndarray of shape (n, dimension)
+        """
+        return self._stage.uniform(n)
 
     def clip(self, x: Float) -> Float:
+        """Move points that lie outside the box onto its faces.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n, dimension) or (dimension,)
+
+        Returns
+        -------
+        ndarray
+            A new array of the same shape.
+        """
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
     def evaluate(self, x: Float) -> Float:
-        """Return the fitness of points (n, dimension): lower is better, infinity for undefined, never NaN.
+        """Evaluate a population.
 
         When the budget or the time is spent, this call does not return, so a solver may loop for ever.
+
+        Parameters
+        ----------
+        x : ndarray of shape (n, dimension)
+            The points. Those outside the box are evaluated on its faces, and integers are rounded.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            Their fitness: lower is better, infinity stands for undefined, and none is NaN.
         """
-        return self._measure(x)[0]
+        return self._stage.evaluate(x)
 
-    # The rest serves gridmeta's own strategies, which need constraint values and stages.
 
-    @property
-    def _remaining(self) -> int:
-        return self.max_evals - self.evaluations
-
-    @property
-    def _seconds_left(self) -> float:
-        return self._run.deadline - time.perf_counter()
-
-    def _measure(self, x: Float) -> tuple[Float, Evaluation]:
-        """Like `evaluate`, with the objective and constraint values too."""
-        x = np.asarray(x, dtype=float)
-        if x.ndim != 2 or x.shape[1] != self.dimension:
-            raise InputError(f"The solver gave points of shape {x.shape}. Give shape (n, {self.dimension}).")
-        if not len(x):
-            return np.empty(0), Evaluation(np.empty(0))
-        remaining = self._remaining
-        if remaining <= 0:
-            raise Halt("budget", self)
-        fitness, values = self._run.evaluate(self._decode(x[:remaining]))
-        i = fitness.argmin()
-        if fitness[i] < self.best_fitness:
-            self.best, self.best_fitness = np.fmin(np.fmax(x[i], self.lower), self.upper), float(fitness[i])
-        self._run.report()
-        if len(x) > remaining:
-            raise Halt("budget", self)
-        return fitness, values
-
-    def _decode(self, x: Float) -> Float:
-        """Return the problem's own points: clipped, rounded, and with the fixed variables."""
-        if self._rounds:
-            x = np.where(self._integer, np.rint(x) + 0.0, x)
-        x = np.fmin(np.fmax(x, self._low), self._high)  # unlike clip, these also replace NaN
-        problem = self._run.problem
-        if self.dimension == len(problem.lower):
-            return x
-        whole = np.tile(problem.lower, (len(x), 1))
-        whole[:, self._free] = x
-        return whole
-
-    def _encode(self, x: Float) -> Float:
-        """Return the problem's points as points of this box."""
-        return x[..., self._free]
-
-    @contextmanager
-    def _stage(self, name: str, max_evals: int | None = None) -> Iterator[Search]:
-        """Yield a fresh Search on part of the budget, and record what it gained. It may set `_note`."""
-        run = self._run
-        if self._remaining <= 0:
-            raise Halt("budget", self)
-        stage = Search(run, self._remaining if max_evals is None else max(1, min(max_evals, self._remaining)))
-        before = run.standing()[0]
-        try:
-            yield stage
-        except Halt as halt:
-            if halt.owner is not stage:
-                raise
-        finally:
-            after, violation = run.standing()
-            gain = after - before if run.problem.maximize else before - after
-            run.stages.append((name, stage.evaluations, after, gain, violation, stage._note))
-            if stage.best_fitness < self.best_fitness:
-                self.best, self.best_fitness = stage.best, stage.best_fitness
+def stage_of(search: Search) -> Stage:
+    """Return the stage behind a Search, for gridmeta's own solvers that need more than the public view."""
+    return search._stage

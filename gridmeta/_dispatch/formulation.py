@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._core.errors import InputError, Note, unknown
-from .._grid.elements import Net
-from .._grid.limits import Limits
-from .._grid.model import Grid
-from .._grid.slots import Forms
-from .._grid.wiring import VOLTAGE_KEYS, Wiring
-from .controls import Controls
-from .rules import Readings
-from .tariff import Tariff
+from .._grid.network.elements import Net
+from .._grid.network.model import Grid
+from .._grid.operation.controls import Controls
+from .._grid.operation.limits import Limits
+from .._grid.operation.rules import Readings
+from .._grid.powerflow.input_map import VOLTAGE_KEYS, InputMap
+from .._grid.powerflow.slots import LinearForms
+from .objective import Tariff
 
 Objective = str | Mapping[str, float] | Callable[[Any], Any]
 OBJECTIVES = ("cost", "losses", "voltage_deviation")
@@ -30,15 +30,17 @@ class Formulation:
         grid.enforce_q_lims = False  # here they are constraints, whatever the net's stored options say
         self.limits = Limits(grid, slack_power=True)
         self.controls = controls = Controls(self.limits)
-        self.wiring = Wiring(grid, controls.inputs, echo=True)
-        self.readings = readings = Readings(self.wiring, self.limits)
+        self.input_map = InputMap(grid, controls.inputs, echo=True)
+        self.readings = readings = Readings(self.input_map, self.limits)
         self.tariff = Tariff(readings, controls)
         leaders = [
             grid.machines_of(VOLTAGE_KEYS[key])[rows] for key, rows in controls.inputs if key in VOLTAGE_KEYS
         ]
         self.rules = readings.rules(grid.machines.node[np.concatenate([np.empty(0, int), *leaders])])
-        self.losses = readings.losses_mw() if self.weights["losses"] else Forms.zeros(1)
-        self.deviations = readings.deviations_pu() if self.weights["voltage_deviation"] else Forms.zeros(0)
+        self.losses = readings.losses_mw() if self.weights["losses"] else LinearForms.zeros(1)
+        self.deviations = (
+            readings.deviations_pu() if self.weights["voltage_deviation"] else LinearForms.zeros(0)
+        )
         self.notes = [*grid.notes, *controls.notes, *self._remarks()]
         self._find_scales()
 

@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from .._core.arrays import Complex, Float, Int
-from .._grid import kernel
-from .._grid.devices import Tabulated
-from .._grid.elements import label, numbers
-from .._grid.starts import ColdStarts
-from .equations import Equations, spline_weights
+from .._grid.network.elements import label, numbers
+from .._grid.operation.ac_equations import Equations, spline_weights
+from .._grid.powerflow import kernel
+from .._grid.powerflow.devices import Tabulated
+from .._grid.powerflow.starts import ColdStarts
 from .formulation import Formulation
-from .rough import Rough
+from .nonsmooth_costs import Rough
 
 _IPOPT = {
     "print_level": 0,
@@ -90,7 +90,7 @@ class Program:
         self._unit = np.where(controls.is_power, formulation.typical_mw, 1.0)
         self._scale = formulation.marginal * formulation.typical_mw / 10
         self._loose = np.flatnonzero(~grid.held)
-        self._cold = ColdStarts(formulation.wiring)
+        self._cold = ColdStarts(formulation.input_map)
         self._variables: list[tuple[Any, Float, Float]] = []
         self._rows: list[tuple[Any, Float, Float]] = []
         self._forward = casadi.SX.sym("forward", len(self.links))
@@ -101,18 +101,18 @@ class Program:
         low, high = self.form.controls.low, self.form.controls.high
         spans = np.array([rough.corners[[0, -1]] for rough in self.roughs.values()]).reshape(-1, 2)
         forward = (high[self.links] > 0) & (
-            (low[self.links] >= 0) | (self.form.wiring.present[self.links] >= 0)
+            (low[self.links] >= 0) | (self.form.input_map.present[self.links] >= 0)
         )
         return Region(low, high, spans, forward.astype(float))
 
     def start(self, x: Float, voltage: Complex | None = None) -> Float:
         """Return the variables for these controls; by default with the voltages of the unloaded network."""
-        wiring = self.form.wiring
-        features = wiring.features(np.where(self.form.controls.whole, x.round(), x)[None])
+        input_map = self.form.input_map
+        features = input_map.features(np.where(self.form.controls.whole, x.round(), x)[None])
         angle = self._cold.angles(features, loaded=False)[0]
         vm = np.ones(len(angle)) if voltage is None else np.abs(voltage)
         angle += 0.0 if voltage is None else np.angle(voltage * np.exp(-1j * angle))
-        known = np.concatenate([x / self._unit, angle[: wiring.grid.free], vm[self._loose]])
+        known = np.concatenate([x / self._unit, angle[: input_map.grid.free], vm[self._loose]])
         return np.append(known, np.zeros(len(self._low) - len(known)))
 
     def solve(self, region: Region, start: Float) -> Answer:
@@ -142,8 +142,8 @@ class Program:
 
     def _build(self, seconds: float) -> None:
         form, grid, symbols = self.form, self.form.grid, self._symbols
-        equations = Equations(symbols, form.wiring, self._new(len(self._unit)) * self._unit)
-        near_va = self._cold.angles(form.wiring.present_features[None], loaded=False)[0]
+        equations = Equations(symbols, form.input_map, self._new(len(self._unit)) * self._unit)
+        near_va = self._cold.angles(form.input_map.present_features[None], loaded=False)[0]
         va = symbols.join([self._new(grid.free), near_va[grid.free :]])
         low, high = (limit[self._loose] for limit in form.limits.node_vm_pu())
         sizes = self._new(

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Complex, Float
-from .._core.problem import Evaluation, Problem
+from .._core.job import Job
+from .._core.problem import Evaluation
 from .._core.result import Result
 from .._core.search import Search
-from .._grid.engine import Engine
-from .._grid.flows import FlowLayout, Flows
-from .._grid.limits import TOLERANCE_PU
-from .._grid.slots import Forms
-from .._grid.wiring import KEYS, present_values
-from ..solvers._auto import search_globally
-from ..solvers._lshade import LSHADE
+from .._core.stage import Stage
+from .._grid.operation.limits import TOLERANCE_PU
+from .._grid.powerflow.engine import Engine
+from .._grid.powerflow.flows import FlowLayout, Flows
+from .._grid.powerflow.input_map import KEYS, present_values
+from .._grid.powerflow.slots import LinearForms
+from ..solvers._auto.solver import search_globally
+from ..solvers._papers.lshade import LSHADE
 from .formulation import OBJECTIVES, Formulation
 from .report import called, checked
 
@@ -23,17 +25,17 @@ _PENALTY = 3.0  # times the typical marginal cost
 _BLIND_EVALS = 2_000  # for when Ipopt finds no set points at which the power flow solves
 
 
-class DispatchProblem(Problem):
+class DispatchProblem(Job):
     def __init__(self, formulation: Formulation) -> None:
         self.form = form = formulation
         controls, rule, grid = form.controls, form.rules, form.grid
-        self._declare(
+        self.declare(
             controls.low,
             controls.high,
             controls.whole,
             name=f"dispatch of {grid.net.name or 'a network'}",
             names=controls.names(),
-            start=np.clip(form.wiring.present, controls.low, controls.high),
+            start=np.clip(form.input_map.present, controls.low, controls.high),
             tolerance=TOLERANCE_PU / 2,  # leaves room for runpp's own tolerance
         )
         below, above = np.isfinite(rule.low), np.isfinite(rule.high)
@@ -41,20 +43,20 @@ class DispatchProblem(Problem):
             rule.forms.chosen(below).scaled(-1.0, rule.low[below]),
             rule.forms.chosen(above).scaled(1.0, -rule.high[above]),
         ]
-        self._layout = FlowLayout(form.wiring) if form.function else None
-        flows = self._layout.outputs if self._layout else Forms.zeros(0)
-        parts = [flows, form.tariff.forms, form.losses, form.deviations, Forms.stack(excess)]
+        self._layout = FlowLayout(form.input_map) if form.function else None
+        flows = self._layout.outputs if self._layout else LinearForms.zeros(0)
+        parts = [flows, form.tariff.forms, form.losses, form.deviations, LinearForms.stack(excess)]
         ends = np.cumsum([len(part.offset) for part in parts]).tolist()
         _, self._powers, self._losses, self._deviations, self._excess = map(slice, [0, *ends], ends)
         # Finite differences of a user's function need power flows that are exact to rounding.
-        self.engine = Engine(form.wiring, Forms.stack(parts), 1e-12 if form.function else 1e-9)
+        self.engine = Engine(form.input_map, LinearForms.stack(parts), 1e-12 if form.function else 1e-9)
         self._voltages: dict[bytes, Complex] = {}  # Ipopt's, for its points of this run
         if not form.function:
             zones = np.ones(sum(map(len, form.tariff.zones.values())), bool)
             is_power = np.concatenate([rule.is_power[below], rule.is_power[above], zones])
-            self._penalty_hint = _PENALTY * form.marginal * np.where(is_power, grid.base_mva, form.total_mw)
+            self.penalty_weights = _PENALTY * form.marginal * np.where(is_power, grid.base_mva, form.total_mw)
 
-    def _evaluate(self, x: Float) -> Evaluation:
+    def evaluate_population(self, x: Float) -> Evaluation:
         form = self.form
         out, converged = self.engine.solve(x, self._voltages.get(x.tobytes()) if len(x) == 1 else None)
         powers, excess = out[:, self._powers], out[:, self._excess]
@@ -87,40 +89,40 @@ class DispatchProblem(Problem):
                 values[:, rows] = columns
         return values
 
-    def _strategy(self, search: Search) -> Any:
-        from .strategy import Strategy  # casadi is loaded only if Ipopt is needed
+    def _strategy(self, search: Stage) -> Any:
+        from .branch_and_bound import Strategy  # casadi is loaded only if Ipopt is needed
 
         return Strategy(self.form, search, self._offer)
 
-    def _offer(self, search: Search, x: Float, voltage: Complex) -> None:
+    def _offer(self, search: Stage, x: Float, voltage: Complex) -> None:
         """Evaluate a point from its own voltages: a hard network's power flow may not converge from others."""
-        point = search._encode(x[None])
-        self._voltages[search._decode(point).tobytes()] = voltage
+        point = search.encode(x[None])
+        self._voltages[search.decode(point).tobytes()] = voltage
         search.evaluate(point)
 
-    def _auto(self, search: Search) -> bool:
-        with search._stage("present set points") as stage:
+    def run_strategy(self, search: Stage) -> bool:
+        with search.substage("present set points") as stage:
             assert self.start is not None
-            x = stage._decode(stage._encode(self.start[None]))
-            stage.evaluate(stage._encode(x))
+            x = stage.decode(stage.encode(self.start[None]))
+            stage.evaluate(stage.encode(x))
         self._strategy(search).run(x[0], self.engine.voltages(x)[0])
-        best = search._run.best
+        best = search.incumbent
         if self.form.function:
             search_globally(search)
         elif best is not None and best.cost == np.inf:
-            with search._stage("lshade", _BLIND_EVALS) as stage:
-                LSHADE().search(stage)
-            self._polish(search)
+            with search.substage("lshade", _BLIND_EVALS) as stage:
+                LSHADE().search(Search(stage))
+            self.polish(search)
         return True
 
-    def _polish(self, search: Search) -> bool:
-        best = search._run.best
+    def polish(self, search: Stage) -> bool:
+        best = search.incumbent
         if self.form.function or best is None or best.cost == np.inf or not search.dimension:
             return False
         powers = self.engine.solve(best.x[None])[0][0, self._powers]
         self._strategy(search).polish(best.x, self.engine.voltages(best.x[None])[0], powers)
         return True
 
-    def _finish(self, result: Result) -> Result:
+    def finish(self, result: Result) -> Result:
         start, self._voltages = self._voltages.get(result.x.tobytes()), {}
         return checked(self.form, result, self.engine.voltages(result.x[None], start)[0])

@@ -9,17 +9,17 @@ import pandas as pd
 from .._core.arrays import Complex, Float
 from .._core.errors import InputError
 from .._core.result import VIOLATION_COLUMNS, Result
-from .._grid.check import grid_figures, run_pandapower
-from .._grid.costs import Power
-from .._grid.elements import Net, copy_of, label
-from .._grid.flows import MACHINE_KEYS, Flows, SolvedNet
-from .._grid.limits import TOLERANCE_PU
-from .._grid.model import Grid
-from .._grid.pandapower_internals import solve_from
-from .._grid.slots import reactive_shares
+from .._grid.network.elements import Net, copy_of, label
+from .._grid.network.model import Grid
+from .._grid.network.pandapower_internals import solve_from
+from .._grid.operation.costs import Power
+from .._grid.operation.limits import TOLERANCE_PU
+from .._grid.operation.rules import load_buses
+from .._grid.operation.verify import grid_figures, run_pandapower
+from .._grid.powerflow.flows import MACHINE_KEYS, Flows, SolvedNet
+from .._grid.powerflow.slots import reactive_shares
 from .._loadflow.diagnosis import Loadability
 from .formulation import Formulation
-from .rules import load_buses
 
 _BINDING_PU = 1e-5
 
@@ -27,7 +27,7 @@ _BINDING_PU = 1e-5
 def checked(form: Formulation, result: Result, voltage: Complex) -> Result:
     """`voltage` is the kernel's solution at `result.x`, or NaN."""
     net, difference, notes = solved_copy(form, result.x, voltage)
-    details = {"set_points": form.controls.table(result.x, form.wiring.present)}
+    details = {"set_points": form.controls.table(result.x, form.input_map.present)}
     if difference is None:
         notes += ["The power flow diverged at all set points tried.", Loadability(Grid(net)).verdict()]
         broken = pd.DataFrame([("power flow converges", np.nan, np.nan, np.inf)], columns=VIOLATION_COLUMNS)

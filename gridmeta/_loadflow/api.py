@@ -4,12 +4,12 @@ from .._core.keywords import spellchecked
 from .._core.options import Callback, Options, whole_number
 from .._core.problem import Problem
 from .._core.result import Result
-from .._grid.elements import Net
-from .._grid.model import Grid
-from ..solvers._auto import Auto
+from .._grid.network.elements import Net
+from .._grid.network.model import Grid
+from .._run.solve import solve_problem
+from ..solvers._auto.solver import Auto
 from ..solvers._base import Solver
 from ..solvers._registry import get_solver
-from ..solvers._solve import solve_problem
 from .problem import LoadFlowProblem
 from .solutions import all_solutions
 

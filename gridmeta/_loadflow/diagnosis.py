@@ -6,12 +6,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from .._core.arrays import Complex, Int
-from .._grid.engine import Engine
-from .._grid.fallback import Snapshot
-from .._grid.model import Grid
-from .._grid.slots import Forms
-from .._grid.starts import ColdStarts
-from .._grid.wiring import Input, Wiring
+from .._grid.network.model import Grid
+from .._grid.powerflow.engine import Engine
+from .._grid.powerflow.fallback import Snapshot
+from .._grid.powerflow.input_map import Input, InputMap
+from .._grid.powerflow.slots import LinearForms
+from .._grid.powerflow.starts import ColdStarts
 
 _LOADS = ("load.p_mw", "load.q_mvar")
 _EVERYTHING = (*_LOADS, "sgen.p_mw", "sgen.q_mvar", "storage.p_mw", "storage.q_mvar", "gen.p_mw")
@@ -35,12 +35,12 @@ class Loadability:
 
 
 def _climb(grid: Grid, keys: tuple[str, ...]) -> tuple[float, Complex | None]:
-    wiring = Wiring(grid, [Input(key, np.arange(len(grid.net[key.partition(".")[0]]))) for key in keys])
-    engine = Engine(wiring, Forms.of([]))
+    input_map = InputMap(grid, [Input(key, np.arange(len(grid.net[key.partition(".")[0]]))) for key in keys])
+    engine = Engine(input_map, LinearForms.of([]))
     factors = np.append(0.0, np.geomspace(1e-6, 1.0, 255))
     factor, voltage = 0.0, None
     for _ in range(3):
-        found = engine.voltages(factors[:, None] * wiring.present, voltage)
+        found = engine.voltages(factors[:, None] * input_map.present, voltage)
         solved = np.flatnonzero(np.isfinite(found).all(axis=1))
         if not len(solved):
             break
@@ -53,16 +53,16 @@ def _climb(grid: Grid, keys: tuple[str, ...]) -> tuple[float, Complex | None]:
     return float(np.floor(factor * scale) / scale), voltage
 
 
-def is_low_voltage(wiring: Wiring, voltage: Complex) -> bool:
+def is_low_voltage(input_map: InputMap, voltage: Complex) -> bool:
     """Past the nose of the load curve the Jacobian's determinant has changed its sign.
 
     Two changes cancel, so a collapsed magnitude counts as well.
     """
-    if not wiring.grid.free or np.abs(voltage).min() < _COLLAPSED_PU:
-        return bool(wiring.grid.free)
-    features = wiring.present_features
-    equations = Snapshot(wiring, features)
-    unloaded = ColdStarts(wiring).voltages(features[None], loaded=False)[0]
+    if not input_map.grid.free or np.abs(voltage).min() < _COLLAPSED_PU:
+        return bool(input_map.grid.free)
+    features = input_map.present_features
+    equations = Snapshot(input_map, features)
+    unloaded = ColdStarts(input_map).voltages(features[None], loaded=False)[0]
     # With equal magnitudes no current flows, whatever the set points are.
     signs = [_determinant_sign(equations.jacobian(v)) for v in (voltage, unloaded / np.abs(unloaded))]
     return signs[0] * signs[1] < 0

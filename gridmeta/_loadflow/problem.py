@@ -8,20 +8,21 @@ import pandas as pd
 
 from .._core.arrays import Bool, Complex, Float
 from .._core.errors import listing, note
-from .._core.problem import Evaluation, Problem, norms
+from .._core.job import Job
+from .._core.problem import Evaluation, norms
 from .._core.result import Result
-from .._core.search import Search
-from .._grid.check import bus_table, grid_figures
-from .._grid.elements import copy_of
-from .._grid.engine import Engine
-from .._grid.fallback import Snapshot
-from .._grid.limits import TOLERANCE_PU
-from .._grid.model import Grid
-from .._grid.pandapower_internals import solve_from
-from .._grid.slots import Forms
-from .._grid.starts import ColdStarts
-from .._grid.wiring import Wiring
-from ..solvers._auto import search_globally
+from .._core.stage import Stage
+from .._grid.network.elements import copy_of
+from .._grid.network.model import Grid
+from .._grid.network.pandapower_internals import solve_from
+from .._grid.operation.limits import TOLERANCE_PU
+from .._grid.operation.verify import bus_table, grid_figures
+from .._grid.powerflow.engine import Engine
+from .._grid.powerflow.fallback import Snapshot
+from .._grid.powerflow.input_map import InputMap
+from .._grid.powerflow.slots import LinearForms
+from .._grid.powerflow.starts import ColdStarts
+from ..solvers._auto.solver import search_globally
 from .diagnosis import Loadability, is_low_voltage
 
 NO_INPUTS = np.empty((1, 0))
@@ -31,18 +32,16 @@ _GLOBAL_SEARCH_VARIABLES, _GLOBAL_SEARCH_EVALS = 60, 10_000
 _WORST_SHOWN = 5
 
 
-class LoadFlowProblem(Problem):
+class LoadFlowProblem(Job):
     """`whole` widens the box from operating points to any voltage."""
 
-    _is_system = True
-
     def __init__(self, grid: Grid, whole: bool) -> None:
-        self.grid, self.whole, self.wiring = grid, whole, Wiring(grid, [])
-        pinnable, features = self.wiring.pinnable, self.wiring.present_features.copy()
+        self.grid, self.whole, self.input_map = grid, whole, InputMap(grid, [])
+        pinnable, features = self.input_map.pinnable, self.input_map.present_features.copy()
         features[: len(pinnable)] = 1.0  # with Q limits, those nodes' magnitudes are unknowns too
-        self.equations = Snapshot(self.wiring, features)
+        self.equations = Snapshot(self.input_map, features)
         self.unloaded, loaded = (
-            ColdStarts(self.wiring).voltages(features[None], load)[0] for load in (False, True)
+            ColdStarts(self.input_map).voltages(features[None], load)[0] for load in (False, True)
         )
         self._angles = np.flatnonzero(np.arange(grid.nodes) < grid.free)
         self._sizes = np.flatnonzero(~self.equations.is_held)
@@ -57,21 +56,22 @@ class LoadFlowProblem(Problem):
         )
         least, most = _ANY_VM_PU if whole else _OPERATING_VM_PU
         self._centre_degree, ones = np.angle(self.unloaded[self._angles], deg=True), np.ones(len(self._sizes))
-        self._declare(
+        self.declare(
             np.append(self._centre_degree - reach, least * ones),
             np.append(self._centre_degree + reach, most * ones),
             None,
             name=f"load flow of {grid.net.name or 'a network'}",
             names=[f"{grid.node_label(node)} {column}" for node, column in self._places],
             tolerance=TOLERANCE_PU,
+            is_system=True,
         )
         # The equations are ill-conditioned: the papers' 30 x 600 leaves errors near 5e-4 on five buses.
-        self._population_hint = int(np.clip(10 * self.dimension, 60, 100))
-        self._evals_hint = int(np.clip(60_000 * self.dimension, 60_000, 1_000_000))
+        self.least_population = int(np.clip(10 * self.dimension, 60, 100))
+        self.default_evals = int(np.clip(60_000 * self.dimension, 60_000, 1_000_000))
 
     @cached_property
     def engine(self) -> Engine:
-        return Engine(self.wiring, Forms.of([]), _EXACT_PU)
+        return Engine(self.input_map, LinearForms.of([]), _EXACT_PU)
 
     def voltages(self, x: Float) -> Complex:
         vm, va = (np.tile(part(self.unloaded), (len(x), 1)) for part in (np.abs, np.angle))
@@ -85,37 +85,37 @@ class LoadFlowProblem(Problem):
         turn = np.angle(voltage[:, self._angles] / self.unloaded[self._angles], deg=True)
         return np.hstack([self._centre_degree + turn, np.abs(voltage[:, self._sizes])])
 
-    def _evaluate(self, x: Float) -> Evaluation:
+    def evaluate_population(self, x: Float) -> Evaluation:
         voltage = self.voltages(x)
         residuals = self.equations.residuals(voltage)
-        if len(self.wiring.pinnable):
-            columns = len(self._angles) + np.searchsorted(self._sizes, self.wiring.pinnable)
+        if len(self.input_map.pinnable):
+            columns = len(self._angles) + np.searchsorted(self._sizes, self.input_map.pinnable)
             residuals[:, columns] = self._limited(
-                residuals[:, columns], np.abs(voltage[:, self.wiring.pinnable])
+                residuals[:, columns], np.abs(voltage[:, self.input_map.pinnable])
             )
         return Evaluation(norms(residuals), residuals=residuals)
 
     def _limited(self, q_pu: Float, vm_pu: Float) -> Float:
         """Zero if machines hold their voltage within their Q limits, or stand at the limit that it calls for."""
-        machines, nodes = self.grid.machines, self.wiring.pinnable
+        machines, nodes = self.grid.machines, self.input_map.pinnable
         low, high = (np.bincount(machines.node, limit)[nodes] for limit in (machines.q_min, machines.q_max))
         residuals = q_pu - np.clip(q_pu - 10 * (vm_pu - np.abs(self.unloaded[nodes])), low, high)
         if self.whole:  # runpp never releases a machine, so its answer may stand at either limit
             return np.min(np.abs([residuals, q_pu - low, q_pu - high]), axis=0)
         return residuals
 
-    def _constraint_names(self, inequalities: int, equalities: int, residuals: int) -> list[str]:
+    def constraint_names(self) -> list[str]:
         power = {"va_degree": "active", "vm_pu": "reactive"}
         return [f"{self.grid.node_label(node)} {power[column]} mismatch" for node, column in self._places]
 
-    def _auto(self, search: Search) -> bool:
-        with search._stage("newton") as stage:
+    def run_strategy(self, search: Stage) -> bool:
+        with search.substage("newton") as stage:
             voltage = self.engine.voltages(NO_INPUTS)[0]
-            if np.isfinite(voltage).all() and not is_low_voltage(self.wiring, voltage):
+            if np.isfinite(voltage).all() and not is_low_voltage(self.input_map, voltage):
                 stage.evaluate(self.points(voltage[None]))
                 return True
-            stage._note = "found a low-voltage solution" if np.isfinite(voltage).all() else "diverged"
-        with search._stage("continuation") as stage:
+            stage.note = "found a low-voltage solution" if np.isfinite(voltage).all() else "diverged"
+        with search.substage("continuation") as stage:
             reach = Loadability(self.grid)
             if reach.factor < 1 and not np.isfinite(voltage).all():
                 voltage = self.equations.descend(
@@ -125,21 +125,21 @@ class LoadFlowProblem(Problem):
                 voltage = self.engine.voltages(NO_INPUTS, reach.voltage)[0]
             solved = stage.evaluate(self.points(voltage[None]))[0] <= self.tolerance
         if not solved and self.dimension <= _GLOBAL_SEARCH_VARIABLES:
-            search_globally(Search(search._run, min(search._remaining, _GLOBAL_SEARCH_EVALS)))
+            search_globally(Stage(search, min(search.evals_left, _GLOBAL_SEARCH_EVALS)))
         return True
 
-    def _polish(self, search: Search) -> bool:
-        if len(self.wiring.pinnable):
+    def polish(self, search: Stage) -> bool:
+        if len(self.input_map.pinnable):
             return False
-        with search._stage("newton") as stage:
+        with search.substage("newton") as stage:
             voltage = self.equations.descend(self.voltages(search.best[None])[0], _EXACT_PU)
             stage.evaluate(self.points(voltage[None]))
         return True
 
-    def _finish(self, result: Result) -> Result:
+    def finish(self, result: Result) -> Result:
         checked = self.checked(result)
         voltage = self.voltages(result.x[None])[0]
-        if checked.feasible and is_low_voltage(self.wiring, voltage):
+        if checked.feasible and is_low_voltage(self.input_map, voltage):
             note(
                 checked.notes,
                 "This is a low-voltage solution, at which no network is run. See load_flow_solutions.",

@@ -7,13 +7,13 @@ import numpy as np
 from .._core.arrays import Complex, Float
 from .._core.options import Options
 from .._core.result import Result
-from .._core.search import Search
-from .._grid.model import Grid
-from ..solvers._auto import Auto
+from .._core.stage import Stage
+from .._grid.network.model import Grid
+from .._run.roots import find_all_roots
+from .._run.solve import solve_problem
+from ..solvers._auto.solver import Auto
 from ..solvers._base import Solver
 from ..solvers._registry import get_solver
-from ..solvers._roots import find_all_roots
-from ..solvers._solve import solve_problem
 from .diagnosis import is_low_voltage
 from .problem import NO_INPUTS, LoadFlowProblem
 
@@ -31,12 +31,12 @@ class _Hunt(LoadFlowProblem):
         self.upper[grid.free :] = 2.0
         self.found: list[Complex] = []
 
-    def _auto(self, search: Search) -> bool:
-        with search._stage("newton from many starts", search._run.options.max_evals or _STARTS) as stage:
+    def run_strategy(self, search: Stage) -> bool:
+        with search.substage("newton from many starts", search.options.max_evals or _STARTS) as stage:
             ends = self.engine.voltages(NO_INPUTS)
             centre = ends[0] if np.isfinite(ends).all() else self.unloaded
             while True:
-                self.keep(ends[: stage._remaining])
+                self.keep(ends[: stage.evals_left])
                 stage.evaluate(self.points(np.where(np.isfinite(ends), ends, self.unloaded)))
                 ends = self.engine.newton(np.empty((_STARTS_AT_ONCE, 0)), self._starts(centre, stage.rng))
         return True
@@ -57,7 +57,7 @@ class _Hunt(LoadFlowProblem):
             if not self.found or np.abs(np.array(self.found) - voltage).max(axis=1).min() > _SAME_PU:
                 self.found.append(voltage)
 
-    def _finish(self, result: Result) -> Result:
+    def finish(self, result: Result) -> Result:
         return result
 
 
@@ -71,7 +71,7 @@ def all_solutions(grid: Grid, solver: str | Solver, options: Options, limit: int
         if run.feasible:
             hunt.keep(hunt.voltages(run.x[None]))
     highest = sorted(hunt.found, key=lambda voltage: -np.abs(voltage).sum())[:limit]
-    ranked = sorted(((is_low_voltage(hunt.wiring, v), v) for v in highest), key=lambda pair: pair[0])
+    ranked = sorted(((is_low_voltage(hunt.input_map, v), v) for v in highest), key=lambda pair: pair[0])
     results = [_result(hunt, runs[0], hunt.points(voltage[None])[0], is_low) for is_low, voltage in ranked]
     if len(hunt.found) > limit:
         results[0].notes.append(

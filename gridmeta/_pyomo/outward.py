@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._core.arrays import Float
-from .._core.driver import Halt
 from .._core.errors import listing
-from .._core.search import Search
-from ..solvers._auto import search_globally
+from .._core.run import Halt
+from .._core.stage import Box, Stage
+from ..solvers._auto.solver import search_globally
 
 if TYPE_CHECKING:
     from .problem import ModelProblem
@@ -68,25 +68,26 @@ def note(problem: ModelProblem, radius: float) -> str:
     )
 
 
-def search_outward(problem: ModelProblem, search: Search) -> None:
+def search_outward(problem: ModelProblem, search: Stage) -> None:
     """Widen the box until its best point is feasible and clear of the edge."""
-    run, radius = search._run, RADII[0]
+    radius = RADII[0]
     try:
         for radius in RADII:
-            run.problem = inner = boxed(problem, radius)
-            if run.best is not None and run.best.cost < np.inf:
-                inner.start = run.best.x
+            inner = boxed(problem, radius)
+            best = search.incumbent
+            start = best.x if best is not None and best.cost < np.inf else inner.start
+            box = Box(inner.lower, inner.upper, start)
             limit: str | None = "budget"
-            with search._stage(f"box {radius:g}", search._remaining // 2) as stage:
+            with search.substage(f"box {radius:g}", search.evals_left // 2, box) as stage:
                 limit = search_globally(stage)
-            assert run.best is not None
-            inside = problem._is_system or not problem.outward.at_edge(run.best.x, radius)
-            if limit == "time_limit" or (inside and run.standing()[1] <= problem.tolerance):
+            assert search.incumbent is not None
+            inside = search.is_system or not problem.outward.at_edge(search.incumbent.x, radius)
+            if limit == "time_limit" or (inside and search.standing().max_violation <= problem.tolerance):
                 break
         if limit:
             raise Halt(limit)
     finally:
-        run.problem = problem
-        run.notes.append(note(problem, radius))
-        if run.best is not None and not problem._is_system and problem.outward.at_edge(run.best.x, radius):
-            run.notes.append("The best point lies at the edge of that range: the model may be unbounded.")
+        search.add_note(note(problem, radius))
+        best = search.incumbent
+        if best is not None and not search.is_system and problem.outward.at_edge(best.x, radius):
+            search.add_note("The best point lies at the edge of that range: the model may be unbounded.")

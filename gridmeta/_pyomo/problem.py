@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Float
-from .._core.problem import Evaluation, Problem, norms
+from .._core.job import Job
+from .._core.problem import Evaluation, is_system, norms
 from .._core.result import VIOLATION_COLUMNS, Result
-from .._core.search import Search
+from .._core.stage import Stage
+from .compile.tape import Tape
 from .outward import RADII, Outward, search_outward
-from .tape import Tape
 
 
 class Limit(NamedTuple):
@@ -35,7 +36,7 @@ class Report(NamedTuple):
     finishers: list[Callable[[Result, Float], Result]]
 
 
-class ModelProblem(Problem):
+class ModelProblem(Job):
     """Its variables are those that are searched. A Result also has those that are computed from them."""
 
     def __init__(
@@ -48,33 +49,43 @@ class ModelProblem(Problem):
         integer: Sequence[bool],
         name: str,
         names: list[str],
+        maximize: bool,
+        is_system: bool,
     ) -> None:
         """`tape` gives the objective, the inequalities and then the equalities."""
         mask = np.array(integer, dtype=bool)
-        self._declare(*outward.box(RADII[0]), mask, name=name, names=names, start=outward.start)
+        self.declare(
+            *outward.box(RADII[0]),
+            mask,
+            name=name,
+            names=names,
+            start=outward.start,
+            maximize=maximize,
+            is_system=is_system,
+        )
         self.outward, self.grows = outward, bool(outward.open.any())
         self._tape, self._limits, self._report = tape, limits, report
         self._first_equality = 1 + sum(limit.sign != 0 for limit in limits)
 
-    def _evaluate(self, x: Float) -> Evaluation:
+    def evaluate_population(self, x: Float) -> Evaluation:
         values, first = self._tape(x), self._first_equality
         inequalities = values[:, 1:first] if first > 1 else None
-        if self._is_system:
+        if is_system(self):
             # The first column is constant, or NaN where a state has failed.
             return Evaluation(
                 norms(values[:, first:]) + 0 * values[:, 0], inequalities, None, values[:, first:]
             )
         return Evaluation(values[:, 0], inequalities, values[:, first:] if first < values.shape[1] else None)
 
-    def _constraint_names(self, inequalities: int, equalities: int, residuals: int) -> list[str]:
+    def constraint_names(self) -> list[str]:
         return [limit.name for limit in self._limits]
 
-    def _auto(self, search: Search) -> bool:
+    def run_strategy(self, search: Stage) -> bool:
         if self.grows:
             search_outward(self, search)
         return self.grows
 
-    def _finish(self, result: Result) -> Result:
+    def finish(self, result: Result) -> Result:
         report = self._report
         with np.errstate(all="ignore"):
             x, excess, *inputs = np.split(report.tape(result.x[None])[0], report.splits)

@@ -9,7 +9,7 @@ from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCo
 
 from .._core.options import Callback, Progress
 from .._core.result import Result
-from .components import active, objective_of
+from .compile.components import active, objective_of
 from .solving import load, loadable
 
 

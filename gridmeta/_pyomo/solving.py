@@ -13,15 +13,16 @@ from pyomo.core.staleflag import StaleFlagManager
 from .._core.arrays import Float
 from .._core.errors import InputError
 from .._core.options import Options
+from .._core.problem import is_system
 from .._core.result import VIOLATION_COLUMNS, Result
-from ..solvers._auto import Auto
+from .._run.roots import find_all_roots
+from .._run.solve import solve_problem
+from ..solvers._auto.solver import Auto
 from ..solvers._base import Solver
 from ..solvers._registry import get_solver, solver_label
-from ..solvers._roots import find_all_roots
-from ..solvers._solve import solve_problem
 from . import outward
-from .compiler import compile_model
-from .components import active
+from .compile.compiler import compile_model
+from .compile.components import active
 from .problem import ModelProblem
 
 # A root outside the box leaves no trace at its edge, so the first box is wider than a search's.
@@ -46,7 +47,7 @@ def solve_model(model: Any, solver: str | Solver, options: Options) -> tuple[Res
 
 def model_roots(model: Any, solver: str | Solver, options: Options) -> list[Result]:
     problem, variables = compile_model(model, as_system=True)
-    if not problem._is_system:
+    if not is_system(problem):
         raise InputError(
             f"{problem.name} is not a system of equations: that has equalities and no objective. "
             "Deactivate the objective, or use solve."

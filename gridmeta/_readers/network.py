@@ -6,15 +6,15 @@ from typing import Any
 
 from .._core.errors import InputError
 from .._core.files import PathLike, read_bytes
-from .._grid.validate import validate
-from .damage import reading
-from .matlab_binary import binary_fields
-from .matlab_script import script_fields
-from .matpower import matpower_network
-from .pandapower_excel import excel_network
-from .pandapower_json import json_network
-from .text import decode
-from .workbook import is_workbook
+from .._grid.network.validate import validate
+from .common.damage import reading
+from .common.text import decode
+from .common.workbook import is_workbook
+from .matpower.convert import matpower_network
+from .matpower.mat_file import binary_fields
+from .matpower.script import script_fields
+from .pandapower.excel_file import excel_network
+from .pandapower.json_file import json_network
 
 MAX_NETWORK_MB = 200
 _PICKLES = (".p", ".pkl", ".pickle")

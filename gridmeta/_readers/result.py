@@ -10,8 +10,8 @@ import pandas as pd
 from .._core.errors import InputError
 from .._core.files import PathLike
 from .._core.result import FORMAT_VERSION, STAGE_COLUMNS, VIOLATION_COLUMNS, Result
-from .damage import reading
-from .text import read_text
+from .common.damage import reading
+from .common.text import read_text
 
 MAX_RESULT_MB = 500
 _HISTORY_COLUMNS = ["evaluations", "objective", "max_violation"]
@@ -112,6 +112,6 @@ def _in_zone(times: pd.DatetimeIndex, zone: str, first: str) -> pd.DatetimeIndex
 
 def _network(text: str, source: str) -> Any:
     # A result without a network loads without pandapower.
-    from .pandapower_json import json_network
+    from .pandapower.json_file import json_network
 
     return json_network(text, source, drop_foreign_controllers=True)

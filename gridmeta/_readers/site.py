@@ -8,11 +8,11 @@ import pandapower
 
 from .._core.errors import InputError, unknown
 from .._core.files import PathLike
-from .._grid.elements import Net
-from .._schedule.columns import small_form
-from .._schedule.weather import PV_COLUMNS, WIND_COLUMNS
-from .empty import empty_network
-from .text import read_toml
+from .._grid.network.elements import Net
+from .._schedule.inputs.columns import small_form
+from .._schedule.inputs.weather import PV_COLUMNS, WIND_COLUMNS
+from .common.empty import empty_network
+from .common.text import read_toml
 
 FORMAT_VERSION = 1
 MAX_ELEMENTS = 1_000

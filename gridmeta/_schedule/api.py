@@ -6,10 +6,10 @@ from .._core.keywords import spellchecked
 from .._core.options import Callback, Options
 from .._core.problem import Problem
 from .._core.result import Result
-from .._grid.elements import Net
+from .._grid.network.elements import Net
+from .._run.solve import solve_problem
 from ..solvers._base import Solver
-from ..solvers._solve import solve_problem
-from .assemble import assemble
+from .inputs.assemble import assemble
 from .problem import ScheduleProblem
 
 

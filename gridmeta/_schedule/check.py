@@ -8,14 +8,14 @@ import numpy as np
 import pandapower
 
 from .._core.arrays import Bool, Float
-from .._grid.check import run_pandapower
-from .._grid.elements import Net
-from .._grid.flows import SolvedNet
-from .._grid.limits import Limits
-from .._grid.pandapower_internals import translated_errors
-from .network import working_net, write_set_points
+from .._grid.network.elements import Net
+from .._grid.network.pandapower_internals import translated_errors
+from .._grid.operation.limits import Limits
+from .._grid.operation.verify import run_pandapower
+from .._grid.powerflow.flows import SolvedNet
+from .decoding.network import working_net, write_set_points
+from .inputs.steps import step_label
 from .site import TOLERANCE, Site
-from .steps import step_label
 
 Violation = tuple[str, float, float, float]  # name, value, limit and amount
 
@@ -50,7 +50,9 @@ def replay(site: Site, p_mw: Float) -> Replay:
         worst = max(worst, excess)
         if not excess <= TOLERANCE:
             broken = limits.table(net, TOLERANCE).itertuples(index=False)
-            violations += [(f"{name} at {time}", *figures) for name, *figures in broken]
+            violations += [
+                (f"{name} at {time}", value, limit, amount) for name, value, limit, amount in broken
+            ]
     titles = ("losses_mw", "min_vm_pu", "max_vm_pu", "max_loading_percent")
     state = {} if site.is_one_bus else dict(zip(titles, rows.T[1:], strict=True))
     return Replay(rows[:, 0], state, violations, worst, first_net)

@@ -3,26 +3,27 @@
 import numpy as np
 
 from .._core.arrays import Float
+from .._core.job import Job
 from .._core.options import Options
-from .._core.problem import Evaluation, Problem
+from .._core.problem import Evaluation
 from .._core.result import Result
-from .._core.search import Search
-from ..solvers._solve import solve_problem
-from .optimiser import Optimiser
-from .plans import STEP_FAULTS, Planner
+from .._core.stage import Stage
+from .._run.solve import solve_problem
+from .decoding.plans import STEP_FAULTS, Planner
+from .inputs.steps import step_label
+from .milp.optimiser import Optimiser
 from .report import checked, with_bound, with_saving
 from .site import TOLERANCE, Site
-from .steps import step_label
 
 _STEPS_AT_ONCE = 20_000
 # A violation costs this many times the site's dearest energy.
 _PENALTY = 30.0
 
 
-class _Unchecked(Problem):
+class _Unchecked(Job):
     """The search alone, which also serves for the bound and for the site without batteries."""
 
-    _evals_hint = 20_000
+    default_evals = 20_000
 
     def __init__(self, planner: Planner) -> None:
         self.planner, site = planner, planner.site
@@ -30,10 +31,10 @@ class _Unchecked(Problem):
         keys = [element.key(site.net) for element in site.elements]
         names = [f"{keys[j]}[{step}]" for j, step in zip(planner.device_of, planner.step_of, strict=True)]
         name = site.net.name if isinstance(site.net.name, str) and site.net.name else "schedule"
-        self._declare(planner.lower, planner.upper, None, name=name, names=names, tolerance=TOLERANCE)
-        self._penalty_hint = _PENALTY * site.scale_eur_per_mwh * planner.weights
+        self.declare(planner.lower, planner.upper, None, name=name, names=names, tolerance=TOLERANCE)
+        self.penalty_weights = _PENALTY * site.scale_eur_per_mwh * planner.weights
 
-    def _evaluate(self, x: Float) -> Evaluation:
+    def evaluate_population(self, x: Float) -> Evaluation:
         site = self.planner.site
         cost, excess = np.empty(len(x)), np.empty((len(x), len(self.planner.weights)))
         size = max(1, _STEPS_AT_ONCE // len(site.index))
@@ -44,7 +45,7 @@ class _Unchecked(Problem):
             excess[some] = plans.excess
         return Evaluation(cost, excess)
 
-    def _constraint_names(self, inequalities: int, equalities: int, residuals: int) -> list[str]:
+    def constraint_names(self) -> list[str]:
         site = self.planner.site
         times = [step_label(site.index, step) for step in range(len(site.index))]
         batteries = [site.elements[j].label(site.net) for j in np.flatnonzero(site.devices.is_battery)]
@@ -52,14 +53,14 @@ class _Unchecked(Problem):
             f"{battery} final charge" for battery in batteries
         ]
 
-    def _auto(self, search: Search) -> bool:
+    def run_strategy(self, search: Stage) -> bool:
         self.bound = -np.inf
         Optimiser(self.planner, search, self._keep_bound).optimise()
         return True
 
-    def _polish(self, search: Search) -> bool:
-        assert search._run.best is not None
-        Optimiser(self.planner, search, self._keep_bound).polish(search._run.best.x)
+    def polish(self, search: Stage) -> bool:
+        assert search.incumbent is not None
+        Optimiser(self.planner, search, self._keep_bound).polish(search.incumbent.x)
         return True
 
     def _keep_bound(self, bound: float) -> None:
@@ -74,7 +75,7 @@ class ScheduleProblem(_Unchecked):
         self._side_options = Options(seed=0, time_limit=time_limit)
         self._without_batteries: Result | None = None
 
-    def _finish(self, result: Result) -> Result:
+    def finish(self, result: Result) -> Result:
         site = self.planner.site
         result = checked(result, site, self.planner.plans(result.x[None]))
         if not result.feasible or result.stop == "interrupted":

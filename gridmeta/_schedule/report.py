@@ -9,11 +9,11 @@ import pandas as pd
 from .._core.arrays import Bool, Float, Int
 from .._core.errors import listing
 from .._core.result import VIOLATION_COLUMNS, Result
-from .._grid.elements import flags, words
+from .._grid.network.elements import flags, words
 from .check import beyond, device_violations, replay
-from .plans import Plans
+from .decoding.plans import Plans
+from .inputs.steps import step_label
 from .site import SIGN, TOLERANCE, Element, Site
-from .steps import step_label
 
 
 def checked(result: Result, site: Site, plans: Plans) -> Result:

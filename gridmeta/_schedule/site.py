@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Bool, Float, Int
-from .._grid.elements import Net, label
+from .._grid.network.elements import Net, label
 
 SIGN = {"gen": 1.0, "sgen": 1.0, "storage": -1.0, "load": -1.0, "ext_grid": 1.0}
 TOLERANCE = 1e-6

@@ -11,14 +11,14 @@ from tqdm import tqdm
 from .._core.files import PathLike
 from .._core.keywords import spellchecked
 from .._core.options import Options
-from ..solvers._solve import _fitted
-from .identity import describe, probe
-from .inputs import make_plan
+from .._run.solve import solver_for
 from .plan import Plan, RunKey
-from .pools import DIED, Pool, open_pool
-from .store import Record, Store
+from .running.inputs import make_plan
+from .running.pools import DIED, Pool, open_pool
+from .running.tasks import RunTask
+from .storage.identity import describe, probe
+from .storage.store import Record, Store
 from .study import Study
-from .tasks import RunTask
 
 logger = logging.getLogger(__name__)
 
@@ -76,7 +76,7 @@ def _bar(total: int, done: int, shown: bool) -> Any:
 def _records(plan: Plan, keys: list[RunKey], pool: Pool) -> Iterator[Record]:
     # Names are looked up here, because a worker does not know the solvers registered in this process.
     solvers = {
-        (problem, solver): _fitted(plan.problems[problem], plan.solvers[solver])
+        (problem, solver): solver_for(plan.problems[problem], plan.solvers[solver])
         for problem, solver in {key[:2] for key in keys}
     }
 

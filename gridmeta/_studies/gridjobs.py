@@ -8,7 +8,7 @@ from typing import Any
 from .._core.errors import InputError, unknown
 from .._core.problem import Problem
 from .._readers.bundled import BUNDLED, load_network
-from .inputs import bundled_name
+from .running.inputs import bundled_name
 
 _CASE_OPTIONS = ("discrete", "valve_point")
 GRID_KEYS: dict[str, Any] = {
@@ -71,7 +71,7 @@ def beside(folder: Path, text: str) -> Path:
 
 
 def _profiles(entry: dict[str, Any], name: str, folder: Path) -> Any:
-    from .._readers.profiles import read_profiles
+    from .._readers.profiles.read import read_profiles
 
     if "profiles" in entry:
         return read_profiles(beside(folder, entry["profiles"]))

@@ -17,10 +17,10 @@ from .._core.arrays import Float
 from .._core.errors import InputError, unknown
 from .._core.files import PathLike
 from .._core.keywords import spellchecked
-from . import tables
-from .identity import differences
+from .analysis import tables
 from .plan import RunKey
-from .store import HEADER, Record, key_of, read_header, read_records
+from .storage.identity import differences
+from .storage.store import HEADER, Record, key_of, read_header, read_records
 
 RUN_COLUMNS = {
     "problem": object,
@@ -121,7 +121,7 @@ class Study:
         self, folder: PathLike, control: str | None = None, alpha: float = 0.05, tolerance: float = 1e-6
     ) -> Path:
         """Write report.html, and each table as CSV and LaTeX, into the folder. Return the page's path."""
-        from .report import write_report
+        from .report.page import write_report
 
         return write_report(self, Path(folder), self._control(control), alpha, tolerance)
 

@@ -9,11 +9,11 @@ from .. import benchmarks
 from .._core.errors import InputError, unknown
 from .._core.files import PathLike
 from .._core.options import whole_number
-from .._readers.text import read_toml
+from .._readers.common.text import read_toml
 from ..solvers._base import Solver
 from ..solvers._registry import get_solver
 from .gridjobs import GRID_KEYS, beside, grid_problem
-from .inputs import add_labelled, benchmark, bundled_name, located, settings_label
+from .running.inputs import add_labelled, benchmark, bundled_name, located, settings_label
 
 FORMAT_VERSION = 1
 _NUMBER = (int, float)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core.arrays import Float
 from .._core.errors import InputError, listing, unknown
+from .._core.job import Job
 from .._core.keywords import spellchecked
 from .._core.options import whole_number
 from .._core.problem import Evaluation, Problem, norms
@@ -24,7 +25,7 @@ _FULL_NAME = re.compile(r"(.*?)(?:_(\d{1,9})d)?(?:_shift(\d{1,40}))?", re.DOTALL
 _MARGIN = 0.1
 
 
-class Benchmark(Problem):
+class Benchmark(Job):
     """Holds the function and the box of an entry, but not its best known value."""
 
     def __init__(self, key: str, dimension: int, shift: int | None) -> None:
@@ -32,8 +33,15 @@ class Benchmark(Problem):
         name = key if dimension == entry.dimension else f"{key}_{dimension}d"
         name += "" if shift is None else f"_shift{shift}"
         lower, upper = np.full(dimension, entry.lower, float), np.full(dimension, entry.upper, float)
-        self._declare(lower, upper, entry.integer, name=name, names=entry.names)
-        self.maximize, self._is_system = entry.maximize, entry.kind == "system"
+        self.declare(
+            lower,
+            upper,
+            entry.integer,
+            name=name,
+            names=entry.names,
+            maximize=entry.maximize,
+            is_system=entry.kind == "system",
+        )
         self._key, self._kind, self._function = key, entry.kind, entry.function
         self._offset = None if shift is None else self._shift(entry, shift)
 
@@ -48,7 +56,7 @@ class Benchmark(Problem):
         self.lower, self.upper = self.lower + offset, self.upper + offset
         return offset
 
-    def _evaluate(self, x: Float) -> Evaluation:
+    def evaluate_population(self, x: Float) -> Evaluation:
         values = self._function(x if self._offset is None else x - self._offset)
         if self._kind == "function":
             return Evaluation(values)

@@ -1,19 +1,19 @@
 """The solvers. Pass a name for the paper's settings, or an instance for your own: `QSCA(population=60)`."""
 
-from ._auto import Auto
-from ._cmaes import CMAES
-from ._cssa import CSSA
-from ._lqpso import LQPSO
-from ._lshade import LSHADE
-from ._mealpy import Mealpy
-from ._qana import QANA
-from ._qio import QIO
-from ._qpso import QPSO
-from ._qsca import QSCA
+from ._adapters.cmaes import CMAES
+from ._adapters.mealpy import Mealpy
+from ._adapters.scipy_de import ScipyDE
+from ._auto.solver import Auto
+from ._papers.cssa import CSSA
+from ._papers.lqpso import LQPSO
+from ._papers.lshade import LSHADE
+from ._papers.qana import QANA
+from ._papers.qio import QIO
+from ._papers.qpso import QPSO
+from ._papers.qsca import QSCA
+from ._papers.sca import SCA
+from ._papers.ssa import SSA
 from ._registry import add_built_in as _add_built_in
-from ._sca import SCA
-from ._scipy import ScipyDE
-from ._ssa import SSA
 
 __all__ = [
     "CMAES",

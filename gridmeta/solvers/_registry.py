@@ -11,8 +11,8 @@ from typing import Any, TypeVar, overload
 
 from .._core.errors import InputError, unknown
 from .._core.search import Search
+from ._adapters.mealpy import Mealpy
 from ._base import Solver
-from ._mealpy import Mealpy
 
 T = TypeVar("T")
 

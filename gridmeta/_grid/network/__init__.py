@@ -1,0 +1,1 @@
+"""A pandapower net, validated and converted into arrays."""

@@ -1,0 +1,1 @@
+"""The one way to HiGHS and the one way to Ipopt."""

@@ -1,0 +1,128 @@
+"""The one way to HiGHS."""
+
+import threading
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from .linear import LinearProgram
+from .solution import Solution, Status
+
+_ModelStatus = highspy.HighsModelStatus
+_STATUSES = {
+    _ModelStatus.kOptimal: Status.OPTIMAL,
+    _ModelStatus.kInfeasible: Status.INFEASIBLE,
+    _ModelStatus.kUnbounded: Status.UNBOUNDED,
+    _ModelStatus.kTimeLimit: Status.TIME_LIMIT,
+    _ModelStatus.kIterationLimit: Status.WORK_LIMIT,
+    _ModelStatus.kSolutionLimit: Status.WORK_LIMIT,  # also the limit on nodes
+}
+# HiGHS refuses a negative time limit, and would then run without any.
+_LEAST_SECONDS = 1e-3
+
+
+class Effort(NamedTuple):
+    """When to stop. Only `seconds` depends on the machine, so the others keep a run repeatable."""
+
+    gap: float = 1e-4  # between the best point and the bound, relative to the objective
+    nodes: int = highspy.kHighsIInf
+    seconds: float = np.inf
+
+
+def solve_linear(
+    program: LinearProgram, effort: Effort, options: Mapping[str, bool | int | float | str] | None = None
+) -> Solution:
+    """Solve a linear or mixed-integer linear program. Ctrl-C interrupts HiGHS, and is then raised.
+
+    `options` are HiGHS's own, by its names.
+    """
+    highs = highspy.Highs()
+    settings = {
+        "output_flag": False,
+        "threads": 1,
+        "mip_rel_gap": float(effort.gap),
+        "mip_max_nodes": int(effort.nodes),
+        "time_limit": max(float(effort.seconds), _LEAST_SECONDS),
+        **(options or {}),
+    }
+    for name, value in settings.items():
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise ValueError(f"HiGHS refuses the option {name} = {value!r}.")
+    if highs.passModel(_model(program)) == highspy.HighsStatus.kError:
+        return Solution(Status.FAILED)
+    _run_interruptibly(highs)
+    return _solution(highs, program.has_integers)
+
+
+def _model(program: LinearProgram) -> highspy.HighsLp:
+    by_column = program.matrix.tocsc()
+    model = highspy.HighsLp()
+    model.num_row_, model.num_col_ = by_column.shape
+    model.col_cost_ = program.cost
+    model.col_lower_ = program.low
+    model.col_upper_ = program.high
+    model.row_lower_ = program.row_low
+    model.row_upper_ = program.row_high
+    model.a_matrix_.format_ = highspy.MatrixFormat.kColwise
+    model.a_matrix_.start_ = by_column.indptr
+    model.a_matrix_.index_ = by_column.indices
+    model.a_matrix_.value_ = by_column.data
+    # Fixed integers count as continuous: a program that has no others then gets its duals.
+    if program.has_integers:
+        is_choice = program.is_integer & (program.low < program.high)
+        kinds = highspy.HighsVarType
+        model.integrality_ = [kinds.kInteger if flag else kinds.kContinuous for flag in is_choice.tolist()]
+    return model
+
+
+def _run_interruptibly(highs: highspy.Highs) -> None:
+    """Run HiGHS in a thread of its own, because Python sees Ctrl-C only outside compiled code."""
+    cancelled = threading.Event()
+
+    def stop_if_cancelled(_kind: Any, _message: str, _progress: Any, reply: Any, _data: None) -> None:
+        if cancelled.is_set():
+            reply.user_interrupt = True
+
+    def run() -> None:
+        highs.run()
+        highspy.Highs.resetGlobalScheduler(False)  # HiGHS keeps a scheduler for each thread that calls it
+
+    highs.setCallback(stop_if_cancelled, None)
+    kinds = highspy.cb.HighsCallbackType
+    for kind in (kinds.kCallbackSimplexInterrupt, kinds.kCallbackIpmInterrupt, kinds.kCallbackMipInterrupt):
+        highs.startCallback(kind)
+    with ThreadPoolExecutor(max_workers=1) as worker:
+        try:
+            worker.submit(run).result()
+        finally:
+            cancelled.set()
+
+
+def _solution(highs: highspy.Highs, has_integers: bool) -> Solution:
+    status = _STATUSES.get(highs.getModelStatus(), Status.FAILED)
+    info = highs.getInfo()
+    work = max(0, info.mip_node_count if has_integers else info.simplex_iteration_count)
+    was_cut_short = status in (Status.TIME_LIMIT, Status.WORK_LIMIT)
+    has_feasible_point = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    if not (status is Status.OPTIMAL or (was_cut_short and has_feasible_point)):
+        return Solution(status, work=work)
+
+    found = highs.getSolution()
+    x = np.array(found.col_value)
+    objective = info.objective_function_value
+    if has_integers:
+        return Solution(status, x, objective, bound=info.mip_dual_bound, work=work)
+    if was_cut_short:
+        return Solution(status, x, objective, work=work)
+    return Solution(
+        status,
+        x,
+        objective,
+        bound=objective,
+        row_duals=np.array(found.row_dual),
+        variable_duals=np.array(found.col_dual),
+        work=work,
+    )

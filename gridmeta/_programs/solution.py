@@ -1,0 +1,49 @@
+"""What HiGHS or Ipopt says of a program."""
+
+import enum
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.arrays import Float
+
+
+class Status(enum.Enum):
+    """Why the solver ended. Each value is a claim, made only when the solver makes it."""
+
+    OPTIMAL = "optimal"  # from HiGHS within the gap asked for; from Ipopt a local optimum
+    INFEASIBLE = "infeasible"  # proved, which only HiGHS can do
+    LOCALLY_INFEASIBLE = "locally infeasible"  # Ipopt ended at a local minimum of the violation
+    UNBOUNDED = "unbounded"
+    TIME_LIMIT = "time limit"
+    WORK_LIMIT = "work limit"  # on nodes or iterations
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The outcome of one solve of a minimisation.
+
+    Attributes
+    ----------
+    status : Status
+    x : ndarray or None
+        From HiGHS the best feasible point, if there is one. From Ipopt the last iterate, feasible or not.
+    objective : float
+        The objective at `x`; infinite unless `x` is known to be feasible.
+    bound : float
+        No feasible point has a lower objective. Minus infinity where nothing is proved.
+    row_duals, variable_duals : ndarray or None
+        By how much the optimum rises when the binding bound of a row or a variable rises by one.
+        Only an optimal solution without integers has them.
+    work : int
+        The nodes of a mixed-integer program, or else the iterations.
+    """
+
+    status: Status
+    x: Float | None = None
+    objective: float = np.inf
+    bound: float = -np.inf
+    row_duals: Float | None = None
+    variable_duals: Float | None = None
+    work: int = 0

@@ -1,0 +1,1 @@
+"""pandapower's own JSON and Excel files."""

@@ -1,0 +1,1 @@
+"""Forecasts and prices in CSV files and workbooks."""

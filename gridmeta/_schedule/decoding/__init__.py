@@ -1,0 +1,1 @@
+"""From a solver's variables to plans that the devices can follow."""

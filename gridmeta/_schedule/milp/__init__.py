@@ -1,0 +1,1 @@
+"""The schedule as a mixed-integer linear program, which is how `auto` solves it."""

@@ -1,0 +1,1 @@
+"""Making a study's runs, in this process or in workers."""

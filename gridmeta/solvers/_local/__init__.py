@@ -1,0 +1,1 @@
+"""Local methods: they refine a point, and serve `auto`, the polish and the search for roots."""
