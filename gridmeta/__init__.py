@@ -97,8 +97,9 @@ def __getattr__(name: str) -> object:
     if name in _MODULES:
         return _importlib.import_module(f".{name}", __name__)
     if name not in _HOMES:
-        near = "".join(f". Did you mean {word!r}?" for word in _difflib.get_close_matches(name, __all__, n=1))
-        raise AttributeError(f"module 'gridmeta' has no attribute {name!r}{near}")
+        near = _difflib.get_close_matches(name, __all__, n=1)
+        hint = f". Did you mean {near[0]!r}?" if near else ""
+        raise AttributeError(f"module 'gridmeta' has no attribute {name!r}{hint}")
     return getattr(_importlib.import_module(_HOMES[name], __name__), name)
 
 

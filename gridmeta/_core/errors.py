@@ -6,17 +6,32 @@ import warnings
 from collections.abc import Iterable
 from types import ModuleType
 
+# Names are short, so one slip changes much of one: difflib's usual 0.6 would miss many.
+_LEAST_LIKENESS = 0.5
+# Enough for all built-in solvers, and still one or two lines.
+_CHOICES_SHOWN = 16
+
 
 class InputError(ValueError):
-    """The input is wrong. The message names the element, row or file, and the remedy."""
+    """The input is wrong. The message names the element, row or file, and the remedy.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> try:
+    ...     gm.Problem(sum, lower=[0, 3], upper=[1, 2])
+    ... except gm.InputError as error:
+    ...     print(error)
+    Variables x[1] have a lower bound above the upper. Swap or widen them.
+    """
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """Return the error for a misspelt name, with the nearest right one."""
     choices = {choice.lower(): choice for choice in known}
-    near = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
+    near = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=_LEAST_LIKENESS)
     hint = f" Did you mean {choices[near[0]]!r}?" if near else ""
-    offer = f" Choose from: {listing(choices.values(), most=16)}." if choices else ""
+    offer = f" Choose from: {listing(choices.values(), most=_CHOICES_SHOWN)}." if choices else ""
     return InputError(f"Unknown {kind} {name!r}.{hint}{offer}")
 
 

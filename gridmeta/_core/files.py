@@ -15,8 +15,11 @@ def read_bytes(path: PathLike, max_mb: float) -> bytes:
     limit = int(max_mb * 1e6)
     try:
         with open(path, "rb") as file:
-            content = b"" if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
-            size = max(len(content), os.fstat(file.fileno()).st_size)
+            size = os.fstat(file.fileno()).st_size
+            content = b""
+            if size <= limit:
+                content = file.read(limit + 1)
+                size = len(content)  # a pipe or a device does not state its size
     except (OSError, ValueError, TypeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {reason}. Give the path of a readable file.") from error

@@ -14,13 +14,15 @@ class PopulationFunction:
     """One or several functions as a map from (n, d) points to (n, m) values."""
 
     def __init__(self, role: str, functions: Any, vectorized: bool) -> None:
-        self.role, self.vectorized = role, vectorized
+        self.role = role  # what messages call it, such as "objective"
+        self.vectorized = vectorized
         self.functions = list(functions) if isinstance(functions, list | tuple) else [functions]
         if not self.functions or not all(map(callable, self.functions)):
             raise InputError(f"{role} is {functions!r}. Give a function of x.")
 
     @classmethod
     def optional(cls, role: str, functions: Any, vectorized: bool) -> PopulationFunction | None:
+        """Return None where the user gave None or an empty list."""
         absent = functions is None or (isinstance(functions, list | tuple) and not functions)
         return None if absent else cls(role, functions, vectorized)
 
@@ -30,6 +32,7 @@ class PopulationFunction:
         return np.hstack([self._apply(function, x) for function in self.functions])
 
     def scalar(self, x: Float) -> Float:
+        """Return the one value of each point, shape (n,)."""
         values = self(x)
         if values.shape[1] != 1:
             raise InputError(
@@ -41,7 +44,8 @@ class PopulationFunction:
     def _apply(self, function: Any, x: Float) -> Float:
         x = x.copy()  # the function may write into its argument
         if not self.vectorized:
-            return self._numbers([self._call(function, point) for point in x]).reshape(len(x), -1)
+            rows = [self._call(function, point) for point in x]
+            return self._numbers(rows).reshape(len(x), -1)
         returned = self._call(function, x)
         values = self._numbers(returned)
         if isinstance(returned, list | tuple) and values.ndim == 2:
@@ -68,6 +72,7 @@ class PopulationFunction:
         return values.copy() if isinstance(values, np.ndarray) else values
 
     def _numbers(self, returned: Any) -> Float:
+        """Return real numbers. A complex one, such as the root of a negative number, counts as undefined."""
         try:
             values = np.asarray(returned)
             if values.dtype.kind == "c":

@@ -16,12 +16,14 @@ class KeywordError(InputError, TypeError):
 
 
 def check_keywords(given: dict[str, object], known: list[str]) -> None:
+    """Refuse the first keyword that is not known."""
     for name in given:
         if name not in known:
             raise KeywordError(str(unknown("option", name, known)))
 
 
 def spellchecked(function: Callable[P, T]) -> Callable[P, T]:
+    """Decorate a function, so that it checks its keywords against its own signature."""
     known = [name for name in inspect.signature(function).parameters if name != "self"]
 
     @functools.wraps(function)

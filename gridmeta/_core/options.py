@@ -24,6 +24,8 @@ Callback = Callable[[Progress], object]
 
 @dataclass(frozen=True)
 class Options:
+    """The options, checked. The docstring of `gridmeta.solve` describes each."""
+
     seed: int | None = None
     max_evals: int | None = None
     time_limit: float | None = None
@@ -34,7 +36,8 @@ class Options:
 
     def __post_init__(self) -> None:
         for name, least in (("seed", 0), ("max_evals", 1)):
-            if (value := getattr(self, name)) is not None:
+            value = getattr(self, name)
+            if value is not None:
                 object.__setattr__(self, name, whole_number(name, value, least))
         if self.time_limit is not None and not _is_positive(self.time_limit):
             raise InputError(f"time_limit is {self.time_limit!r}. Give seconds above 0.")
@@ -49,9 +52,12 @@ class Options:
 
 def whole_number(name: str, value: object, least: int) -> int:
     """Return the value as an int; 1e5 counts as one."""
-    is_whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
-    number = int(value) if is_whole and isinstance(value, numbers.Integral | float) else None
-    if number is None or isinstance(value, bool) or number < least:
+    number = None
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        number = int(value)
+    if isinstance(value, float) and value.is_integer():
+        number = int(value)
+    if number is None or number < least:
         raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
     return number
 

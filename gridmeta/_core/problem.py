@@ -16,6 +16,9 @@ from .keywords import spellchecked
 Function = Callable[[Float], Any]
 Functions = Function | Sequence[Function]
 
+# An integer's bound of 2.9999999999999996 means 3.
+_BOUND_ROUNDING = 1e-9
+
 
 class Evaluation(NamedTuple):
     """What a Problem says of n points. Absent parts are None."""
@@ -37,10 +40,40 @@ class Evaluation(NamedTuple):
 class Problem:
     """Minimise `objective(x)` over a box, with `inequalities(x) <= 0` and `equalities(x) == 0`.
 
-    A function takes one point of shape (d,), or with `vectorized=True` a population of shape (n, d).
-    Constraints are one function that returns all values, or a list of functions. `integer` is True,
-    a mask, or a list of positions. A constraint holds if it is broken by at most `tolerance`.
-    `start` is a guess that `auto` uses and named solvers ignore.
+    Parameters
+    ----------
+    objective : callable
+        Takes a point of shape (d,) and returns a number, or NaN where it is undefined.
+    lower, upper : array_like
+        The finite bounds of each variable. One of the two may be a single number for all.
+    inequalities, equalities : callable or list of callables, optional
+        One function that returns all values, or a list of functions.
+    integer : bool or array_like, optional
+        Which variables are whole numbers: True for all, a mask, or a list of positions.
+    vectorized : bool, default False
+        Whether the functions take a population of shape (n, d), and return a row for each point.
+    maximize : bool, default False
+        Whether to seek the highest objective.
+    name : str, default "problem"
+        The name in results and studies.
+    names : list of str, optional
+        The names of the variables; by default ``x[0]``, ``x[1]`` and so on.
+    start : array_like, optional
+        A guess, which `auto` uses and named solvers ignore.
+    tolerance : float, default 1e-6
+        A constraint holds if it is broken by at most this much.
+
+    Raises
+    ------
+    InputError
+        If a bound is missing, the bounds cross, or the lengths disagree.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> problem = gm.Problem(lambda x: x @ x, [0, 0], [5, 5], inequalities=lambda x: 2 - x.sum())
+    >>> gm.solve(problem, seed=1).x.round(4).tolist()
+    [1.0, 1.0]
     """
 
     _is_system = False
@@ -81,17 +114,66 @@ class Problem:
         start: ArrayLike | None = None,
         tolerance: float = 1e-6,
     ) -> Problem:
-        """Return the problem `residuals(x) == 0`. Its objective is their Euclidean norm."""
+        """Make the system of equations `residuals(x) == 0`.
+
+        Parameters
+        ----------
+        residuals : callable or list of callables
+            One function that returns all residuals at a point of shape (d,), or a list of functions.
+        lower, upper : array_like
+            The finite bounds of each variable.
+        vectorized : bool, default False
+            Whether the functions take a population of shape (n, d), and return a row for each point.
+        name : str, default "system"
+            The name in results and studies.
+        names : list of str, optional
+            The names of the variables.
+        start : array_like, optional
+            A guess, which `auto` uses and named solvers ignore.
+        tolerance : float, default 1e-6
+            The system is solved where no residual is larger than this.
+
+        Returns
+        -------
+        Problem
+            For `solve` and `find_roots`. Its objective is the residuals' Euclidean norm.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> system = gm.Problem.from_residuals(lambda x: x**2 - 4, [-5], [5])
+        >>> [root.x.round(6).tolist() for root in gm.find_roots(system, seed=1)]
+        [[-2.0], [2.0]]
+        """
         system = _System(PopulationFunction("residuals", residuals, vectorized))
         system._declare(lower, upper, None, name=name, names=names, start=start, tolerance=tolerance)
         return system
 
     @property
     def dimension(self) -> int:
+        """The number of variables."""
         return len(self.lower)
 
     def evaluate(self, x: ArrayLike) -> Evaluation:
-        """Evaluate a population of shape (n, d), or one point, exactly as given."""
+        """Evaluate points exactly as given, without rounding them or moving them into the box.
+
+        Parameters
+        ----------
+        x : array_like of shape (n, d) or (d,)
+            A population, or one point.
+
+        Returns
+        -------
+        named tuple
+            `objective` of shape (n,), and `inequalities`, `equalities` and `residuals`, each with a row
+            for each point, or None if the problem has none.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> gm.Problem(lambda x: x @ x, [0, 0], [5, 5]).evaluate([[1, 2], [3, 4]]).objective.tolist()
+        [5.0, 25.0]
+        """
         points = np.array(x, dtype=float, ndmin=2)
         if points.ndim != 2 or points.shape[1] != self.dimension:
             raise InputError(f"x has shape {np.shape(x)}. Give an array of shape (n, {self.dimension}).")
@@ -114,38 +196,47 @@ class Problem:
     ) -> None:
         """Check and keep the variables. A subclass calls this in place of `__init__`."""
         low, high = _box(lower, upper)
-        self.name, self.tolerance, self.maximize = name, float(tolerance), False
-        self.names = [f"x[{i}]" for i in range(len(low))] if names is None else [str(n) for n in names]
+        dimension = len(low)
+        self.name = name
+        self.maximize = False
+        self.tolerance = float(tolerance)
+        self.names = [f"x[{i}]" for i in range(dimension)] if names is None else [str(n) for n in names]
         self.start = None if start is None else _vector("start", start)
+
         for label, given in (("names", self.names), ("start", self.start)):
-            if given is not None and len(given) != len(low):
+            if given is not None and len(given) != dimension:
                 raise InputError(
-                    f"{label} has {len(given)} entries. Give one for each of {len(low)} variables."
+                    f"{label} has {len(given)} entries. Give one for each of {dimension} variables."
                 )
         if not self.tolerance > 0:
             raise InputError(f"tolerance is {tolerance}. Give a number above 0.")
-        self.integer = _integer_mask(integer, len(low))
+
+        self.integer = _integer_mask(integer, dimension)
         self._refuse(~np.isfinite(high - low), "have no finite bounds. Give each a lower and an upper bound")
         self._refuse(low > high, "have a lower bound above the upper. Swap or widen them")
-        self.lower = np.where(self.integer, np.ceil(low - 1e-9), low) + 0.0
-        self.upper = np.where(self.integer, np.floor(high + 1e-9), high)
+
+        least_whole = np.ceil(low - _BOUND_ROUNDING)
+        greatest_whole = np.floor(high + _BOUND_ROUNDING)
+        self.lower = np.where(self.integer, least_whole, low) + 0.0  # adding zero turns -0.0 into 0.0
+        self.upper = np.where(self.integer, greatest_whole, high)
         self._refuse(self.lower > self.upper, "have no whole number between their bounds. Widen them")
 
-    def _refuse(self, culprits: Bool, complaint: str) -> None:
-        if culprits.any():
-            raise InputError(
-                f"Variables {listing(self.names[i] for i in np.flatnonzero(culprits))} {complaint}."
-            )
+    def _refuse(self, is_culprit: Bool, complaint: str) -> None:
+        if is_culprit.any():
+            culprits = listing(self.names[i] for i in np.flatnonzero(is_culprit))
+            raise InputError(f"Variables {culprits} {complaint}.")
 
     def _evaluate(self, x: Float) -> Evaluation:
         return Evaluation(
-            self._objective.scalar(x),
-            self._inequalities(x) if self._inequalities else None,
-            self._equalities(x) if self._equalities else None,
+            objective=self._objective.scalar(x),
+            inequalities=self._inequalities(x) if self._inequalities else None,
+            equalities=self._equalities(x) if self._equalities else None,
         )
 
 
 class _System(Problem):
+    """A user's system of equations."""
+
     _is_system = True
 
     def __init__(self, residuals: PopulationFunction) -> None:
@@ -162,6 +253,7 @@ def is_system(problem: Problem) -> bool:
 
 
 def norms(residuals: Float) -> Float:
+    """Return the Euclidean norm of each row."""
     return np.sqrt(np.einsum("ij,ij->i", residuals, residuals))
 
 
@@ -176,8 +268,11 @@ def _vector(label: str, values: ArrayLike) -> Float:
 
 
 def _box(lower: ArrayLike, upper: ArrayLike) -> tuple[Float, Float]:
-    low, high = _vector("lower", lower), _vector("upper", upper)
-    if len(low) != len(high) and np.ndim(lower) and np.ndim(upper):
+    """Return the bounds as vectors of one length. A single number stands for every variable."""
+    low = _vector("lower", lower)
+    high = _vector("upper", upper)
+    are_both_lists = np.ndim(lower) > 0 and np.ndim(upper) > 0
+    if are_both_lists and len(low) != len(high):
         raise InputError(
             f"lower has {len(low)} entries and upper {len(high)}. Give one of each per variable."
         )
@@ -186,12 +281,16 @@ def _box(lower: ArrayLike, upper: ArrayLike) -> tuple[Float, Float]:
 
 
 def _integer_mask(integer: ArrayLike | None, dimension: int) -> Bool:
+    """Return which variables are integers, from a flag for all, a mask or a list of positions."""
     given = np.asarray(False if integer is None else integer)
-    if given.dtype == bool and given.shape in ((), (dimension,)):
-        return np.broadcast_to(given, dimension).copy()
-    if given.ndim == 1 and given.dtype != bool and np.isin(given, np.arange(dimension)).all():
-        if len(set(given.tolist())) == len(given):
-            return np.isin(np.arange(dimension), given)
+    positions = np.arange(dimension)
+    if given.dtype == bool:
+        if given.shape in ((), (dimension,)):
+            return np.broadcast_to(given, dimension).copy()
+    elif given.ndim == 1 and np.isin(given, positions).all():
+        has_repeats = len(set(given.tolist())) < len(given)
+        if not has_repeats:
+            return np.isin(positions, given)
         if len(given) == dimension and given.max() <= 1:  # positions cannot repeat, so this is a mask
             return given.astype(bool)
     raise InputError(

@@ -17,12 +17,68 @@ from .version import VERSION
 FORMAT_VERSION = 1
 VIOLATION_COLUMNS = ["constraint", "value", "limit", "violation"]
 STAGE_COLUMNS = ["stage", "evaluations", "objective", "gain", "max_violation", "note"]
-_SHOWN_ROWS, _SHOWN_STAGES = 30, 8
+# A summary should fit on a screen: longer tables are cut, and more stages are added up by kind.
+_SHOWN_ROWS = 30
+_SHOWN_STAGES = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """The best point of a run, and how it was found. docs/interface.md describes each field."""
+    """The best point of a run, and how it was found. Every solving call returns one.
+
+    It prints as a summary, in a notebook too.
+
+    Attributes
+    ----------
+    x : ndarray
+        The best feasible point evaluated, or else the least-violating one.
+    objective : float
+        Its objective; for equations, the residuals' Euclidean norm.
+    feasible : bool
+        Whether it keeps every constraint; for equations, whether they are solved. Grid jobs take this
+        from pandapower's own power flow.
+    max_violation : float
+        The most by which it breaks a constraint.
+    violations : DataFrame
+        The broken limits: `constraint`, `value`, `limit` and `violation` (in p.u. for grids).
+    evaluations : int
+        The points that the search evaluated.
+    history : DataFrame
+        A row for each improvement: `evaluations`, `objective` and `max_violation`.
+    stop : str
+        Why the search ended, which says nothing of what it found. docs/interface.md lists the reasons.
+    solver : str
+        The solver's name.
+    seed : int
+        The seed that repeats the run.
+    problem : str
+        The problem's name.
+    names : list of str
+        The name of each entry of `x`.
+    seconds : float
+        The time that the search took.
+    stages : DataFrame
+        What `auto` or a polish ran: `stage`, `evaluations`, `objective`, `gain`, `max_violation`, `note`.
+    notes : list of str
+        Sentences that you should read.
+    figures : dict of float
+        The job's own numbers, by name.
+    details : dict of DataFrame
+        The job's own tables, by name.
+    net : pandapowerNet or None
+        For grid jobs, a copy of the net with the set points and the `res_*` tables.
+    table : DataFrame or None
+        For schedules, the plan, with a row for each step.
+    lower_bound, gap : float or None
+        For schedules, a cost below which no plan exists, and the objective's relative distance from it.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> result = gm.solve(gm.Problem(lambda x: (x[0] - 3) ** 2 + 1, [0], [5]), seed=1)
+    >>> result.feasible, round(result.objective, 6), result.names
+    (True, 1.0, ['x[0]'])
+    """
 
     x: Float
     objective: float
@@ -47,7 +103,19 @@ class Result:
     gap: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Return every field but `net` as plain JSON values."""
+        """Convert to plain JSON values.
+
+        Returns
+        -------
+        dict
+            Every field but `net`, by its name. Tables are lists of rows, and NaN and infinity are None.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> gm.solve(gm.Problem(lambda x: x[0], [2], [5]), seed=1).to_dict()["x"]
+        [2.0]
+        """
         return plain(self._content())
 
     def _content(self) -> dict[str, Any]:
@@ -57,7 +125,20 @@ class Result:
         return {"format_version": FORMAT_VERSION, "gridmeta_version": VERSION, **content}
 
     def save(self, path: PathLike) -> None:
-        """Write one JSON file, the net included, that `gridmeta.load_result` reads back."""
+        """Write one JSON file, the net included, that `gridmeta.load_result` reads back.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. It is replaced in one step, and its folder is made if need be.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> gm.solve(gm.Problem(lambda x: x[0], [2], [5]), seed=1).save("result.json")
+        >>> gm.load_result("result.json").objective
+        2.0
+        """
         content = plain(self._content(), spell_infinity=True)
         content["columns"] = {title: list(map(str, table.columns)) for title, table in self.details.items()}
         if self.table is not None:
@@ -72,13 +153,16 @@ class Result:
     def __repr__(self) -> str:
         facts = self._facts()
         width = max(map(len, facts))
-        lines = [self._verdict(), *(f"  {label:<{width}}  {value}" for label, value in facts.items())]
+        lines = [self._verdict()]
+        lines += [f"  {label:<{width}}  {value}" for label, value in facts.items()]
         for title, table in self._tables().items():
-            text = table.head(_SHOWN_ROWS).to_string(
-                index=False, na_rep="", float_format=lambda v: f"{v:.7g}"
-            )
-            lines += ["", _caption(title, table), *(f"  {line.rstrip()}" for line in text.splitlines())]
-        return "\n".join([*lines, *([""] if self.notes else []), *self.notes])
+            shown = table.head(_SHOWN_ROWS)
+            text = shown.to_string(index=False, na_rep="", float_format=lambda value: f"{value:.7g}")
+            lines += ["", _caption(title, table)]
+            lines += [f"  {line.rstrip()}" for line in text.splitlines()]
+        if self.notes:
+            lines += ["", *self.notes]
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         parts = [
@@ -88,7 +172,8 @@ class Result:
         for title, table in self._tables().items():
             parts.append(f"<b>{html.escape(_caption(title, table))}</b>")
             parts.append(table.head(_SHOWN_ROWS).to_html(index=False, na_rep=""))
-        return "\n".join([*parts, *(f"<p>{html.escape(note)}</p>" for note in self.notes)])
+        parts += [f"<p>{html.escape(note)}</p>" for note in self.notes]
+        return "\n".join(parts)
 
     def _verdict(self) -> str:
         return f"{self.problem}: {'feasible' if self.feasible else 'no feasible point found'}"
