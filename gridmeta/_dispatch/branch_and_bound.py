@@ -26,7 +26,7 @@ class Strategy:
     def __init__(self, formulation: Formulation, search: Stage, offer: Offer) -> None:
         self.form, self.search, self.stage, self._offer = formulation, search, search, offer
         self.program = Program(formulation, search.seconds_left)
-        self.whole = formulation.controls.whole
+        self.whole = formulation.controls.is_integer
         self.best: Answer | None = None
         self.runs = int(np.clip(_EFFORT // formulation.grid.nodes, _LEAST_RUNS, _MOST_RUNS))
         self._tried: set[bytes] = set()
@@ -85,7 +85,7 @@ class Strategy:
 
     def _starts(self, program: Program, x: Float, voltage: Complex) -> Iterator[Float]:
         controls = self.form.controls
-        middle = np.where(controls.is_open.any(axis=0), x, (controls.low + controls.high) / 2)
+        middle = np.where(controls.lacks_bound, x, (controls.low + controls.high) / 2)
         yield program.start(np.where(controls.is_voltage, np.clip(1.0, controls.low, controls.high), middle))
         if np.isfinite(voltage).all():
             yield program.start(x, voltage)
@@ -105,7 +105,7 @@ class Strategy:
         for _ in range(min(_MOST_STARTS, _START_EFFORT // self.form.grid.nodes)):
             if self.search.seconds_left <= 0:
                 break
-            x = np.where(controls.is_open.any(axis=0), best.x, rng.uniform(controls.low, controls.high))
+            x = np.where(controls.lacks_bound, best.x, rng.uniform(controls.low, controls.high))
             other = self.program.solve(best.region, self.program.start(x))
             if other.objective < best.objective - self._negligible(best):
                 best = other

@@ -50,7 +50,7 @@ class Formulation:
 
     def _remarks(self) -> list[str]:
         remarks = {
-            "Nothing is controllable, so this only checks the present set points.": not self.controls.places,
+            "Nothing is controllable, so this only checks the present set points.": not self.controls.each,
             "The net has no costs, so each generated MW counts 1, as in runopp.": (
                 self.tariff.is_default and self.weights["cost"] and not self.function
             ),
@@ -60,7 +60,7 @@ class Formulation:
     def _find_scales(self) -> None:
         """Typical sizes, all proportional to the costs and weights: rescaling those changes no set point."""
         grid, controls = self.grid, self.controls
-        ranges = (controls.high - controls.low)[controls.is_power & ~controls.is_open.any(axis=0)]
+        ranges = (controls.high - controls.low)[controls.is_power & ~controls.lacks_bound]
         demand = np.abs(grid.demand) * grid.base_mva
         self.total_mw = float(demand.sum() or ranges.sum() or grid.base_mva)
         self.typical_mw = float(demand.max() or self.total_mw)

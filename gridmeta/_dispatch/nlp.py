@@ -84,7 +84,7 @@ class Program:
         controls, grid = formulation.controls, formulation.grid
         self.iterations = self.solves = 0
         self.links = np.array(
-            [i for i, (key, _) in enumerate(controls.places) if key == "dcline.p_mw"], dtype=int
+            [i for i, (key, _) in enumerate(controls.each) if key == "dcline.p_mw"], dtype=int
         )
         self.roughs = _roughs(formulation)
         self._unit = np.where(controls.is_power, formulation.typical_mw, 1.0)
@@ -108,7 +108,7 @@ class Program:
     def start(self, x: Float, voltage: Complex | None = None) -> Float:
         """Return the variables for these controls; by default with the voltages of the unloaded network."""
         input_map = self.form.input_map
-        features = input_map.features(np.where(self.form.controls.whole, x.round(), x)[None])
+        features = input_map.features(np.where(self.form.controls.is_integer, x.round(), x)[None])
         angle = self._cold.angles(features, loaded=False)[0]
         vm = np.ones(len(angle)) if voltage is None else np.abs(voltage)
         angle += 0.0 if voltage is None else np.angle(voltage * np.exp(-1j * angle))
@@ -246,7 +246,9 @@ def _roughs(form: Formulation) -> dict[int, Rough]:
     """Return the non-smooth terms that some control can change, by their column of the tariff."""
     tariff, controls, net = form.tariff, form.controls, form.grid.net
     valves, curves = (tariff.valves, tariff.curves) if form.weights["cost"] else ({}, {})
-    bounds = dict(zip(controls.places, zip(controls.low, controls.high, strict=True), strict=True))
+    bounds: dict[Any, Any] = dict(
+        zip(controls.each, zip(controls.low, controls.high, strict=True), strict=True)
+    )
     found = {}
     for i in sorted({*valves, *curves, *tariff.zones}):
         table, row, column = tariff.powers[i]

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._core.arrays import Float
 from .._core.errors import InputError
-from .._grid.operation.costs import Curve, Valve
+from .._grid.operation.costs import PiecewiseLinear, ValvePoint
 
 _MAX_CUSPS = 200
 _EDGE = 1e-7  # relative to the range: nearer than this to a corner counts as on it
@@ -14,7 +14,12 @@ class Rough:
     """Between two corners the cost is concave or forbidden, so its convex envelope runs through corners."""
 
     def __init__(
-        self, name: str, span: Float, valve: Valve | None, curve: Curve | None, zones: Float | None
+        self,
+        name: str,
+        span: Float,
+        valve: ValvePoint | None,
+        curve: PiecewiseLinear | None,
+        zones: Float | None,
     ) -> None:
         self.valve, self.curve = valve, curve
         self.zones = np.empty((0, 2)) if zones is None else zones

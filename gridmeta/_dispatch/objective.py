@@ -63,7 +63,7 @@ def _unit_costs(controls: Controls) -> dict[Power, Float]:
     signs = {
         Power(table, row, "p_mw"): 1.0 for table in ("ext_grid", "gen") for row in range(len(net[table]))
     }
-    for key, row in controls.places:
+    for key, row in controls.each:
         if key in ("sgen.p_mw", "load.p_mw", "storage.p_mw"):
             signs[Power(key.partition(".")[0], row, "p_mw")] = 1.0 if key == "sgen.p_mw" else -1.0
     return {power: np.array([0.0, sign, 0.0]) for power, sign in signs.items()}

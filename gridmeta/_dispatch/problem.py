@@ -32,7 +32,7 @@ class DispatchProblem(Job):
         self.declare(
             controls.low,
             controls.high,
-            controls.whole,
+            controls.is_integer,
             name=f"dispatch of {grid.net.name or 'a network'}",
             names=controls.names(),
             start=np.clip(form.input_map.present, controls.low, controls.high),

@@ -50,7 +50,7 @@ def net_from_model(model: Any) -> Net:
     if not isinstance(state, _KernelState):
         raise InputError("This is no dispatch model. Give one that gridmeta.dispatch_model returned.")
     x = np.array([variable.value for variable in model.control.values()], dtype=float)
-    x = np.where(state.form.controls.whole, x.round(), x)
+    x = np.where(state.form.controls.is_integer, x.round(), x)
     net, difference, _ = solved_copy(state.form, x, state.engine.voltages(x[None])[0])
     if difference is None:
         raise InputError("The power flow diverges at the model's values. Solve the model first.")
@@ -136,11 +136,11 @@ def _constraints(expressions: Vector, low: Float | float, high: Float | float, k
 def _add_network(model: Any, form: Formulation, state: _KernelState) -> Equations:
     controls, grid, symbols = form.controls, form.grid, _Pyomo()
     start = np.clip(form.input_map.present, controls.low, controls.high)
-    start = np.where(controls.whole, start.round(), start)
+    start = np.where(controls.is_integer, start.round(), start)
     labels = {key: grid.net[key.partition(".")[0]].index.tolist() for key, _ in controls.inputs}
-    model.control = pyo.Var([(key, labels[key][row]) for key, row in controls.places])
+    model.control = pyo.Var([(key, labels[key][row]) for key, row in controls.each])
     for i, variable in enumerate(model.control.values()):
-        variable.domain = pyo.Integers if controls.whole[i] else pyo.Reals
+        variable.domain = pyo.Integers if controls.is_integer[i] else pyo.Reals
         variable.bounds = float(controls.low[i]), float(controls.high[i])
         variable.set_value(float(start[i]), skip_validation=True)
     model.node_vm_pu, model.node_va_rad = pyo.Var(range(grid.nodes)), pyo.Var(range(grid.free))

@@ -169,7 +169,10 @@ def _figures(form: Formulation, net: Net, state: SolvedNet) -> tuple[dict[str, f
 
 def _open_bounds(form: Formulation, x: Float) -> list[str]:
     controls = form.controls
-    stuck = (controls.is_open & np.isclose(x, [controls.low, controls.high], rtol=1e-5)).any(axis=0)
+    stuck = (
+        np.array([controls.lacks_low, controls.lacks_high])
+        & np.isclose(x, [controls.low, controls.high], rtol=1e-5)
+    ).any(axis=0)
     names = controls.names() if stuck.any() else []
     return [
         f"{names[i]} has no limit, and ran to the edge of the search at {x[i]:.4g}. Give it one."

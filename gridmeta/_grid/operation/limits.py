@@ -1,203 +1,199 @@
-"""The operating limits of a net, on quantities that the power flow decides."""
+"""The operating limits of a net, and by how much a solved power flow passes them."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._core.arrays import Bool, Float, Int
-from ..network.elements import SIDES, Net, bus_rows, label, numbers
+from ..._core.arrays import Float
+from ..network.elements import SIDES, Net, bus_rows, label
 from ..network.model import Grid
-from ..network.pandapower_internals import reactive_limits_mvar
-from ..network.validate import blame, refuse
+from ..network.validate import refuse
 from ..powerflow.flows import MACHINE_KEYS, Flows, SolvedNet
+from .limit_groups import LimitGroup, LimitReader, Range
 
+# A limit holds if it is passed by at most this.
 TOLERANCE_PU = 1e-6
+# Stands in for a missing Q limit when machines share a node's reactive power by their ranges.
+_UNLIMITED_PU = 1e7
 
 
-class Bounds(NamedTuple):
-    """low <= quantity <= high, in the quantity's own unit, for some rows of a table.
+class Violation(NamedTuple):
+    """A limit and how a power flow stands to it: a row of a result's `violations`."""
 
-    For `q_mvar` the table is "machines" and the rows are nodes: the machines of a node are limited together.
-    """
+    constraint: str
+    value: float  # in the quantity's own unit
+    limit: float
+    violation: float  # by how much it is passed, in p.u.; negative where it holds
 
-    table: str
-    quantity: str
-    rows: Int
-    low: Float
-    high: Float
-    unit: float  # one p.u., in the quantity's unit
+
+def violation_table(violations: list[Violation]) -> pd.DataFrame:
+    """Return a table with a row for each violation, whose numbers are floats even if it is empty."""
+    return pd.DataFrame(
+        {
+            "constraint": [row.constraint for row in violations],
+            "value": np.array([row.value for row in violations], dtype=float),
+            "limit": np.array([row.limit for row in violations], dtype=float),
+            "violation": np.array([row.violation for row in violations], dtype=float),
+        }
+    )
+
+
+class _Bound(NamedTuple):
+    """One side of one row's limit."""
+
+    group: LimitGroup
+    row: int
+    side: str  # "min" or "max"
+    limit: float
 
 
 class Limits:
-    """Voltages, loadings, apparent powers, angles, machines' Q and, if asked, the slacks' P."""
+    """The limits on what the power flow decides: voltages, loadings, apparent powers, angles and machines' Q.
+
+    Each finite bound is one limit. They are ordered by group, and within a group the lower ones come first.
+
+    Parameters
+    ----------
+    net : pandapowerNet or Grid
+    slack_power : bool
+        Whether the slacks' active power is limited too.
+
+    Attributes
+    ----------
+    groups : list of LimitGroup
+    machine_q_mvar : Range
+        The reactive range of each machine of the grid.
+    """
 
     def __init__(self, net: Net | Grid, slack_power: bool = False) -> None:
         self.grid = net if isinstance(net, Grid) else Grid(net)
-        self._faults: list[str] = []
-        self.q_min_mvar, self.q_max_mvar = self._machine_q_limits()
-        groups = [
-            *self._voltages(),
-            *self._branches(),
-            self._reactive(),
-            *(self._slacks() if slack_power else ()),
-        ]
-        refuse(self._faults)
+        reader = LimitReader(self.grid)
+        self.machine_q_mvar = reader.machine_q_mvar()
+        groups = [*reader.voltages(), *reader.branches(), reader.reactive_power(self.machine_q_mvar)]
+        if slack_power:
+            groups += reader.slack_power()
+        refuse(reader.faults)
         self.groups = [group for group in groups if len(group.rows)]
+
+    # Names
 
     @cached_property
     def names(self) -> list[str]:
         """One name for each column of `excess`."""
-        return [self.name(*place) for place in self._places]
+        return [self.name(bound.group, bound.row, bound.side) for bound in self._bounds]
 
-    def name(self, group: Bounds, row: int, side: str) -> str:
-        net, machines = self.grid.net, self.grid.machines
-        if group.table != "machines":
-            return f"{label(net, group.table, row)} {side} {group.quantity}"
-        mine = [(machines.table[m], machines.row[m]) for m in np.flatnonzero(machines.node == row)]
-        return f"{' + '.join(label(net, MACHINE_KEYS[t][0].partition('.')[0], r) for t, r in mine)} {side} q_mvar"
+    def name(self, group: LimitGroup, row: int, side: str) -> str:
+        """Name a limit, as in "line 3 max loading_percent". The side may be empty."""
+        is_node = group.table == "machines"
+        owner = self._machines_label(row) if is_node else label(self.grid.net, group.table, row)
+        return " ".join(word for word in (owner, side, group.quantity) if word)
+
+    def _machines_label(self, node: int) -> str:
+        machines = self.grid.machines
+        labels = []
+        for machine in np.flatnonzero(machines.node == node):
+            p_key, _, _ = MACHINE_KEYS[machines.table[machine]]
+            table, _ = p_key.split(".")
+            labels.append(label(self.grid.net, table, machines.row[machine]))
+        return " + ".join(labels)
+
+    # Judging power flows
 
     def excess(self, state: Flows | SolvedNet) -> Float:
         """Return by how many p.u. each limit is passed, shape (n, limits); negative where it holds."""
-        sign, limit, unit = self._columns
-        return sign * (self._values(state) - limit) / unit
+        return self._excess_of(self._values(state))
 
-    def table(self, solved: Net, beyond: float = -np.inf) -> pd.DataFrame:
-        """List the limits, read from pandapower's result tables, whose violation in p.u. exceeds `beyond`."""
-        sign, limit, unit = self._columns
-        value = self._values(SolvedNet(solved))[0]
-        violation = sign * (value - limit) / unit
-        shown = np.flatnonzero(~(violation <= beyond))
-        names = [self.name(*self._places[i]) for i in shown]
-        return pd.DataFrame(
-            {"constraint": names, "value": value[shown], "limit": limit[shown], "violation": violation[shown]}
-        )
+    def violations(self, state: SolvedNet, beyond_pu: float = TOLERANCE_PU) -> list[Violation]:
+        """List the limits that are passed by more than `beyond_pu`, or whose value is unknown."""
+        values = self._values(state)[0]
+        excess = self._excess_of(values)
+        violations = []
+        for i in np.flatnonzero(~(excess <= beyond_pu)):
+            bound = self._bounds[i]
+            name = self.name(bound.group, bound.row, bound.side)
+            violations.append(Violation(name, float(values[i]), bound.limit, float(excess[i])))
+        return violations
 
-    def _sides(self) -> Iterator[tuple[Bounds, str, Float, Bool]]:
+    def table(self, solved: Net, beyond: float = -np.inf) -> pd.DataFrame:  # ALIAS
+        return violation_table(self.violations(SolvedNet(solved), beyond))
+
+    def node_q_mvar(self, state: Flows | SolvedNet) -> Float:
+        """Return the reactive power that each node's machines supply, shape (n, nodes)."""
+        machines = self.grid.machines
+        total = np.zeros((self.grid.nodes, len(state.converged)))
+        for kind, (_, q_key, sign) in MACHINE_KEYS.items():
+            of_kind = machines.table == kind
+            if of_kind.any():
+                q_mvar = sign * state[q_key][:, machines.row[of_kind]]
+                np.add.at(total, machines.node[of_kind], q_mvar.T)
+        return total.T
+
+    def node_vm_pu(self) -> Range:
+        """Return the tightest voltage limits of each node's buses and gens."""
+        low = np.full(self.grid.nodes, -np.inf)
+        high = np.full(self.grid.nodes, np.inf)
         for group in self.groups:
-            yield group, "min", group.low, np.isfinite(group.low)
-            yield group, "max", group.high, np.isfinite(group.high)
+            if group.quantity == "vm_pu":
+                node_of_row = self.grid.node_of_bus if group.table == "bus" else self.grid.nodes_of("gen")
+                np.maximum.at(low, node_of_row[group.rows], group.low)
+                np.minimum.at(high, node_of_row[group.rows], group.high)
+        return Range(low, high)
+
+    def sharing_range_pu(self) -> Range:
+        """Return each machine's reactive range, made finite: a node's machines share its Q by these."""
+        low, high = np.clip(np.array(self.machine_q_mvar) / self.grid.base_mva, -_UNLIMITED_PU, _UNLIMITED_PU)
+        return Range(low, high)
 
     @cached_property
-    def _places(self) -> list[tuple[Bounds, int, str]]:
-        return [
-            (group, row, side)
-            for group, side, _, given in self._sides()
-            for row in group.rows[given].tolist()
-        ]
+    def _bounds(self) -> list[_Bound]:
+        bounds = []
+        for group in self.groups:
+            for side, limits in (("min", group.low), ("max", group.high)):
+                given = np.isfinite(limits)
+                for row, limit in zip(group.rows[given].tolist(), limits[given].tolist(), strict=True):
+                    bounds.append(_Bound(group, row, side, limit))
+        return bounds
 
     @cached_property
-    def _columns(self) -> tuple[Float, Float, Float]:
-        sign = np.array([1.0 if side == "max" else -1.0 for _, _, side in self._places])
-        limit = np.concatenate([np.empty(0), *(limit[given] for _, _, limit, given in self._sides())])
-        return sign, limit, np.array([group.unit for group, _, _ in self._places])
+    def _signs(self) -> Float:
+        return np.array([1.0 if bound.side == "max" else -1.0 for bound in self._bounds])
+
+    @cached_property
+    def _limits(self) -> Float:
+        return np.array([bound.limit for bound in self._bounds])
+
+    @cached_property
+    def _units(self) -> Float:
+        return np.array([bound.group.unit for bound in self._bounds])
+
+    def _excess_of(self, values: Float) -> Float:
+        return self._signs * (values - self._limits) / self._units
 
     def _values(self, state: Flows | SolvedNet) -> Float:
-        parts = [np.empty((len(state.converged), 0))]
+        """Return the quantity that each limit bounds, in its own unit, shape (n, limits)."""
+        columns = [np.empty((len(state.converged), 0))]
         for group in self.groups:
-            value = self._read(state, group.table, group.quantity)[:, group.rows]
-            parts += [value[:, np.isfinite(group.low)], value[:, np.isfinite(group.high)]]
-        return np.hstack(parts)
+            values = self._quantity(state, group.table, group.quantity)[:, group.rows]
+            columns.append(values[:, np.isfinite(group.low)])
+            columns.append(values[:, np.isfinite(group.high)])
+        return np.hstack(columns)
 
-    def _read(self, state: Flows | SolvedNet, table: str, quantity: str) -> Float:
+    def _quantity(self, state: Flows | SolvedNet, table: str, quantity: str) -> Float:
+        """Return a quantity for all rows of a table, shape (n, rows)."""
         net = self.grid.net
         if table == "machines":
             return self.node_q_mvar(state)
         if table == "gen" and quantity == "vm_pu":
             return state.vm_pu[:, bus_rows(net, "gen")]
         if quantity == "s_mva":
-            ends = [np.hypot(state[f"{table}.p_{s}_mw"], state[f"{table}.q_{s}_mvar"]) for s in SIDES[table]]
-            return np.max(ends, axis=0)
+            at_each_end = [
+                np.hypot(state[f"{table}.p_{side}_mw"], state[f"{table}.q_{side}_mvar"])
+                for side in SIDES[table]
+            ]
+            return np.max(at_each_end, axis=0)
         if quantity == "angle_degree":
             near, far = (state.va_degree[:, bus_rows(net, table, f"{side}_bus")] for side in SIDES[table])
             return (near - far + 180) % 360 - 180
         return state[f"{table}.{quantity}"]
-
-    def node_q_mvar(self, state: Flows | SolvedNet) -> Float:
-        """Return the reactive power that each node's machines supply."""
-        machines, total = self.grid.machines, np.zeros((self.grid.nodes, len(state.converged)))
-        for table, (_, key, sign) in MACHINE_KEYS.items():
-            if (mine := machines.table == table).any():
-                np.add.at(total, machines.node[mine], sign * state[key][:, machines.row[mine]].T)
-        return total.T
-
-    def node_vm_pu(self) -> tuple[Float, Float]:
-        """Return the tightest voltage limits of each node's buses and gens."""
-        low, high = np.full(self.grid.nodes, -np.inf), np.full(self.grid.nodes, np.inf)
-        for group in self.groups:
-            if group.quantity == "vm_pu":
-                nodes = (self.grid.node_of_bus if group.table == "bus" else self.grid.nodes_of("gen"))[
-                    group.rows
-                ]
-                np.maximum.at(low, nodes, group.low)
-                np.minimum.at(high, nodes, group.high)
-        return low, high
-
-    def _bounds(self, table: str, quantity: str, live: Bool, low: Float, high: Float, unit: float) -> Bounds:
-        complaint = f"min_{quantity} is above max_{quantity}. Swap or widen them"
-        self._faults += blame(self.grid.net, table, live & (low > high), complaint)
-        rows = np.flatnonzero(live & (np.isfinite(low) | np.isfinite(high)))
-        return Bounds(table, quantity, rows, low[rows], high[rows], unit)
-
-    def _range(self, table: str, quantity: str) -> tuple[Float, Float]:
-        net = self.grid.net
-        return numbers(net, table, f"min_{quantity}", -np.inf), numbers(net, table, f"max_{quantity}", np.inf)
-
-    def _voltages(self) -> Iterator[Bounds]:
-        for table, nodes in (("bus", self.grid.node_of_bus), ("gen", self.grid.nodes_of("gen"))):
-            low, high = self._range(table, "vm_pu")
-            yield self._bounds(table, "vm_pu", nodes >= 0, np.where(low > 0, low, -np.inf), high, 1.0)
-
-    def _branches(self) -> Iterator[Bounds]:
-        grid = self.grid
-        for table in (table for table in SIDES if len(grid.net[table])):
-            branches = grid.terminals(table)[0]
-            live, no_limit = (branches >= 0).any(axis=0), np.full(branches.shape[1], -np.inf)
-            if table != "impedance":
-                high, factor = (
-                    numbers(grid.net, table, "max_loading_percent", 0.0),
-                    grid.loading_percent_per_pu(table)[0],
-                )
-                unrated = live & (high > 0) & ~np.isfinite(factor).all(axis=0)
-                self._faults += blame(
-                    grid.net, table, unrated, "max_loading_percent needs a rating. Give max_i_ka"
-                )
-                yield self._bounds(table, "loading_percent", live & (high > 0), no_limit, high, 100.0)
-            if table != "trafo3w" and live.any():
-                high = numbers(grid.net, table, "max_s_mva", 0.0)
-                yield self._bounds(table, "s_mva", live & (high > 0), no_limit, high, grid.base_mva)
-                buses = np.column_stack([grid.nodes_of(table, f"{side}_bus") for side in SIDES[table]])
-                closed = live & (grid.ends[branches[0]] == buses).all(axis=1)
-                low, high = self._range(table, "angle_degree")
-                low, high = np.where(low > -180, low, -np.inf), np.where(high < 180, high, np.inf)
-                yield self._bounds(table, "angle_degree", closed, low, high, np.degrees(1.0))
-
-    def _machine_q_limits(self) -> tuple[Float, Float]:
-        machines = self.grid.machines
-        low, high = np.full(len(machines.node), -np.inf), np.full(len(machines.node), np.inf)
-        for table, (_, key, _) in MACHINE_KEYS.items():
-            name, quantity = key.split(".")
-            own = (
-                self._range(name, quantity) if name == "dcline" else reactive_limits_mvar(self.grid.net, name)
-            )
-            self._bounds(name, quantity, self.grid.machines_of(table) >= 0, *own, 1.0)
-            mine = machines.table == table
-            low[mine], high[mine] = (limit[machines.row[mine]] for limit in own)
-        return low, high
-
-    def _reactive(self) -> Bounds:
-        grid = self.grid
-        low, high = (
-            np.bincount(grid.machines.node, q, grid.nodes).astype(float)
-            for q in (self.q_min_mvar, self.q_max_mvar)
-        )
-        nodes = np.flatnonzero(grid.held & (np.isfinite(low) | np.isfinite(high)))
-        return Bounds("machines", "q_mvar", nodes, low[nodes], high[nodes], grid.base_mva)
-
-    def _slacks(self) -> Iterator[Bounds]:
-        for table in ("ext_grid", "gen"):
-            machines = self.grid.machines_of(table)
-            is_slack = (machines >= 0) & self.grid.machines.is_slack[machines]
-            yield self._bounds(table, "p_mw", is_slack, *self._range(table, "p_mw"), self.grid.base_mva)

@@ -13,7 +13,8 @@ from ..powerflow.flows import LOSSY_TABLES
 from ..powerflow.input_map import InputMap, present_values
 from ..powerflow.slots import LinearForms
 from .costs import Power
-from .limits import Bounds, Limits
+from .limit_groups import LimitGroup
+from .limits import Limits
 
 _UNLIMITED_PU = 1e7  # stands in for a missing Q limit when machines share a node
 
@@ -37,7 +38,7 @@ class Readings:
         places = [(key, row) for key, rows in input_map.inputs for row in rows.tolist()]
         self._echo = dict(zip(places, input_map.slots.echo.tolist(), strict=True))
         self.q_range_pu = np.clip(
-            np.array([limits.q_min_mvar, limits.q_max_mvar]) / self.grid.base_mva,
+            np.array(limits.machine_q_mvar) / self.grid.base_mva,
             -_UNLIMITED_PU,
             _UNLIMITED_PU,
         )
@@ -139,7 +140,7 @@ class Readings:
                 names += [self.limits.name(group, row, side).replace("  ", " ") for row in group.rows[rows]]
         return names + self.ties()[0]
 
-    def _forms(self, group: Bounds) -> Iterator[tuple[LinearForms, Bool, bool]]:
+    def _forms(self, group: LimitGroup) -> Iterator[tuple[LinearForms, Bool, bool]]:
         """Yield forms in p.u. for the chosen rows of a group; a branch has one for each terminal."""
         grid, slots, every = self.grid, self.slots, np.ones(len(group.rows), bool)
         if group.quantity == "q_mvar":
