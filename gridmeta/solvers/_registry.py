@@ -1,4 +1,7 @@
-"""Solvers by name: built in, registered by the user, or offered by an installed package."""
+"""Solvers by name: built in, registered by the user, or offered by an installed package.
+
+Names are compared in lower case. A built-in name comes first, then a registered one, then a package's.
+"""
 
 import copy
 import inspect
@@ -7,21 +10,34 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, distributions
-from typing import Any, TypeVar, overload
+from typing import Any, NamedTuple, TypeVar, overload
 
 from .._core.errors import InputError, unknown
 from .._core.search import Search
 from ._adapters.mealpy import Mealpy
-from ._base import Solver
+from ._base import Solver, set_fields
 
 T = TypeVar("T")
 
 ENTRY_POINT_GROUP = "gridmeta.solvers"
-_MEALPY = "mealpy:"
-_FORMS = "a function of one argument, the search, or a subclass of gridmeta.Solver, or an instance of one"
+_MEALPY_PREFIX = "mealpy:"
+_VALID_NAME = re.compile(r"\w[\w.+:-]*")
+_KINDS_OF_SOLVER = (
+    "a function of one argument, the search, or a subclass of gridmeta.Solver, or an instance of one"
+)
+
+_log = logging.getLogger(__name__)
+
+
+class _Registration(NamedTuple):
+    """What a user gave to `register_solver`."""
+
+    name: str  # as its author spelt it
+    solver: object  # a function, a class or an instance
+
 
 _built_in: dict[str, type[Solver]] = {}
-_registered: dict[str, tuple[str, object]] = {}  # the name as its author spelt it, and what was given
+_registered: dict[str, _Registration] = {}
 
 
 @dataclass(frozen=True)
@@ -35,7 +51,9 @@ class FunctionSolver(Solver):
 
 
 def add_built_in(*solvers: type[Solver]) -> None:
-    _built_in.update({solver.name: solver for solver in solvers})
+    """Make gridmeta's own solvers available by name. They are listed in this order."""
+    for solver in solvers:
+        _built_in[solver.name] = solver
 
 
 @overload
@@ -43,102 +61,163 @@ def register_solver(name: str) -> Callable[[T], T]: ...
 @overload
 def register_solver(name: str, solver: T) -> T: ...
 def register_solver(name: str, solver: Any = None) -> Any:
-    """Make a solver available by name in every solving call. Without `solver`, this is a decorator.
+    """Make a solver available by name in every solving call of this process.
 
-    A solver is a function of one argument, the `Search`; or a `Solver` subclass, or an instance of one.
-    Registering a name of your own again replaces it. The built-in names are refused.
+    Parameters
+    ----------
+    name : str
+        One word, which may contain ``.``, ``+``, ``:`` and ``-``. Its case does not matter in a look-up.
+        Registering a name of your own again replaces it.
+    solver : callable, Solver or subclass of Solver, optional
+        A function of one argument, the `Search`; or a `Solver`; or a subclass whose settings all have
+        defaults. Leave it out to use `register_solver` as a decorator.
+
+    Returns
+    -------
+    callable, Solver or subclass of Solver
+        `solver` itself, or the decorator if it was left out.
+
+    Raises
+    ------
+    InputError
+        If the name belongs to a built-in solver, or `solver` is none of the above.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> @gm.register_solver("random_search")
+    ... def random_search(search):
+    ...     while True:
+    ...         search.evaluate(search.uniform(50))
+    >>> problem = gm.benchmarks.get("sphere", dimension=2)
+    >>> gm.solve(problem, "random_search", seed=1, max_evals=200).solver
+    'random_search'
     """
-    if not isinstance(name, str) or not re.fullmatch(r"\w[\w.+:-]*", name):
+    if not isinstance(name, str) or not _VALID_NAME.fullmatch(name):
         raise InputError(f'The name is {name!r}. Give one word first, as in register_solver("mine", solver).')
-    if name.lower() in _built_in or name.lower().startswith(_MEALPY):
+    key = name.lower()
+    if key in _built_in or key.startswith(_MEALPY_PREFIX):
         raise InputError(f"The name {name!r} belongs to a built-in solver. Choose another.")
     if solver is None:
         return lambda decorated: register_solver(name, decorated)
-    _instance(solver, f"Solver {name!r}")
-    _registered[name.lower()] = name, solver
+
+    _as_solver(solver, name)  # refuses a faulty one now, and not at its first use
+    _registered[key] = _Registration(name, solver)
     return solver
 
 
 def solver_names() -> list[str]:
     """Return every name but mealpy's. No plug-in is imported for this."""
-    offered = [entry.name for key, entry in _offered().items() if key not in _built_in | _registered]
-    return [*_built_in, *(name for name, _ in _registered.values()), *offered]
+    names = list(_built_in)
+    names += [registration.name for registration in _registered.values()]
+    for key, entry_point in _entry_points().items():
+        if key not in _built_in and key not in _registered:
+            names.append(entry_point.name)
+    return names
 
 
 def get_solver(solver: str | Solver) -> Solver:
     """Return an instance, which needs no registry and so can be sent to another process."""
     if not isinstance(solver, str):
-        return _instance(solver, "solver")
+        return _as_solver(solver, name=None)
+
     key = solver.strip().lower()
     if key in _built_in:
         return _built_in[key]()
-    if key.startswith(_MEALPY):
-        return Mealpy(solver.partition(":")[2])
+    if key.startswith(_MEALPY_PREFIX):
+        _, _, algorithm = solver.partition(":")
+        return Mealpy(algorithm)
     if key in _registered:
-        return _named(*_registered[key])
-    if (entry := _offered().get(key)) is not None:
-        return _named(entry.name, _load(entry))
-    raise unknown("solver", solver, [*solver_names(), f"{_MEALPY}OriginalWOA"])
+        registration = _registered[key]
+        return _named_copy(registration.solver, registration.name)
+    entry_point = _entry_points().get(key)
+    if entry_point is not None:
+        return _named_copy(_load(entry_point), entry_point.name)
+    raise unknown("solver", solver, [*solver_names(), f"{_MEALPY_PREFIX}OriginalWOA"])
 
 
 def solver_label(solver: Solver) -> str:
-    if isinstance(solver, FunctionSolver) and not solver.name:
+    """Return what results call the solver: its name, or else that of its function or class."""
+    if solver.name:
+        return solver.name
+    if isinstance(solver, FunctionSolver):
         return getattr(solver.function, "__name__", type(solver.function).__name__)
-    return solver.name or type(solver).__name__
+    return type(solver).__name__
 
 
-def _named(name: str, given: object) -> Solver:
-    solver = copy.copy(_instance(given, f"Solver {name!r}"))
-    solver._set(name=name)
+# From what a user gives to a Solver
+
+
+def _named_copy(given: object, name: str) -> Solver:
+    """Return a Solver that carries the name. The user's own instance stays as it is."""
+    solver = copy.copy(_as_solver(given, name))
+    set_fields(solver, name=name)
     return solver
 
 
-def _instance(given: Any, role: str) -> Solver:
+def _as_solver(given: Any, name: str | None) -> Solver:
+    """Return a function, a class or an instance as a Solver. `name` is None for the argument `solver=`."""
+    subject = "solver" if name is None else f"Solver {name!r}"
+
     if isinstance(given, type) and issubclass(given, Solver):
-        if not _takes(given, 0):
-            raise InputError(f"{role} has settings without defaults. Give an instance of {given.__name__}.")
+        # The signature of the class itself is that of Solver.__new__, which takes anything.
+        constructor = inspect.getattr_static(given, "__init__")
+        if not _takes_one_argument(constructor):
+            raise InputError(
+                f"{subject} has settings without defaults. Give an instance of {given.__name__}."
+            )
         given = given()
+
     if isinstance(given, Solver):
-        if type(given).search is Solver.search:
-            raise InputError(f"{role} has no method search(self, search). Add it to {type(given).__name__}.")
+        solver_class = type(given)
+        if solver_class.search is Solver.search:
+            raise InputError(
+                f"{subject} has no method search(self, search). Add it to {solver_class.__name__}."
+            )
         return given
-    if isinstance(given, type) or not _takes(given, 1):
-        raise InputError(f"{role} is {given!r}. Give {'a name, ' * (role == 'solver')}{_FORMS}.")
+
+    if isinstance(given, type) or not _takes_one_argument(given):
+        choices = f"a name, {_KINDS_OF_SOLVER}" if name is None else _KINDS_OF_SOLVER
+        raise InputError(f"{subject} is {given!r}. Give {choices}.")
     if inspect.isgeneratorfunction(given):
-        raise InputError(f"{role} is a generator. Make it call search.evaluate(x) in place of yield.")
+        raise InputError(f"{subject} is a generator. Make it call search.evaluate(x) in place of yield.")
     return FunctionSolver(given)
 
 
-def _takes(function: Any, arguments: int) -> bool:
-    if isinstance(function, type):  # its signature would be that of Solver.__new__, which takes anything
-        function, arguments = inspect.getattr_static(function, "__init__"), arguments + 1
+def _takes_one_argument(function: Any) -> bool:
     try:
-        inspect.signature(function).bind(*[None] * arguments)
+        inspect.signature(function).bind(None)
     except (TypeError, ValueError):
         return False
     return True
 
 
-def _offered() -> dict[str, EntryPoint]:
-    """Read each package alone: one malformed file would make `entry_points()` fail for all of them."""
+# Solvers of installed packages
+
+
+def _entry_points() -> dict[str, EntryPoint]:
+    """Return the solvers that packages offer, by their names in lower case. The first of a name wins."""
     offered: dict[str, EntryPoint] = {}
+    # Each package is read alone: one malformed file would make importlib's entry_points() fail for all.
     for package in distributions():
         try:
-            entries = package.entry_points.select(group=ENTRY_POINT_GROUP)
+            entry_points = package.entry_points.select(group=ENTRY_POINT_GROUP)
         except (TypeError, ValueError) as error:
-            logging.getLogger(__name__).warning("Unreadable entry points in %s: %s", package.name, error)
+            _log.warning("Unreadable entry points in %s: %s", package.name, error)
             continue
-        for entry in entries:
-            offered.setdefault(entry.name.lower(), entry)
+        for entry_point in entry_points:
+            offered.setdefault(entry_point.name.lower(), entry_point)
     return offered
 
 
-def _load(entry: EntryPoint) -> object:
+def _load(entry_point: EntryPoint) -> object:
+    """Import a package's solver, and blame the package if that fails."""
     try:
-        return entry.load()
+        return entry_point.load()
     except (Exception, SystemExit) as error:
-        package = entry.dist.name if entry.dist else entry.module
+        package = entry_point.dist.name if entry_point.dist else entry_point.module
+        cause = f"{type(error).__name__}: {error}"
         raise InputError(
-            f"Solver {entry.name!r} of the package {package} does not load ({type(error).__name__}: {error}). "
+            f"Solver {entry_point.name!r} of the package {package} does not load ({cause}). "
             "Mend or reinstall that package."
         ) from error

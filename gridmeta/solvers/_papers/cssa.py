@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.search import Search
-from .._base import Swarm
-from .chaos import Chaos, map_name
-from .ssa import move_salps
+from .._base import Swarm, set_fields
+from .chaos import ChaoticStreams, map_name
+from .ssa import ITERATIONS, move_salps
 
 # A salp this near the box, as a share of its width, is on the bound. Else the way back can be endless.
 _ON_BOUND = 1e-12
@@ -15,12 +15,33 @@ _ON_BOUND = 1e-12
 
 @dataclass(frozen=True)
 class CSSA(Swarm):
-    """CSSA (El-Shorbagy and Eldesoky 2022): SSA, with a chaotic move in place of clipping. 30 x 600.
+    """CSSA (El-Shorbagy et al. 2022): `SSA`, with a chaotic move in place of clipping.
 
-    The chaotic step is a reconstruction: our copy of the paper lacks its equations, the population and
-    the iteration count. A salp outside the box is not evaluated, and moves to best + z (x - best), with a
-    chaotic stream z for each coordinate. It does not get the best value as its fitness, as the paper says,
-    and it costs no evaluation. Salps inside the box move as in `SSA`.
+    A salp outside the box is not evaluated, and moves to ``best + z (x - best)``, with a chaotic stream z
+    for each coordinate. Salps inside the box move as in `SSA`. Its name is ``"cssa"``, and its default
+    budget 600 evaluations for each salp.
+
+    Parameters
+    ----------
+    population : int, default 30
+        The number of salps, at least 2.
+    chaotic_map : str, default "logistic"
+        The source of z: "bernoulli", "chebyshev", "circle", "gauss", "intermittency", "iterative",
+        "liebovitch", "logistic", "piecewise", "sine", "singer", "sinusoidal" or "tent".
+
+    Notes
+    -----
+    The chaotic step is a reconstruction: our copy of the paper lacks its equations, the population and the
+    iteration count. The paper gives a salp outside the box the best value as its fitness. Here it gets
+    none, and costs no evaluation.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> problem = gm.benchmarks.get("sphere", dimension=2, shift=True)
+    >>> solver = gm.solvers.CSSA(chaotic_map="tent")
+    >>> gm.solve(problem, solver, seed=1, max_evals=3000).objective < 1e-6
+    True
     """
 
     name = "cssa"
@@ -28,22 +49,30 @@ class CSSA(Swarm):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(chaotic_map=map_name(self.chaotic_map))
+        set_fields(self, chaotic_map=map_name(self.chaotic_map))
 
     def default_evals(self, dimension: int) -> int:
-        return self.population * 600
+        return self.population * ITERATIONS
 
     def search(self, search: Search) -> None:
-        x = search.uniform(self.population)
-        chaos = Chaos(self.chaotic_map, x.shape, search.rng)
+        n = self.population
+        x = search.uniform(n)
+        chaos = ChaoticStreams(self.chaotic_map, x.shape, search.rng)
         margin = _ON_BOUND * (search.upper - search.lower)
-        lower, upper = search.lower - margin, search.upper + margin
+        lower = search.lower - margin
+        upper = search.upper + margin
         progress = 0.0
         while True:
-            outside = np.logical_or.reduce((x < lower) | (x > upper), axis=1)
             # t / T counts iterations. Skipped evaluations lengthen the run, so T is estimated anew each time.
-            progress += (1 - progress) * len(x) / max(len(x), search.max_evals - search.evaluations)
-            search.evaluate(x[~outside])
-            drawn_in = search.best + chaos.draw() * (x - search.best) if outside.any() else x
-            move_salps(search, x, progress)
-            np.copyto(x, drawn_in, where=outside[:, None])
+            evals_left = max(n, search.max_evals - search.evaluations)
+            progress += (1 - progress) * n / evals_left
+
+            is_outside = np.logical_or.reduce((x < lower) | (x > upper), axis=1)
+            search.evaluate(x[~is_outside])
+
+            if is_outside.any():
+                towards_best = search.best + chaos.draw() * (x - search.best)
+                move_salps(search, x, progress)
+                np.copyto(x, towards_best, where=is_outside[:, None])
+            else:
+                move_salps(search, x, progress)

@@ -1,24 +1,57 @@
-"""Success-history adaptive differential evolution with a shrinking population."""
+"""Success-history adaptive differential evolution with a shrinking population (Tanabe and Fukunaga 2014)."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.arrays import Float, Int
+from ..._core.arrays import Float
 from ..._core.options import whole_number
 from ..._core.search import Search
-from .._base import Solver, count
+from .._base import Solver, count, set_fields
+from .operators import (
+    LEAST_POPULATION,
+    binomial_crossover,
+    lehmer_mean,
+    midway_to_bounds,
+    random_indices,
+    reduced_population,
+    skip_two,
+)
 
-LEAST_POPULATION = 4
-_ELITE_SHARE = 0.11
-_ARCHIVE_RATE = 2.6
+crossover = binomial_crossover  # ALIAS
+picks = random_indices  # ALIAS
+shrunk = reduced_population  # ALIAS
+
+# These are the authors' values.
+_MEMBERS_PER_VARIABLE = 18
+_ELITE_SHARE = 0.11  # p: the share of the population that can be a pbest. Less is greedier.
+_ARCHIVE_RATE = 2.6  # the archive's size over the population's. More keeps older, longer differences.
+_FIRST_MEAN = 0.5  # of F and of CR
+_SPREAD = 0.1  # of F and of CR about a remembered mean
 
 
 @dataclass(frozen=True)
 class LSHADE(Solver):
-    """L-SHADE (Tanabe and Fukunaga 2014): current-to-pbest/1/bin with an archive and a parameter memory.
+    """L-SHADE (Tanabe and Fukunaga 2014): differential evolution that learns its own parameters.
 
-    The population falls linearly to 4 over the budget. It starts at `population`, by default 18 per variable.
+    It is current-to-pbest/1/bin with an archive of beaten parents, a memory of the scale factors and
+    crossover rates that succeeded, and a population that falls linearly to 4 over the budget. Its name is
+    ``"lshade"``, and its default budget 10,000 evaluations for each variable.
+
+    Parameters
+    ----------
+    population : int, optional
+        The number of members at the start, at least 4. By default 18 for each variable.
+    memory : int, default 6
+        The number of successful generations whose parameters are remembered, at least 1.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> problem = gm.benchmarks.get("sphere", dimension=2, shift=True)
+    >>> solver = gm.solvers.LSHADE(population=20)
+    >>> gm.solve(problem, solver, seed=1, max_evals=2000).objective < 1e-6
+    True
     """
 
     name = "lshade"
@@ -26,83 +59,93 @@ class LSHADE(Solver):
     memory: int = 6
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "memory", whole_number("memory", self.memory, 1))
+        set_fields(self, memory=whole_number("memory", self.memory, 1))
         if self.population is not None:
-            self._set(population=count("population", self.population, LEAST_POPULATION))
+            set_fields(self, population=count("population", self.population, LEAST_POPULATION))
 
     def search(self, search: Search) -> None:
-        first = self.population or 18 * search.dimension
-        x = search.uniform(min(first, search.max_evals + 1))
+        rng = search.rng
+        initial_size = self.population or _MEMBERS_PER_VARIABLE * search.dimension
+        # One point beyond the budget ends the run, so there is no need to draw more.
+        x = search.uniform(min(initial_size, search.max_evals + 1))
         fitness = search.evaluate(x)
-        archive, memory = x[:0], _Memory(self.memory)
+        archive = np.empty((0, search.dimension))
+        history = _SuccessHistory(self.memory)
         while True:
-            keep = fitness.argsort(kind="stable")[: shrunk(first, search.progress)]
-            x, fitness = x[keep], fitness[keep]
-            if len(archive) > (room := round(_ARCHIVE_RATE * len(x))):
-                archive = archive[search.rng.permutation(len(archive))[:room]]
-            scale, rate = memory.draw(search.rng, len(x))
-            trial = np.where(crossover(search, rate), _mutants(search, x, archive, scale), x)
+            size = reduced_population(initial_size, search.progress)
+            survivors = fitness.argsort(kind="stable")[:size]
+            x = x[survivors]
+            fitness = fitness[survivors]
+
+            archive_size = round(_ARCHIVE_RATE * len(x))
+            if len(archive) > archive_size:
+                archive = archive[rng.permutation(len(archive))[:archive_size]]
+
+            scale, rate = history.draw(rng, len(x))
+            from_mutant = binomial_crossover(search, rate)
+            mutant = _current_to_pbest(search, x, archive, scale)
+            trial = np.where(from_mutant, mutant, x)
             trial_fitness = search.evaluate(trial)
-            won, kept = trial_fitness < fitness, trial_fitness <= fitness
-            memory.learn(scale[won], rate[won], fitness[won] - trial_fitness[won])
-            archive = np.concatenate([archive, x[won]])
-            x[kept], fitness[kept] = trial[kept], trial_fitness[kept]
+
+            is_better = trial_fitness < fitness
+            gain = fitness[is_better] - trial_fitness[is_better]
+            history.learn(scale[is_better], rate[is_better], gain)
+            archive = np.concatenate([archive, x[is_better]])
+
+            is_no_worse = trial_fitness <= fitness
+            x[is_no_worse] = trial[is_no_worse]
+            fitness[is_no_worse] = trial_fitness[is_no_worse]
 
 
-class _Memory:
-    """Means of the scale factors F and crossover rates CR that succeeded. A CR of 0 is terminal."""
+class _SuccessHistory:
+    """A ring of the means of the scale factors F and crossover rates CR that succeeded.
+
+    A mean CR of 0 is terminal: its slot gives only 0 from then on.
+    """
 
     def __init__(self, slots: int) -> None:
-        self.scale, self.rate, self.next = np.full(slots, 0.5), np.full(slots, 0.5), 0
+        self.mean_scale = np.full(slots, _FIRST_MEAN)
+        self.mean_rate = np.full(slots, _FIRST_MEAN)
+        self.next_slot = 0
 
     def draw(self, rng: np.random.Generator, n: int) -> tuple[Float, Float]:
-        slot = picks(rng, len(self.scale), n)
-        rate = np.where(self.rate[slot] > 0, rng.normal(self.rate[slot], 0.1), 0.0)
+        """Return F (Cauchy, in (0, 1]) and CR (normal, in [0, 1]) for n members, each about a random slot."""
+        slot = random_indices(rng, len(self.mean_scale), n)
+        mean_scale = self.mean_scale[slot]
+        mean_rate = self.mean_rate[slot]
+
+        rate = np.where(mean_rate > 0, rng.normal(mean_rate, _SPREAD), 0.0)
         # A Cauchy variate given that it is positive, by inversion in place of redrawing.
-        angle = rng.uniform(np.arctan(-self.scale[slot] / 0.1), np.pi / 2)
-        return np.minimum(self.scale[slot] + 0.1 * np.tan(angle), 1.0), rate.clip(0.0, 1.0)
+        angle = rng.uniform(np.arctan(-mean_scale / _SPREAD), np.pi / 2)
+        scale = mean_scale + _SPREAD * np.tan(angle)
+        return np.minimum(scale, 1.0), rate.clip(0.0, 1.0)
 
     def learn(self, scale: Float, rate: Float, gain: Float) -> None:
-        if len(gain):
-            self.scale[self.next] = lehmer_mean(scale, gain)
-            if self.rate[self.next] > 0:
-                self.rate[self.next] = lehmer_mean(rate, gain)
-            self.next = (self.next + 1) % len(self.scale)
+        """Overwrite the oldest slot with the means of one generation's successes, if it had any."""
+        if not len(gain):
+            return
+        slot = self.next_slot
+        self.mean_scale[slot] = lehmer_mean(scale, gain)
+        if self.mean_rate[slot] > 0:
+            self.mean_rate[slot] = lehmer_mean(rate, gain)
+        self.next_slot = (slot + 1) % len(self.mean_scale)
 
 
-def _mutants(search: Search, x: Float, archive: Float, scale: Float) -> Float:
-    """Return current-to-pbest/1 for a population sorted best first."""
-    rng, n = search.rng, len(x)
-    pool, own = np.concatenate([x, archive]), np.arange(n)
-    elite = picks(rng, max(2, round(_ELITE_SHARE * n)), n)
-    first = (own + 1 + picks(rng, n - 1, n)) % n
-    second = picks(rng, len(pool) - 2, n)
-    second += second >= np.minimum(own, first)
-    second += second >= np.maximum(own, first)
-    mutant = x + scale[:, None] * (x[elite] - x + x[first] - pool[second])
-    inside = search.clip(mutant)
-    return np.where(inside == mutant, mutant, (inside + x) / 2)
+def _current_to_pbest(search: Search, x: Float, archive: Float, scale: Float) -> Float:
+    """Return the mutants x + F (x_pbest - x + x_r1 - x_r2) of a population that is sorted best first.
 
+    pbest is one of the elite, r1 is another member, and r2 a third member or a point of the archive.
+    """
+    rng = search.rng
+    n = len(x)
+    members = np.arange(n)
+    with_archive = np.concatenate([x, archive])
 
-def picks(rng: np.random.Generator, among: int, n: int) -> Int:
-    """Return n indices below `among`; faster than rng.integers on short arrays."""
-    return (among * rng.random(n)).astype(np.int64)
+    elite_size = max(2, round(_ELITE_SHARE * n))
+    pbest = random_indices(rng, elite_size, n)
+    r1 = (members + 1 + random_indices(rng, n - 1, n)) % n
+    r2 = random_indices(rng, len(with_archive) - 2, n)
+    skip_two(r2, members, r1)
 
-
-def shrunk(first: int, progress: float) -> int:
-    return max(LEAST_POPULATION, round(first + (LEAST_POPULATION - first) * progress))
-
-
-def crossover(search: Search, rate: Float) -> np.ndarray:
-    """Return which coordinates each trial takes from its mutant: at least one."""
-    n = len(rate)
-    taken = search.rng.random((n, search.dimension)) < rate[:, None]
-    taken[np.arange(n), picks(search.rng, search.dimension, n)] = True
-    return taken
-
-
-def lehmer_mean(values: Float, gain: Float) -> float:
-    # Leaving an undefined region is an infinite gain.
-    weighted = np.fmin(gain, 1e300) / min(gain.max(), 1e300) * values
-    total = weighted.sum()
-    return float(weighted @ values / total) if total > 0 else 0.0
+    mutant = x + scale[:, None] * (x[pbest] - x + x[r1] - with_archive[r2])
+    return midway_to_bounds(search, mutant, x)

@@ -1,4 +1,4 @@
-"""The quantum sine cosine algorithm."""
+"""The quantum sine cosine algorithm. Equation numbers and symbols are those of Rizk-Allah (2021)."""
 
 from dataclasses import dataclass
 
@@ -6,17 +6,47 @@ import numpy as np
 
 from ..._core.arrays import Float
 from ..._core.search import Search
-from .._base import Swarm, positive_pair
+from .._base import Swarm, positive_pair, set_fields
+from .operators import keep_no_worse, linear_schedule, random_indices
 from .sca import sine_cosine_step
+
+_ITERATIONS = 600  # as in the paper
+_MOVES_PER_ITERATION = 2
+# Eq. 6: the first chance that a coordinate moves from the best point, and not from its own.
+_FIRST_CHANCE_OF_BEST = 0.4
+# Eq. 7: the sine-cosine move shrinks by this factor in each iteration, whatever the budget.
+_DECAY = 0.98
 
 
 @dataclass(frozen=True)
 class QSCA(Swarm):
-    """Q-SCA (Rizk-Allah 2021): a sine-cosine move, then a quantum move, 30 x 600 with two evaluations each.
+    """Q-SCA (Rizk-Allah 2021): in each iteration a sine-cosine move, and then a quantum move.
 
-    Where the paper is silent, we chose: beta falls from 0.8 to 0.6; a member's attractor is the best point
-    or a random member, with equal odds; points are clipped; a move is kept only if it is no worse.
-    Eq. 11 gets the plus-or-minus sign that the print lacks.
+    Its name is ``"qsca"``, and its default budget 600 iterations, or 1,200 evaluations for each member.
+
+    Parameters
+    ----------
+    population : int, default 30
+        The number of members, at least 2.
+    amplitude : float or (float, float), default (1.0, 0.0005)
+        The first and last scale of the sine-cosine move, above 0: a_max and a_min of Eq. 7.
+    beta : float or (float, float), default (0.8, 0.6)
+        The first and last scale of the quantum move, above 0 (Eq. 15). A scale that falls far lower makes
+        the population contract before it has reached the optimum.
+
+    Notes
+    -----
+    Where the paper is silent, we chose: the range of `beta`; a member's attractor is the best point or a
+    random member, with equal odds; points are clipped; a move is kept only if it is no worse. Eq. 11 gets
+    the plus-or-minus sign that the print lacks, and the right side of Eq. 14 uses the current point.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> problem = gm.benchmarks.get("sphere", dimension=2, shift=True)
+    >>> solver = gm.solvers.QSCA(population=20)
+    >>> gm.solve(problem, solver, seed=1, max_evals=3000).objective < 1e-6
+    True
     """
 
     name = "qsca"
@@ -25,10 +55,11 @@ class QSCA(Swarm):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._set(amplitude=positive_pair("amplitude", self.amplitude), beta=positive_pair("beta", self.beta))
+        set_fields(self, amplitude=positive_pair("amplitude", self.amplitude))
+        set_fields(self, beta=positive_pair("beta", self.beta))
 
     def default_evals(self, dimension: int) -> int:
-        return 2 * self.population * 600
+        return _MOVES_PER_ITERATION * self.population * _ITERATIONS
 
     def search(self, search: Search) -> None:
         x = search.uniform(self.population)
@@ -39,23 +70,27 @@ class QSCA(Swarm):
                 keep_no_worse(x, fitness, trial, search.evaluate(trial))
 
     def _sine_cosine(self, search: Search, x: Float) -> Float:
-        (first, last), progress = self.amplitude, search.progress
-        iteration = search.evaluations // (2 * self.population)
-        r1 = 0.98**iteration * (first + (last - first) * progress)
-        base = np.where(search.rng.random(x.shape) <= 0.4 * (1 - progress), search.best, x)
-        return base + r1 * sine_cosine_step(search, x)
+        """Eq. 5: SCA's step, which each coordinate takes from its own value or from the best point's."""
+        progress = search.progress
+        iteration = search.evaluations // (_MOVES_PER_ITERATION * self.population)
+        r1 = _DECAY**iteration * linear_schedule(self.amplitude, progress)  # Eq. 7
+        chance_of_best = _FIRST_CHANCE_OF_BEST * (1 - progress)  # Eq. 6
+
+        r5 = search.rng.random(x.shape)
+        origin = np.where(r5 <= chance_of_best, search.best, x)
+        return origin + r1 * sine_cosine_step(search, x)
 
     def _quantum(self, search: Search, x: Float) -> Float:
-        (first, last), n = self.beta, len(x)
-        beta = first * (last / first) ** search.progress
-        # Half of these picks fall beyond the population, on the best point.
-        pick = (2 * n * search.rng.random(n)).astype(np.intp)
-        attractor = np.concatenate([x, search.best[None]]).take(pick, axis=0, mode="clip")
-        # A Laplace variate is the paper's +-ln(1/u).
-        return attractor + np.abs(x.sum(axis=0) / n - x) * search.rng.laplace(0.0, beta, x.shape)
+        """Eq. 14: attractor +- beta |centre - x| ln(1/u)."""
+        n = len(x)
+        first_beta, last_beta = self.beta
+        beta = first_beta * (last_beta / first_beta) ** search.progress  # Eq. 15
+        centre = x.sum(axis=0) / n  # Eq. 13
 
+        # Half of these indices fall beyond the population, and are clipped to the best point.
+        candidates = np.concatenate([x, search.best[None]])
+        chosen = random_indices(search.rng, 2 * n, n)
+        attractor = candidates.take(chosen, axis=0, mode="clip")
 
-def keep_no_worse(x: Float, fitness: Float, trial: Float, trial_fitness: Float) -> None:
-    """Replace, in place, each member whose trial is at least as good."""
-    np.copyto(x, trial, where=(trial_fitness <= fitness)[:, None])
-    np.minimum(fitness, trial_fitness, out=fitness)
+        jump = search.rng.laplace(0.0, beta, x.shape)  # the paper's +-beta ln(1/u)
+        return attractor + np.abs(centre - x) * jump

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import gridmeta as gm
 from gridmeta.solvers import CMAES, CSSA, LQPSO, QANA, QIO, QPSO, SSA, ScipyDE
-from gridmeta.solvers._papers.chaos import MAPS, Chaos
-from gridmeta.solvers._papers.qana import _Echelon, _Memory
+from gridmeta.solvers._papers.chaos import MAPS, ChaoticStreams
+from gridmeta.solvers._papers.qana import Echelon, Memory
 from gridmeta.solvers._papers.qio import minimiser, three_others
 from gridmeta.solvers._papers.ssa import move_salps
 
@@ -68,18 +68,18 @@ def test_cssa_evaluates_no_salp_outside_the_box_where_ssa_clips_it():
 
 
 def test_birds_follow_the_one_ahead_in_their_wing():
-    echelon = _Echelon(11, 2)
+    echelon = Echelon(11, 2)
     assert echelon.heads.tolist() == [0, 6]
     assert echelon.front.tolist() == [0, 0, 0, 1, 2, 3, 6, 6, 6, 7, 8]
 
 
 @given(st.integers(15, 40), seeds)
 def test_long_memories_are_two_different_ones_of_the_own_wing(n, seed):
-    rng, echelon = np.random.default_rng(seed), _Echelon(n, 3)
+    rng, echelon = np.random.default_rng(seed), Echelon(n, 3)
     x, fitness = np.arange(n, dtype=float)[:, None], rng.random(n)
-    memory, winners = _Memory(x, fitness, 9, 50), np.flatnonzero(rng.random(n) < 0.5)
+    memory, winners = Memory(x, fitness, 9, 50), np.flatnonzero(rng.random(n) < 0.5)
     memory.learn(rng, winners, x[winners], x[winners] + 0.5)
-    birds = echelon.fill(rng, fitness)
+    birds = echelon.deal(rng, fitness)
     one, other, _ = memory.recall(rng, birds, echelon)
     for place in np.setdiff1d(np.arange(n), echelon.heads):
         wing = [p for p in range(n) if echelon.flock[p] == echelon.flock[place] and (p - place) % 2 == 0]
@@ -88,10 +88,10 @@ def test_long_memories_are_two_different_ones_of_the_own_wing(n, seed):
 
 
 def test_full_long_memory_drops_its_farthest_entry():
-    memory = _Memory(np.array([[9.0]]), np.zeros(1), long=3, short=1)
+    memory = Memory(np.array([[9.0]]), np.zeros(1), long_size=3, short_size=1)
     for value in (1.0, 2.0, 1.5):
         memory.learn(np.random.default_rng(0), np.array([0]), np.zeros((1, 1)), np.array([[value]]))
-    assert sorted(memory.long.ravel()) == [1.0, 1.5, 2.0]
+    assert sorted(memory.long_term.ravel()) == [1.0, 1.5, 2.0]
 
 
 # One step from 0.65, worked from Eqs. 9-21 of Turgut et al.
@@ -118,7 +118,7 @@ def test_there_are_thirteen_maps_as_printed():
 
 @pytest.mark.parametrize("name", MAPS)
 def test_stream_survives_the_starts_that_kill_its_map(name):
-    chaos = Chaos(name, (10,), np.random.default_rng(0))
+    chaos = ChaoticStreams(name, (10,), np.random.default_rng(0))
     chaos.state = np.array([0.0, 0.1, 0.25, 0.4, 0.5, 0.7, 0.75, 0.9996, 1.0, np.nan])
     with np.errstate(all="ignore"):
         values = np.array([chaos.draw() for _ in range(1000)])
@@ -128,7 +128,7 @@ def test_stream_survives_the_starts_that_kill_its_map(name):
 
 
 def test_stream_leaves_a_cycle():
-    chaos = Chaos("logistic", (1,), np.random.default_rng(0))
+    chaos = ChaoticStreams("logistic", (1,), np.random.default_rng(0))
     chaos.map = chaos.map._replace(step=lambda x: 1 - x)
     assert len({round(chaos.draw()[0], 9) for _ in range(1000)}) > 4
 
