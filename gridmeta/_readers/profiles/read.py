@@ -1,4 +1,9 @@
-"""Reads forecasts from a CSV file or a workbook."""
+"""Reads forecasts from a CSV file or a workbook.
+
+The steps, each with its module: find the table (`sheet`, `headings`); tell the time's columns from the
+values' (`time_columns`); list the possible readings of the times (`times`, `stamps`, `dates`); keep the one
+with even steps (`index`); and read the values (`numbers`).
+"""
 
 import pandas as pd
 
@@ -6,28 +11,70 @@ from ..._core.errors import InputError
 from ..._core.files import PathLike
 from ..._schedule.inputs.columns import Header, parse_header
 from .index import even_index
-from .numbers import Numbers, without_unit
+from .numbers import NumberReader, without_unit
 from .sheet import Column, Sheet, read_sheet
-from .times import candidate_times, time_columns
+from .time_columns import choose_time_columns, split_columns
+from .times import candidate_times
 
 
 def read_profiles(path: PathLike) -> pd.DataFrame:
-    """Return the profiles in a CSV or xlsx file, in MW and MWh, indexed by the start of each step.
+    """Read forecasts and prices from a CSV file or a workbook.
 
-    The steps are equal and in order. docs/formats.md lists the headers and spellings that are understood.
+    The file has one row for each step: the step's start, then the values. docs/formats.md lists the
+    separators and the spellings of headers, numbers and times that are understood.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A CSV or `.xlsx` file of at most 50 MB.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The profiles in MW, Mvar and EUR/MWh, as `schedule` takes them. The index, `time`, is the start of
+        each step; the steps are equal and in order. Times without a date start on 1 January 2001.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or has an unknown column, a blank cell, uneven steps, or an ambiguous
+        date or number. The message names the row and the remedy.
+
+    Warns
+    -----
+    UserWarning
+        If the clocks change and the times have no offset, so that their zone has to be guessed.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> with open("day.csv", "w") as file:
+    ...     print("Time;Load (kW)", file=file)
+    ...     print("15.04.2025 00:00;29,5", file=file)
+    ...     print("15.04.2025 00:15;27", file=file)
+    >>> profiles = gm.read_profiles("day.csv")
+    >>> profiles.load_mw.tolist()
+    [0.0295, 0.027]
+    >>> print(profiles.index[1])
+    2025-04-15 00:15:00
     """
     sheet = read_sheet(path)
-    timing, columns = time_columns(sheet)
-    headers = _headers(sheet, columns)
-    index = even_index(sheet, candidate_times(sheet, timing))
-    columns = [without_unit(column) for column in columns]
-    numbers = Numbers(sheet, columns)
-    values = {h.name: numbers.column(column, h.factor) for h, column in zip(headers, columns, strict=True)}
+    time_columns_by_kind, value_columns = split_columns(sheet)
+    headers = _parse_headers(sheet, value_columns)
+
+    time_columns = choose_time_columns(sheet, time_columns_by_kind)
+    index = even_index(sheet, candidate_times(sheet, time_columns))
+
+    value_columns = [without_unit(column) for column in value_columns]
+    reader = NumberReader(sheet, value_columns)
+    values = {}
+    for header, column in zip(headers, value_columns, strict=True):
+        values[header.name] = reader.values(column, header.factor)
     return pd.DataFrame(values, index=index.rename("time"), dtype=float).sort_index()
 
 
-def _headers(sheet: Sheet, columns: list[Column]) -> list[Header]:
-    place = f"{sheet.source}, row {sheet.header_row}"
+def _parse_headers(sheet: Sheet, columns: list[Column]) -> list[Header]:
+    """Return what each column of values holds. Each must have a known heading of its own."""
     headers: dict[str, Header] = {}
     for column in columns:
         if not column.heading:
@@ -35,18 +82,20 @@ def _headers(sheet: Sheet, columns: list[Column]) -> list[Header]:
         try:
             header = parse_header(column.heading)
         except InputError as error:
-            raise InputError(f"{place}: {error}") from None
-        if header.name.casefold() in headers:
-            raise InputError(f"{place}: {column.heading!r} is a duplicate column of {header.name}. Keep one.")
-        headers[header.name.casefold()] = header
+            raise sheet.header_fault(str(error)) from None
+        key = header.name.casefold()
+        if key in headers:
+            raise sheet.header_fault(f"{column.heading!r} is a duplicate column of {header.name}. Keep one.")
+        headers[key] = header
     if not headers:
-        raise InputError(f"{place}: there are times but no values. Add a column such as load_kw.")
+        raise sheet.header_fault("there are times but no values. Add a column such as load_kw.")
     return list(headers.values())
 
 
 def _stray_cell(sheet: Sheet, column: Column) -> InputError:
-    row, cell = next((row, cell) for row, cell in enumerate(column.cells) if cell is not None)
-    commas = " With decimal commas, separate the columns by semicolons." if sheet.separator == "," else ""
-    return sheet.fault(
-        row, f"{str(cell)[:40]!r} stands under no heading. Head the column or clear it.{commas}"
-    )
+    """Name the first filled cell of a column without a heading."""
+    row = next(row for row, cell in enumerate(column.cells) if cell is not None)
+    complaint = f"{str(column.cells[row])[:40]!r} stands under no heading. Head the column or clear it."
+    if sheet.separator == ",":
+        complaint += " With decimal commas, separate the columns by semicolons."
+    return sheet.fault(row, complaint)

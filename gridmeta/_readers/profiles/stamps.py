@@ -1,152 +1,192 @@
-"""One cell's date and time of day, in the common spellings."""
+"""One cell's date, time of day and offset from UTC, in the common spellings.
+
+The patterns apply to text in lower case, with single spaces.
+"""
 
 import datetime
 import re
 from typing import Any, NamedTuple
 
-DAY_S = 86_400
-_EPOCH = datetime.datetime(1970, 1, 1)
-_MONTHS = (
-    "january januar janvier enero jän",
-    "february februar février febrero",
-    "march märz mrz mars marzo",
-    "april avril abril",
-    "may mai mayo",
-    "june juni juin junio",
-    "july juli juillet julio",
-    "august août agosto",
-    "september septembre septiembre",
-    "october oktober octobre octubre",
-    "november novembre noviembre",
-    "december dezember décembre diciembre",
-)
-_FILLERS = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so|st|nd|rd|th|t|at|of|de")
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1}
-_ZONE_HOURS |= {"mesz": 2, "eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7}
-_ZONE_HOURS |= {"mdt": -6, "pst": -8, "pdt": -7}
-_CLOCK = re.compile(
-    r"(?<![\d:])(?P<h>\d\d?)(?:[ab]?[:h](?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m\b))"
-    r" ?(?:(?P<half>[ap])\.?m\b\.?|uhr|h\b)?",
-    re.ASCII,
-)
-_OFFSET = re.compile(r"(?:utc|gmt)? ?(?P<sign>[-+])(?P<h>\d\d?)(?::?(?P<m>\d\d))?(?: ?\[.*\]| [a-z]+)?")
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[t _:]?(\d\d)(\d\d)?(\d\d)?)?(?=z?$|[-+ ])")
+from .dates import Date, in_every_order, parse_date
 
-Date = tuple[int, int, int]
+MINUTE_S = 60
+HOUR_S = 3600
+DAY_S = 86_400
+
+# No spelling of a time is longer, and the limit bounds the work of the patterns.
+_MAX_STAMP_CHARACTERS = 80
+# Spreadsheets count days from the turn of 1900, so a time of 24:00 or more comes back as a date there.
+_SPREADSHEET_MIDNIGHT = datetime.datetime(1899, 12, 31)
+_FIRST_YEAR_OF_DATES = 1901
+
+_MAX_OFFSET_H = 14
+_ZONES_BY_OFFSET_H = {
+    -8: "pst",
+    -7: "pdt mst",
+    -6: "mdt cst",
+    -5: "cdt est",
+    -4: "edt",
+    0: "z utc gmt wet",
+    1: "west bst cet mez",
+    2: "cest mesz eet",
+    3: "eest",
+}
+_ZONE_OFFSET_H = {zone: hours for hours, zones in _ZONES_BY_OFFSET_H.items() for zone in zones.split()}
+
+# A time of day: "13:00", "13h00", "1:00:30.5 p.m.", "1pm" or "13:00 uhr".
+_CLOCK = re.compile(
+    r"""
+    (?<![\d:])
+    (?P<hour> \d\d? )
+    (?:
+        [ab]?                                     # 2a:00 and 2b:00 tell a repeated hour apart
+        [:h] (?P<minute> \d\d )
+        (?: : (?P<second> \d\d (?:[.,]\d+)? ) )?
+      | (?= [ ]? [ap] \.? m \b )                  # an hour alone needs am or pm
+    )
+    [ ]?
+    (?: (?P<half_day> [ap] ) \.? m \b \.? | uhr | h\b )?
+    """,
+    re.ASCII | re.VERBOSE,
+)
+# An offset from UTC: "+02:00", "-0500", "utc+2" or "+02:00[europe/berlin]".
+_OFFSET = re.compile(
+    r"""
+    (?: utc | gmt )? [ ]?
+    (?P<sign> [-+] ) (?P<hours> \d\d? ) (?: :? (?P<minutes> \d\d ) )?
+    (?: [ ]? \[ .* \] | [ ] [a-z]+ )?  # the zone's name adds nothing
+    """,
+    re.VERBOSE,
+)
+# A stamp without marks: "20250415", "2025041513" or "20250415t130000z".
+_COMPACT = re.compile(
+    r"""
+    (?P<year> \d{4} ) (?P<month> \d\d ) (?P<day> \d\d )
+    (?: [t _:]? (?P<hour> \d\d ) (?P<minute> \d\d )? (?P<second> \d\d )? )?
+    (?= z?$ | [-+ ] )  # only a zone may follow
+    """,
+    re.VERBOSE,
+)
+# The "13.00" of "15.4.2025 13.00".
+_DOTTED_CLOCK = re.compile(
+    r"""
+    (?<= \d{4} [ ] )  # after the year
+    (?P<hour> \d\d? ) \. (?P<minute> \d\d ) (?: \.00 )? $
+    """,
+    re.VERBOSE,
+)
+# What may follow the time of day.
+_SPACED_END = re.compile(r"(-|to) ")  # 13:00 - 14:00
+_JOINED_END = re.compile(r"-\d\d?:\d\d")  # 13:00-14:00
+_ZONE_IN_BRACKETS = re.compile(r"\((?P<zone>[a-z]+)$")  # 13:00 - 14:00 (cet, once ")" is stripped
+_PART_OF_DATE = re.compile(r"\d{4}|\d[./]\d")  # 13:00 15.04.2025
 
 
 class Stamp(NamedTuple):
-    """`dates` holds (year, month, day) under each order that the spelling allows: dmy, mdy or ymd."""
+    """What one cell says of the time. A part that it does not give is None."""
 
-    dates: dict[str, Date] | None = None
-    clock_s: int | None = None
-    offset_s: int | None = None
+    dates: dict[str, Date] | None = None  # under each of dates.ORDERS that the spelling allows
+    clock_s: int | None = None  # since midnight
+    offset_s: int | None = None  # ahead of UTC
 
 
-def stamp(cell: Any) -> Stamp:
+def parse_stamp(cell: Any) -> Stamp:
     """Read a date, a time of day or both. Raise ValueError for anything else."""
     if isinstance(cell, datetime.datetime):
-        # Spreadsheets count days from the turn of 1900, so 24:00 comes back as a date there.
-        if cell.year < 1901:
-            return Stamp(clock_s=round((cell - datetime.datetime(1899, 12, 31)).total_seconds()))
-        return Stamp(_certain((cell.year, cell.month, cell.day)), stamp(cell.time()).clock_s)
+        if cell.year < _FIRST_YEAR_OF_DATES:
+            return Stamp(clock_s=round((cell - _SPREADSHEET_MIDNIGHT).total_seconds()))
+        return Stamp(dates=_dates_of(cell), clock_s=_seconds_of(cell.time()))
     if isinstance(cell, datetime.date):
-        return Stamp(_certain((cell.year, cell.month, cell.day)))
+        return Stamp(dates=_dates_of(cell))
     if isinstance(cell, datetime.time):
-        return Stamp(
-            clock_s=round(cell.hour * 3600 + cell.minute * 60 + cell.second + cell.microsecond / 1e6)
-        )
+        return Stamp(clock_s=_seconds_of(cell))
     if isinstance(cell, datetime.timedelta):
         return Stamp(clock_s=round(cell.total_seconds()))
-    text = " ".join(str(cell).lower().replace("\u2013", "-").replace("\u2212", "-").split())
-    if len(text) > 80:
+
+    with_plain_dashes = str(cell).lower().replace("\u2013", "-").replace("\u2212", "-")
+    text = " ".join(with_plain_dashes.split())
+    if len(text) > _MAX_STAMP_CHARACTERS:
         raise ValueError(text)
-    return _spelt(_separated(text))
+    return _parse_text(_with_usual_marks(text))
 
 
-def day_number(date: Date) -> int:
-    """Return the days since 1970. Raise ValueError if there is no such date."""
-    if not 1900 <= date[0] <= 2200 or max(date[1:]) > 31:
-        raise ValueError(date)
-    return (datetime.datetime(*date) - _EPOCH).days
+def is_stamp(cell: Any) -> bool:
+    """Say whether a cell holds a date, a time of day or both."""
+    try:
+        parse_stamp(cell)
+    except ValueError:
+        return False
+    return True
 
 
-def _certain(date: Date) -> dict[str, Date]:
-    return dict.fromkeys(("dmy", "mdy", "ymd"), date)
+def _dates_of(date: datetime.date) -> dict[str, Date]:
+    return in_every_order(Date(date.year, date.month, date.day))
 
 
-def _separated(text: str) -> str:
-    """Respell 20250415T0100 and 15.4.2025 1.00 with the usual marks."""
-    if match := _COMPACT.match(text):
-        year, month, day, hour, minute, second = match.groups()
-        clock = f" {hour}:{minute or '00'}:{second or '00'}" if hour else ""
-        return f"{year}-{month}-{day}{clock}{text[match.end() :]}"
-    return re.sub(r"(?<=\d{4} )(\d\d?)\.(\d\d)(?:\.00)?$", r"\1:\2", text)
+def _seconds_of(time: datetime.time) -> int:
+    return round(time.hour * HOUR_S + time.minute * MINUTE_S + time.second + time.microsecond / 1e6)
 
 
-def _spelt(text: str) -> Stamp:
+def _with_usual_marks(text: str) -> str:
+    """Respell 20250415t0100 and 15.4.2025 1.00 with hyphens and colons."""
+    compact = _COMPACT.match(text)
+    if compact is None:
+        return _DOTTED_CLOCK.sub(r"\g<hour>:\g<minute>", text)
+    respelt = f"{compact['year']}-{compact['month']}-{compact['day']}"
+    if compact["hour"]:
+        respelt += f" {compact['hour']}:{compact['minute'] or '00'}:{compact['second'] or '00'}"
+    return respelt + text[compact.end() :]
+
+
+def _parse_text(text: str) -> Stamp:
+    """Find the time of day. As a rule, the date stands before it and the zone after it."""
     clock = _CLOCK.search(text)
     if clock is None:
-        return Stamp(_dates(text))
-    before, after = text[: clock.start()].strip(" ,"), text[clock.end() :].strip(" ,()")
+        return Stamp(dates=parse_date(text))
+    date_text = text[: clock.start()].strip(" ,")
+    rest = text[clock.end() :].strip(" ,()")
+
     # In "00:00-01:00" the rest is the step's end; an offset from UTC comes only with a date.
-    if re.match(r"(-|to) ", after) or (not before and re.fullmatch(r"-\d\d?:\d\d", after)):
-        zone = re.search(r"\(([a-z]+)$", after)
-        after = zone[1] if zone else ""
-    if not before and re.search(r"\d{4}|\d[./]\d", after):
-        before, after = after, ""
-    return Stamp(_dates(before) if before else None, _clock_s(clock), _offset_s(after))
+    gives_end = _SPACED_END.match(rest) or (not date_text and _JOINED_END.fullmatch(rest))
+    if gives_end:
+        bracketed = _ZONE_IN_BRACKETS.search(rest)
+        zone_text = bracketed["zone"] if bracketed else ""
+    elif not date_text and _PART_OF_DATE.search(rest):
+        date_text = rest
+        zone_text = ""
+    else:
+        zone_text = rest
+
+    dates = parse_date(date_text) if date_text else None
+    return Stamp(dates, _clock_s(clock), _offset_s(zone_text))
 
 
 def _clock_s(clock: re.Match[str]) -> int:
-    hour, minute = int(clock["h"]), int(clock["m"] or 0)
-    second = float((clock["s"] or "0").replace(",", "."))
-    if minute > 59 or second >= 60 or (clock["half"] and hour > 12):
+    """Return the seconds since midnight. The hour may pass 24, for times that run on over several days."""
+    hour = int(clock["hour"])
+    minute = int(clock["minute"] or 0)
+    second = float((clock["second"] or "0").replace(",", "."))
+    half_day = clock["half_day"]
+    if minute > 59 or second >= 60 or (half_day and hour > 12):
         raise ValueError(clock[0])
-    if clock["half"]:
-        hour = hour % 12 + 12 * (clock["half"] == "p")
-    return round(hour * 3600 + minute * 60 + second)
+    if half_day == "a":
+        hour = hour % 12
+    elif half_day == "p":
+        hour = hour % 12 + 12
+    return round(hour * HOUR_S + minute * MINUTE_S + second)
 
 
-def _offset_s(text: str) -> int | None:
-    if not text:
+def _offset_s(zone_text: str) -> int | None:
+    if not zone_text:
         return None
-    if text in _ZONE_HOURS:
-        return _ZONE_HOURS[text] * 3600
-    match = _OFFSET.fullmatch(text)
-    if match is None or int(match["h"]) > 14 or int(match["m"] or 0) > 59:
-        raise ValueError(text)
-    return int(f"{match['sign']}1") * (int(match["h"]) * 3600 + int(match["m"] or 0) * 60)
-
-
-def _dates(text: str) -> dict[str, Date]:
-    parts = re.findall(r"[0-9]+", text)
-    words = [word for word in re.findall(r"[^\W\d_]+", text) if not _FILLERS.fullmatch(word)]
-    if len(words) == 1 and len(parts) == 2:
-        year, day = parts if len(parts[0]) == 4 else parts[::-1]
-        return _certain((_year(year), _month(words[0]), int(day)))
-    if words or len(parts) != 3:
-        raise ValueError(text)
-    first, second, third = parts
-    if len(first) == 4:
-        return _certain((int(first), int(second), int(third)))
-    dates = {"dmy": (_year(third), int(second), int(first))}
-    # Nobody who writes dates with dots puts the month first, unless the day is past the twelfth.
-    if "." not in text or int(second) > 12:
-        dates["mdy"] = (_year(third), int(first), int(second))
-    if "-" in text and len(third) == 2:
-        dates["ymd"] = (_year(first), int(second), int(third))
-    return dates
-
-
-def _year(digits: str) -> int:
-    return int(digits) + (2000 if len(digits) == 2 else 0)
-
-
-def _month(word: str) -> int:
-    fitting = [
-        n for n, names in enumerate(_MONTHS, start=1) if any(m.startswith(word) for m in names.split())
-    ]
-    if len(word) < 3 or len(fitting) != 1:
-        raise ValueError(word)
-    return fitting[0]
+    if zone_text in _ZONE_OFFSET_H:
+        return _ZONE_OFFSET_H[zone_text] * HOUR_S
+    offset = _OFFSET.fullmatch(zone_text)
+    if offset is None:
+        raise ValueError(zone_text)
+    hours = int(offset["hours"])
+    minutes = int(offset["minutes"] or 0)
+    if hours > _MAX_OFFSET_H or minutes > 59:
+        raise ValueError(zone_text)
+    seconds = hours * HOUR_S + minutes * MINUTE_S
+    return -seconds if offset["sign"] == "-" else seconds

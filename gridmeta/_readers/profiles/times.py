@@ -1,4 +1,7 @@
-"""From the time columns of a sheet to each row's date, time of day and offset from UTC."""
+"""From the time columns of a sheet to each row's date, time of day and offset from UTC.
+
+Every array here has one entry for each row of data, in the order of the rows.
+"""
 
 import re
 from dataclasses import dataclass
@@ -6,257 +9,269 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.errors import InputError, listing
+from ..._core.arrays import Float, Int
+from ..._core.errors import InputError
+from .dates import ORDERS, day_number
+from .headings import time_kind
 from .numbers import readings
-from .sheet import Column, Sheet, time_kind
-from .stamps import DAY_S, Stamp, day_number, stamp
+from .sheet import Column, Sheet
+from .stamps import DAY_S, MINUTE_S, Stamp, is_stamp, parse_stamp
+from .time_columns import (
+    MAX_DAY_COUNT,
+    MIN_DAY_COUNT,
+    NOMINAL_DAY,
+    SPREADSHEET_DAY_ZERO,
+    TimeColumns,
+    as_numbers,
+)
 
-# The date of profiles that give none: a Monday, far from any change of the clocks.
-NOMINAL_DAY = day_number((2001, 1, 1))
-_SPREADSHEET_DAY_ZERO = -25_569
-_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_MINUTES_PER_HOUR = 60
+_MINUTES_PER_DAY = 1440
+# The lengths of the days on which the clocks change.
+_SHORTEST_DAY_H = 23
+_LONGEST_DAY_H = 25
+# A number between these is a Unix time, from 1998 to 2096.
+_MIN_UNIX_S = 9e8
+_MAX_UNIX_S = 4e9
+# A number from here on is no count of hours or minutes, but may be a date such as 20250415.
+_MAX_CLOCK_NUMBER = 1e6
+# A time without a date may run on for many days, but must stay within the range of pandas' times.
+_MAX_UNDATED_CLOCK_S = 10_000 * DAY_S
+
+# The start of "2025041513", which could also pass for a Unix time.
+_COMPACT_DATE = re.compile(
+    r"""
+    (?P<year>  20\d\d )
+    (?P<month> 0[1-9] | 1[0-2] )
+    (?P<day>   [0-3]\d )
+    """,
+    re.VERBOSE,
+)
+# The heading "time (utc)".
+_NAMES_UTC = re.compile(
+    r"""
+    (?<![a-z]) (utc|gmt)
+    (?! [a-z] | \s* [-+] )  # but not "utc+1"
+    """,
+    re.VERBOSE,
+)
 
 
 @dataclass(frozen=True)
 class Times:
-    """One reading of the time columns, in the order of the rows."""
+    """One reading of the time columns."""
 
-    day: np.ndarray  # since 1970
-    clock_s: np.ndarray
-    offset_s: np.ndarray | None = None
-    is_dated: bool = True
+    day: Int  # since 1970
+    clock_s: Int  # since that day's midnight
+    offset_s: Int | None = None  # ahead of UTC, if the file says
+    is_dated: bool = True  # if not, the days count from NOMINAL_DAY
     counts_hours: bool = False  # the clock is a numbering of the day's hours, which may run to 25
 
     @property
-    def local_s(self) -> np.ndarray:
+    def local_s(self) -> Int:
+        """The seconds since 1970 on the local clock."""
         return self.day * DAY_S + self.clock_s
 
 
-def time_columns(sheet: Sheet) -> tuple[dict[str, Column], list[Column]]:
-    """Split the columns into those that give the time, by kind, and those that hold values."""
-    timing: dict[str, Column] = {}
-    others = []
-    for column in sheet.columns:
-        kind = time_kind(column.heading)
-        if _is_row_counter(column) and any(time_kind(c.heading) for c in sheet.columns if c is not column):
-            continue
-        if kind in timing:
-            raise InputError(
-                f"{sheet.source}, row {sheet.header_row}: the columns {timing[kind].heading!r} and "
-                f"{column.heading!r} both give the time. Keep one."
-            )
-        if kind:
-            timing[kind] = column
-        else:
-            others.append(column)
-    # Each step ends where the next one starts.
-    timing.pop("end", None)
-    if not timing and others and (not others[0].heading or _is_stamp(others[0].cells[0])):
-        timing["time"] = others.pop(0)
-    if not timing:
-        raise InputError(
-            f"{sheet.source}, row {sheet.header_row}: none of the columns "
-            f"({listing(column.heading for column in others)}) gives the start of each step. "
-            "Add one headed 'time' or 'hour'."
-        )
-    return timing, others
+def candidate_times(sheet: Sheet, columns: TimeColumns) -> dict[str, Times]:
+    """Return every distinct reading of the times, by its order of day and month.
 
+    Times that have no such order have one reading, under the empty name.
+    """
+    clock = columns.clock
+    numbers = as_numbers(clock)
+    if numbers is not None and columns.date is None:
+        absolute = _absolute_times(clock, numbers)
+        if absolute is not None:
+            return {"": absolute}
 
-def _is_row_counter(column: Column) -> bool:
-    if column.heading.lower() not in ("", "index", "step", "#", "no", "no.", "nr"):
-        return False
-    numbers = [readings(cell).get(".") for cell in column.cells]
-    return any(numbers == list(range(start, start + len(numbers))) for start in (0, 1))
-
-
-def _is_stamp(cell: Any) -> bool:
-    try:
-        stamp(cell)
-    except ValueError:
-        return False
-    return True
-
-
-def candidate_times(sheet: Sheet, timing: dict[str, Column]) -> dict[str, Times]:
-    """Return every distinct reading of the times, by the name of its order of day and month."""
-    date, clock = _date_and_clock(sheet, timing)
-    numbers = _numbers(clock)
-    if numbers is not None and date is None and (absolute := _from_day_counts(clock, numbers)):
-        return {"": absolute}
-    if numbers is None or not (np.abs(numbers) < 1e6).all():
-        stamps = _stamps(sheet, clock)
-        clock_s = np.array([each.clock_s or 0 for each in stamps])
-        _refuse_late_clocks(sheet, clock, stamps)
-        if _gives_ends(clock) and len(distinct := np.unique(clock_s)) > 1:
-            clock_s = clock_s - np.diff(distinct).min()
-    else:
+    if numbers is not None and (np.abs(numbers) < _MAX_CLOCK_NUMBER).all():
         stamps = []
-        clock_s = _from_hours(sheet, clock, numbers, date is not None)
-    if not stamps and timing.get("minute", clock) is not clock:
-        clock_s = clock_s + _minutes_s(sheet, timing["minute"])
-    offset_s = _offsets(sheet, clock, stamps)
-    if date is None and not any(each.dates for each in stamps):
-        return {"": Times(NOMINAL_DAY + _days_passed(clock_s), clock_s, offset_s, is_dated=False)}
-    dated = (clock, stamps) if date is None or any(s.dates for s in stamps) else (date, _stamps(sheet, date))
+        clock_s = _clock_from_numbers(sheet, columns, numbers)
+        if columns.minute is not None:
+            clock_s = clock_s + _minutes_s(sheet, columns.minute)
+    else:
+        stamps = _parse_stamps(sheet, clock)
+        clock_s = _clock_from_stamps(sheet, clock, stamps)
+    offset_s = _offsets_s(sheet, clock, stamps)
+
+    if any(stamp.dates for stamp in stamps):
+        days_by_order = _days_by_order(sheet, clock, stamps)
+    elif columns.date is not None:
+        days_by_order = _days_by_order(sheet, columns.date, _parse_stamps(sheet, columns.date))
+    else:
+        day = NOMINAL_DAY + _midnights_passed(clock_s)
+        return {"": Times(day, clock_s, offset_s, is_dated=False)}
     return {
-        order: Times(day, clock_s, offset_s, counts_hours=not stamps)
-        for order, day in _days(sheet, *dated).items()
+        order: Times(day, clock_s, offset_s, counts_hours=not stamps) for order, day in days_by_order.items()
     }
 
 
-def _date_and_clock(sheet: Sheet, timing: dict[str, Column]) -> tuple[Column | None, Column]:
-    date = timing.get("date")
-    clock = timing.get("time") or timing.get("hour") or timing.get("minute")
-    if "time" in timing and "hour" in timing and date is None and _holds_dates_only(timing["time"]):
-        date, clock = timing["time"], timing["hour"]
-    if date is not None and "month" in timing and _numbers(date) is not None:
-        years = timing["year"].cells if "year" in timing else [2001] * len(date.cells)
-        parts = zip(years, timing["month"].cells, date.cells, strict=True)
-        date = Column(date.heading, ["-".join(map(str, part)) for part in parts])
-    if date is None and clock is None:
-        raise InputError(f"{sheet.source}, row {sheet.header_row}: add a column headed 'time' or 'hour'.")
-    if date is None or clock is None:
-        return None, date or clock  # type: ignore[return-value]
-    # People write a day's date once, in its first row.
-    cells = list(date.cells)
-    for row in range(1, len(cells)):
-        cells[row] = cells[row - 1] if cells[row] is None else cells[row]
-    return Column(date.heading, [_respelt_day(cell) for cell in cells]), clock
+def _gives_ends(column: Column) -> bool:
+    """Say whether the column gives each step's end, as "hour ending" and its short form "HE" do."""
+    heading = column.heading.lower()
+    return "ending" in heading or heading == "he"
 
 
-def _holds_dates_only(column: Column) -> bool:
-    return all(_is_stamp(cell) and not stamp(cell).clock_s for cell in set(column.cells) - {None})
+# Times that are written as numbers
 
 
-def _respelt_day(cell: Any) -> Any:
-    """Spell a spreadsheet's day count, or the number of a day in the horizon, as a date."""
-    number = readings(cell).get(".", -1.0)
-    if number % 1 or not (0 <= number <= 366 or 30_000 < number < 80_000):
-        return cell
-    return str(
-        np.datetime64(int(number) + (NOMINAL_DAY - 1 if number <= 366 else _SPREADSHEET_DAY_ZERO), "D")
-    )
-
-
-def _numbers(column: Column) -> np.ndarray | None:
-    numbers = []
-    for cell in column.cells:
-        if not (found := readings(cell)):
-            return None
-        numbers.append(min(found.values(), key=abs))
-    return np.array(numbers)
-
-
-def _from_day_counts(column: Column, numbers: np.ndarray) -> Times | None:
-    """Read spreadsheet day counts, and Unix seconds or milliseconds."""
+def _absolute_times(column: Column, numbers: Float) -> Times | None:
+    """Read spreadsheet day counts, or Unix seconds or milliseconds. Return None for other numbers."""
     if time_kind(column.heading) in ("hour", "minute") or all(map(_is_compact_date, column.cells)):
         return None
-    if ((numbers > 30_000) & (numbers < 80_000)).all():
-        seconds = np.round((numbers + _SPREADSHEET_DAY_ZERO) * 1440).astype(np.int64) * 60
-        return Times(seconds // DAY_S, seconds % DAY_S)
-    for per_second in (1, 1000):
-        if ((numbers > 9e8 * per_second) & (numbers < 4e9 * per_second)).all():
-            seconds = np.round(numbers / per_second).astype(np.int64)
-            return Times(seconds // DAY_S, seconds % DAY_S, np.zeros_like(seconds))
+    if _all_between(numbers, MIN_DAY_COUNT, MAX_DAY_COUNT):
+        # A fraction of a day is seldom exact, so it is rounded to the minute.
+        minutes = np.round((numbers + SPREADSHEET_DAY_ZERO) * _MINUTES_PER_DAY).astype(np.int64)
+        seconds = minutes * MINUTE_S
+        return Times(day=seconds // DAY_S, clock_s=seconds % DAY_S)
+    for ticks_per_s in (1, 1000):
+        if _all_between(numbers, _MIN_UNIX_S * ticks_per_s, _MAX_UNIX_S * ticks_per_s):
+            seconds = np.round(numbers / ticks_per_s).astype(np.int64)
+            return Times(day=seconds // DAY_S, clock_s=seconds % DAY_S, offset_s=np.zeros_like(seconds))
     return None
 
 
+def _all_between(numbers: Float, low: float, high: float) -> bool:
+    return bool(((numbers > low) & (numbers < high)).all())
+
+
 def _is_compact_date(cell: Any) -> bool:
-    return bool(re.match(r"20\d\d(0[1-9]|1[0-2])[0-3]\d", str(cell))) and _is_stamp(cell)
+    return bool(_COMPACT_DATE.match(str(cell))) and is_stamp(cell)
 
 
-def _from_hours(sheet: Sheet, column: Column, numbers: np.ndarray, is_dated: bool) -> np.ndarray:
+def _clock_from_numbers(sheet: Sheet, columns: TimeColumns, numbers: Float) -> Int:
+    """Return the start of each step in seconds, from a count of hours or minutes."""
+    column = columns.clock
     kind = time_kind(column.heading)
-    if numbers.min() < 0:
+    smallest = numbers.min()
+    largest = numbers.max()
+    if smallest < 0:
         raise sheet.fault(int(numbers.argmin()), "the time is negative. Count from 0 or 1.", column)
     if kind == "minute":
-        return np.round(numbers * 60).astype(np.int64)
+        return np.round(numbers * MINUTE_S).astype(np.int64)
+
     # Without a unit, 0 to 95 may be quarter hours, and 0.5 may be noon.
-    if kind != "hour" and (
-        kind == "date" or numbers.max() > 25 or (numbers.max() <= 1 and (numbers % 1).any())
-    ):
+    has_fractions = (numbers % 1).any()
+    may_be_days = kind == "date" or (largest <= 1 and has_fractions)
+    if kind != "hour" and (may_be_days or largest > _LONGEST_DAY_H):
         raise sheet.fault(
             int(numbers.argmax()),
-            f"the unit of {numbers.max():g} is unknown. Head the column 'hour' or 'minute', or give times.",
+            f"the unit of {largest:g} is unknown. Head the column 'hour' or 'minute', or give times.",
             column,
         )
-    is_whole_day = numbers.min() == 1 and numbers.max() >= 23
-    is_from_one = (is_whole_day or (is_dated and numbers.max() == 24)) and numbers.min() > 0
-    shift = (is_from_one or _gives_ends(column)) and not (numbers % 1).any()
-    return np.round((numbers - shift) * 60).astype(np.int64) * 60
+
+    # Where the hours count from 1, hour 1 starts at midnight.
+    is_whole_day_from_one = smallest == 1 and largest >= _SHORTEST_DAY_H
+    ends_a_date_at_24 = columns.date is not None and smallest > 0 and largest == 24
+    counts_from_one = is_whole_day_from_one or ends_a_date_at_24 or _gives_ends(column)
+    hours = numbers - 1 if counts_from_one and not has_fractions else numbers
+    minutes = np.round(hours * _MINUTES_PER_HOUR).astype(np.int64)
+    return minutes * MINUTE_S
 
 
-def _gives_ends(column: Column) -> bool:
-    """Say whether the column gives each step's end, as "hour ending" does."""
-    return bool(re.search(r"ending|^he$", column.heading.lower()))
+def _minutes_s(sheet: Sheet, column: Column) -> Int:
+    """Return a column of minutes past the hour, in seconds."""
+    not_a_number = -1
+    minutes = np.array([readings(cell).get(".", not_a_number) for cell in column.cells])
+    is_wrong = (minutes < 0) | (minutes > _MINUTES_PER_HOUR)
+    if is_wrong.any():
+        raise sheet.fault(int(is_wrong.argmax()), "give the minute as a number from 0 to 59.", column)
+    return np.round(minutes * MINUTE_S).astype(np.int64)
 
 
-def _minutes_s(sheet: Sheet, column: Column) -> np.ndarray:
-    minutes = np.array([readings(cell).get(".", -1) for cell in column.cells])
-    if (wrong := (minutes < 0) | (minutes > 60)).any():
-        raise sheet.fault(int(wrong.argmax()), "give the minute as a number from 0 to 59.", column)
-    return np.round(minutes * 60).astype(np.int64)
+# Times that are written as dates and times of day
 
 
-def _stamps(sheet: Sheet, column: Column) -> list[Stamp]:
+def _parse_stamps(sheet: Sheet, column: Column) -> list[Stamp]:
     stamps = []
     for row, cell in enumerate(column.cells):
         try:
-            stamps.append(stamp(cell))
+            stamps.append(parse_stamp(cell))
         except ValueError:
-            if readings(cell) and row < (odd := _first_text(column)):
-                row, cell = odd, column.cells[odd]
-            what = "the time is blank" if cell is None else f"{str(cell)[:40]!r} is not a date or time"
-            raise sheet.fault(row, f"{what}. Write it as 2025-04-15 13:00.", column) from None
+            raise _not_a_time(sheet, column, row) from None
     return stamps
 
 
-def _first_text(column: Column) -> int:
-    """In a column of hour numbers, the culprit is the first cell that is not one."""
-    return next((row for row, cell in enumerate(column.cells) if not readings(cell)), 0)
+def _not_a_time(sheet: Sheet, column: Column, row: int) -> InputError:
+    if readings(column.cells[row]):
+        # In a column of hour numbers, the culprit is the first cell that is not one.
+        rows_of_text = (position for position, cell in enumerate(column.cells) if not readings(cell))
+        row = max(row, next(rows_of_text, 0))
+    cell = column.cells[row]
+    complaint = "the time is blank" if cell is None else f"{str(cell)[:40]!r} is not a date or time"
+    return sheet.fault(row, f"{complaint}. Write it as 2025-04-15 13:00.", column)
 
 
-def _refuse_late_clocks(sheet: Sheet, column: Column, stamps: list[Stamp]) -> None:
-    for row, each in enumerate(stamps):
-        if not 0 <= (each.clock_s or 0) <= (DAY_S if each.dates else 10_000 * DAY_S):
+def _clock_from_stamps(sheet: Sheet, column: Column, stamps: list[Stamp]) -> Int:
+    """Return the start of each step in seconds since midnight. A date alone stands for its midnight."""
+    for row, stamp in enumerate(stamps):
+        latest_s = DAY_S if stamp.dates else _MAX_UNDATED_CLOCK_S
+        if not 0 <= (stamp.clock_s or 0) <= latest_s:
             raise sheet.fault(row, f"{column.cells[row]} is not a time of day. Mend it.", column)
 
-
-def _offsets(sheet: Sheet, column: Column, stamps: list[Stamp]) -> np.ndarray | None:
-    missing = [each.offset_s is None for each in stamps]
-    if all(missing):
-        is_utc = re.search(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+])", column.heading.lower())
-        return np.zeros(len(column.cells), dtype=np.int64) if is_utc else None
-    if any(missing):
-        raise sheet.fault(missing.index(True), "the time has no zone, as other rows do. Add it.", column)
-    return np.array([each.offset_s for each in stamps])
+    clock_s = np.array([stamp.clock_s or 0 for stamp in stamps])
+    if _gives_ends(column):
+        steps_s = np.diff(np.unique(clock_s))
+        if steps_s.size:
+            return clock_s - steps_s.min()
+    return clock_s
 
 
-def _days_passed(clock_s: np.ndarray) -> np.ndarray:
+def _offsets_s(sheet: Sheet, column: Column, stamps: list[Stamp]) -> Int | None:
+    """Return the offsets from UTC that the cells or the heading give, or None."""
+    is_missing = [stamp.offset_s is None for stamp in stamps]
+    if all(is_missing):
+        if _NAMES_UTC.search(column.heading.lower()):
+            return np.zeros(len(column.cells), dtype=np.int64)
+        return None
+    if any(is_missing):
+        raise sheet.fault(is_missing.index(True), "the time has no zone, as other rows do. Add it.", column)
+    return np.array([stamp.offset_s for stamp in stamps])
+
+
+# The days
+
+
+def _midnights_passed(clock_s: Int) -> Int:
     """Count the midnights in times without a date. Rows that are merely out of order pass none."""
     change_s = np.diff(clock_s, prepend=clock_s[0])
-    wraps = (change_s < -DAY_S / 2) & (change_s > -DAY_S)
-    return np.cumsum(wraps) if (wraps == (change_s < 0)).all() else np.zeros_like(clock_s)
+    goes_back = change_s < 0
+    passes_midnight = (change_s < -DAY_S / 2) & (change_s > -DAY_S)
+    if (passes_midnight == goes_back).all():
+        return np.cumsum(passes_midnight)
+    return np.zeros_like(clock_s)
 
 
-def _days(sheet: Sheet, column: Column, stamps: list[Stamp]) -> dict[str, np.ndarray]:
-    found: dict[str, np.ndarray] = {}
-    furthest = 0
-    for order, name in _ORDERS.items():
-        days: list[int] = []
-        try:
-            for each in stamps:
-                days.append(day_number((each.dates or {})[order]))
-        except (KeyError, ValueError):
-            furthest = max(furthest, len(days))
-            continue
-        if not any(np.array_equal(days, other) for other in found.values()):
-            found[name] = np.array(days)
+def _days_by_order(sheet: Sheet, column: Column, stamps: list[Stamp]) -> dict[str, Int]:
+    """Return the days since 1970 under each order that fits every row and gives days of its own."""
+    found: dict[str, Int] = {}
+    furthest_row = 0
+    for order in ORDERS:
+        days = _leading_days(stamps, order)
+        if len(days) < len(stamps):
+            furthest_row = max(furthest_row, len(days))
+        elif not any(np.array_equal(days, other) for other in found.values()):
+            found[order] = np.array(days)
     if not found:
+        # The order that got furthest is the likeliest, so the row that stopped it is the culprit.
         raise sheet.fault(
-            furthest,
-            f"{str(column.cells[furthest])!r} is not a date in the spelling of the other rows. "
+            furthest_row,
+            f"{str(column.cells[furthest_row])!r} is not a date in the spelling of the other rows. "
             "Write it as 2025-04-15 13:00.",
             column,
         )
     return found
+
+
+def _leading_days(stamps: list[Stamp], order: str) -> list[int]:
+    """Return the days since 1970, up to the first stamp that is no date in this order."""
+    days = []
+    for stamp in stamps:
+        if not stamp.dates or order not in stamp.dates:
+            break
+        try:
+            days.append(day_number(stamp.dates[order]))
+        except ValueError:
+            break
+    return days
