@@ -1,4 +1,4 @@
-"""gridmeta compare"""
+"""gridmeta compare: run or resume the study that a file describes."""
 
 from __future__ import annotations
 
@@ -8,9 +8,13 @@ import shlex
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._core.errors import InputError, import_extra
+from . import exit_codes
+
+if TYPE_CHECKING:
+    from .._studies.study import Study
 
 EXAMPLES = """\
   gridmeta compare study.toml
@@ -23,6 +27,9 @@ a study file:
   solvers = ["qsca", "qana", "auto"]
   problems = ["brown", { benchmark = "rastrigin", dimension = 10, shift = true }]
 """
+# The flags that replace the study file's entries of the same name.
+_OVERRIDING_FLAGS = ("out", "workers", "runs", "seed", "max_evals")
+# Long enough for a busy scheduler to answer; a mistyped address costs the user this wait.
 _CONNECT_SECONDS = 10
 
 
@@ -45,32 +52,60 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from .._core.tables import plain
     from .._studies.compare import compare
-    from .._studies.studyfile import read_study_file
 
-    flags = {name: getattr(args, name) for name in ("out", "workers", "runs", "seed", "max_evals")}
-    keywords = read_study_file(args.study) | {name: flag for name, flag in flags.items() if flag is not None}
-    if args.scheduler is not None:
-        keywords["workers"] = 1
+    keywords = _study_keywords(args)
     folder = str(keywords["out"])
     try:
-        with _cluster(args.scheduler) as client:
+        with _dask_client(args.scheduler) as client:
             study = compare(
-                **keywords, executor=client, retry_failed=args.retry_failed, progress=sys.stderr.isatty()
+                **keywords,
+                executor=client,
+                retry_failed=args.retry_failed,
+                progress=sys.stderr.isatty(),
             )
     except KeyboardInterrupt:
         print(f"The finished runs are in {folder}. The same command resumes.", file=sys.stderr)
         raise
+
     if args.json:
-        tables = {"runs": study.runs, "summary": study.summary(), "ranks": study.ranks()}
-        print(json.dumps(plain({"out": folder, "seed": study.seed, **tables})))
+        print(_as_json(study, folder))
     else:
         print(f"{study}\n\nFor tests and charts: gridmeta report {shlex.quote(folder)}")
-    return 0 if study.runs["feasible"].any() or study.summary()["best"].notna().any() else 1
+    if study.runs["feasible"].any() or study.summary()["best"].notna().any():
+        return exit_codes.SUCCESS
+    return exit_codes.NOTHING_FEASIBLE
 
 
-def _cluster(address: str | None) -> AbstractContextManager[Any]:
+def _study_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords of `compare`: the study file's, but for those that a flag replaces."""
+    from .._studies.studyfile import read_study_file
+
+    keywords = dict(read_study_file(args.study))
+    for name in _OVERRIDING_FLAGS:
+        value = getattr(args, name)
+        if value is not None:
+            keywords[name] = value
+    if args.scheduler is not None:
+        keywords["workers"] = 1  # the cluster takes the place of the file's local processes
+    return keywords
+
+
+def _as_json(study: Study, folder: str) -> str:
+    from .._core.tables import plain
+
+    content = {
+        "out": folder,
+        "seed": study.seed,
+        "runs": study.runs,
+        "summary": study.summary(),
+        "ranks": study.ranks(),
+    }
+    return json.dumps(plain(content))
+
+
+def _dask_client(address: str | None) -> AbstractContextManager[Any]:
+    """Return a context that gives a client of the scheduler at this address, or None without one."""
     if address is None:
         return nullcontext()
     distributed = import_extra("distributed", "dask", "--scheduler")

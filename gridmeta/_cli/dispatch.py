@@ -1,9 +1,10 @@
-"""gridmeta dispatch"""
+"""gridmeta dispatch: find the best set points of a network."""
 
 import argparse
 
 from .._core.errors import InputError
-from .common import add_network_argument, add_solving_arguments, emit, solving_options
+from .arguments import add_network_argument, add_solving_arguments, solving_options
+from .output import output_result
 
 EXAMPLES = """\
   gridmeta dispatch ieee30
@@ -25,16 +26,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options, objective = solving_options(args), _weights(args.objective)
+    options = solving_options(args)
+    weights = _parse_weights(args.objective)
+
+    # After the checks, so that a mistake is told at once.
     from .._dispatch.api import dispatch
     from .._readers.bundled import load_network
 
-    return emit(dispatch(load_network(args.network), objective, **options), args)
+    net = load_network(args.network)
+    result = dispatch(net, weights, **options)
+    return output_result(result, args)
 
 
-def _weights(text: str) -> dict[str, float]:
-    terms = [term.partition("=") for term in text.split(",")]
-    try:
-        return {name.strip(): float(weight if sign else 1) for name, sign, weight in terms}
-    except ValueError as error:
-        raise InputError(f"--objective is {text!r}. Write weights like cost=1,losses=0.5.") from error
+def _parse_weights(text: str) -> dict[str, float]:
+    """Read "cost=1,losses=40". A name by itself has the weight 1."""
+    weights = {}
+    for term in text.split(","):
+        name, equals_sign, weight = term.partition("=")
+        try:
+            weights[name.strip()] = float(weight) if equals_sign else 1.0
+        except ValueError as error:
+            raise InputError(f"--objective is {text!r}. Write weights like cost=1,losses=0.5.") from error
+    return weights

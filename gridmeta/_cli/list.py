@@ -1,13 +1,17 @@
-"""gridmeta list"""
+"""gridmeta list: name the bundled cases, the solvers and the benchmarks."""
 
 import argparse
 import json
 import textwrap
 
+from . import exit_codes
+
 EXAMPLES = """\
   gridmeta list
   gridmeta list --json
 """
+_BENCHMARK_GROUPS = ("systems", "designs", "classic", "turgut")
+_LINE_WIDTH = 96
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,15 +23,23 @@ def run(args: argparse.Namespace) -> int:
     from .._readers.bundled import BUNDLED
     from ..solvers._registry import solver_names
 
-    groups = {group: benchmarks.names(group) for group in ("systems", "designs", "classic", "turgut")}
     if args.json:
-        print(json.dumps({"cases": [*BUNDLED], "solvers": solver_names(), "benchmarks": benchmarks.names()}))
-        return 0
-    print("Cases", *(f"  {name:<20}{about}" for name, (_, _, about) in BUNDLED.items()), sep="\n")
-    for title, names in {
-        "Solvers": solver_names(),
-        **{f"Benchmarks: {g}": n for g, n in groups.items()},
-    }.items():
-        print(f"\n{title}\n{textwrap.indent(textwrap.fill(', '.join(names), 96), '  ')}")
-    print("\nBenchmarks with the extra cec\n  cec2014_f1 to cec2014_f30, and likewise cec2017 and cec2018")
-    return 0
+        names = {"cases": [*BUNDLED], "solvers": solver_names(), "benchmarks": benchmarks.names()}
+        print(json.dumps(names))
+        return exit_codes.SUCCESS
+
+    print("Cases")
+    for name, (_, _, description) in BUNDLED.items():
+        print(f"  {name:<20}{description}")
+    _print_section("Solvers", solver_names())
+    for group in _BENCHMARK_GROUPS:
+        _print_section(f"Benchmarks: {group}", benchmarks.names(group))
+    print("\nBenchmarks with the extra cec")
+    print("  cec2014_f1 to cec2014_f30, and likewise cec2017 and cec2018")
+    return exit_codes.SUCCESS
+
+
+def _print_section(title: str, names: list[str]) -> None:
+    paragraph = textwrap.fill(", ".join(names), _LINE_WIDTH)
+    print(f"\n{title}")
+    print(textwrap.indent(paragraph, "  "))

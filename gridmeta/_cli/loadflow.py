@@ -1,9 +1,10 @@
-"""gridmeta loadflow"""
+"""gridmeta loadflow: solve a network's load flow, or find all of its solutions."""
 
 import argparse
 
 from .._core.errors import InputError
-from .common import add_network_argument, add_solving_arguments, emit, emit_all, solving_options
+from .arguments import add_network_argument, add_solving_arguments, solving_options
+from .output import output_result, output_results
 
 EXAMPLES = """\
   gridmeta loadflow my_network.json --q-limits
@@ -23,10 +24,14 @@ def run(args: argparse.Namespace) -> int:
     if args.all and args.q_limits:
         raise InputError("--all does not model reactive limits. Leave out --q-limits or --all.")
     options = solving_options(args)
+
+    # After the checks, so that a mistake is told at once.
     from .._loadflow.api import load_flow, load_flow_solutions
     from .._readers.bundled import load_network
 
     net = load_network(args.network)
     if args.all:
-        return emit_all(load_flow_solutions(net, **options), "solutions", args)
-    return emit(load_flow(net, enforce_q_lims=args.q_limits, **options), args)
+        solutions = load_flow_solutions(net, **options)
+        return output_results(solutions, "solutions", args)
+    result = load_flow(net, enforce_q_lims=args.q_limits, **options)
+    return output_result(result, args)

@@ -7,14 +7,15 @@ import logging
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NoReturn
 
 from .._core.errors import InputError, Note, unknown
 from .._core.version import VERSION
+from . import exit_codes
 
-# Each is a module here with `EXAMPLES`, `add_arguments(parser)` and `run(args) -> exit code`.
-# Only the chosen one is imported, and it imports the library inside `run`, so that --help is quick.
+# Each is a module of this folder. Only the chosen one is imported, so that --help is quick.
 COMMANDS = {
     "loadflow": "solve a network's load flow",
     "dispatch": "find the best set points of a network",
@@ -25,6 +26,7 @@ COMMANDS = {
     "report": "write a study's report",
     "list": "list the bundled cases, benchmarks and solvers",
 }
+_DESCRIPTION = "Load flow, optimal dispatch, microgrid scheduling and nonlinear systems."
 _EPILOG = """\
 examples:
   gridmeta dispatch ieee30
@@ -37,58 +39,101 @@ exit codes: 0 solved, 1 nothing feasible found, 2 bad input, 130 interrupted
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser whose errors are InputErrors, so that they are shown like any other bad input."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
 
+    def flags(self) -> list[str]:
+        """Return the spellings of all flags, to suggest one after a misspelling."""
+        return list(self._option_string_actions)
+
 
 def main(argv: Sequence[str] | None = None) -> int:
-    logger, handler = logging.getLogger("gridmeta"), logging.StreamHandler(sys.stderr)
-    logger.addHandler(handler)
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # a name that the terminal cannot encode must not end the run
+    """Run the command with these arguments, by default the process's own, and return the exit code."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot encode must not end the run.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
-            warnings.simplefilter("ignore", FutureWarning)
-            warnings.simplefilter("ignore", Note)
-            args = _parse(list(sys.argv[1:] if argv is None else argv))
+        with _log_to_stderr(), _one_line_warnings():
+            args = _parse(words)
             return int(args.run(args))
     except InputError as error:
         print(f"gridmeta: {error}", file=sys.stderr)
-        return 2
+        return exit_codes.BAD_INPUT
     except KeyboardInterrupt:
         print("gridmeta: interrupted", file=sys.stderr)
-        return 130
+        return exit_codes.INTERRUPTED
     except BrokenPipeError:
         # The reader, such as head, has left; Python would complain again when it flushes.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, sys.stdout.fileno())
+        return exit_codes.SUCCESS
+
+
+@contextmanager
+def _log_to_stderr() -> Iterator[None]:
+    logger = logging.getLogger("gridmeta")
+    handler = logging.StreamHandler(sys.stderr)
+    logger.addHandler(handler)
+    try:
+        yield
     finally:
         logger.removeHandler(handler)
 
 
+@contextmanager
+def _one_line_warnings() -> Iterator[None]:
+    """Show warnings without their place in the code, and only those that the command's user can act on."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+        warnings.simplefilter("ignore", FutureWarning)
+        warnings.simplefilter("ignore", Note)  # the printed result has its notes
+        yield
+
+
 def _parse(words: list[str]) -> argparse.Namespace:
-    if words and not words[0].startswith("-") and words[0] not in COMMANDS:
-        raise unknown("command", words[0], COMMANDS)
-    raw = argparse.RawDescriptionHelpFormatter
-    about = "Load flow, optimal dispatch, microgrid scheduling and nonlinear systems."
-    parser = chosen = _Parser(prog="gridmeta", description=about, epilog=_EPILOG, formatter_class=raw)
+    """Return the arguments, with the chosen command's function as `run`."""
+    if not words:
+        words = ["--help"]
+    first_word = words[0]
+    if not first_word.startswith("-") and first_word not in COMMANDS:
+        raise unknown("command", first_word, COMMANDS)
+
+    parser, command_parsers = _build_parsers()
+    innermost_parser = parser
+    if first_word in COMMANDS:
+        innermost_parser = command_parsers[first_word]
+        _load_command(first_word, innermost_parser)
+
+    args, unrecognised = parser.parse_known_args(words)
+    if unrecognised:
+        raise unknown("argument", unrecognised[0], innermost_parser.flags())
+    return args
+
+
+def _build_parsers() -> tuple[_Parser, dict[str, _Parser]]:
+    """Return the main parser, and one for each command that has no arguments yet."""
+    formatter = argparse.RawDescriptionHelpFormatter  # keeps the examples' lines
+    parser = _Parser(prog="gridmeta", description=_DESCRIPTION, epilog=_EPILOG, formatter_class=formatter)
     parser.add_argument("--version", action="version", version=f"gridmeta {VERSION}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    command_parsers = {}
     for name, summary in COMMANDS.items():
-        # No abbreviations: a later flag must not change what a script's short form means.
-        command = commands.add_parser(
-            name, help=summary, description=summary, formatter_class=raw, allow_abbrev=False
+        command_parsers[name] = commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            formatter_class=formatter,
+            allow_abbrev=False,  # a later flag must not change what a script's short form means
         )
-        if words[:1] == [name]:
-            module = importlib.import_module(f".{name}", __package__)
-            module.add_arguments(command)
-            command.epilog = f"examples:\n{module.EXAMPLES}"
-            command.set_defaults(run=module.run)
-            chosen = command
-    args, rest = parser.parse_known_args(words or ["--help"])
-    if rest:
-        raise unknown("argument", rest[0], chosen._option_string_actions)
-    return args
+    return parser, command_parsers
+
+
+def _load_command(name: str, parser: _Parser) -> None:
+    """Import a command's module, and give the parser its arguments, its examples and its function."""
+    module = importlib.import_module(f".{name}", __package__)
+    module.add_arguments(parser)
+    parser.epilog = f"examples:\n{module.EXAMPLES}"
+    parser.set_defaults(run=module.run)

@@ -1,8 +1,10 @@
-"""gridmeta report"""
+"""gridmeta report: write the report of a stored study."""
 
 import argparse
 import json
 from pathlib import Path
+
+from . import exit_codes
 
 EXAMPLES = """\
   gridmeta report study-results
@@ -27,13 +29,17 @@ def run(args: argparse.Namespace) -> int:
     from .._studies.report.page import all_tables
     from .._studies.study import load_study
 
-    study, first = load_study(*args.folders), args.folders[0]
-    folder = args.out or (first.parent if first.is_file() else first)
+    study = load_study(*args.folders)
+    folder = args.out or _folder_of(args.folders[0])
     page = study.report(folder, args.control, args.alpha, args.tolerance)
     if args.json:
-        print(
-            json.dumps(plain({"report": page, **all_tables(study, args.control, args.alpha, args.tolerance)}))
-        )
+        tables = all_tables(study, args.control, args.alpha, args.tolerance)
+        print(json.dumps(plain({"report": page, **tables})))
     else:
         print(f"Wrote {page}, and its tables as CSV and LaTeX in {page.parent / 'tables'}")
-    return 0
+    return exit_codes.SUCCESS
+
+
+def _folder_of(study_path: Path) -> Path:
+    """Return a study's folder, which the user may have named by a file in it."""
+    return study_path.parent if study_path.is_file() else study_path

@@ -1,12 +1,10 @@
-"""gridmeta roots"""
+"""gridmeta roots: find every root of a benchmark or a Pyomo model that is a system of equations."""
 
 import argparse
 
 from .._pyomo.files import prints_to_stderr
-from .common import emit_all, solving_options
-from .solve import add_arguments, chosen_problem
-
-__all__ = ["EXAMPLES", "add_arguments", "run"]
+from .arguments import add_problem_arguments, add_solving_arguments, chosen_problem, solving_options
+from .output import output_results
 
 EXAMPLES = """\
   gridmeta roots brown
@@ -14,10 +12,15 @@ EXAMPLES = """\
 """
 
 
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_problem_arguments(parser)
+    add_solving_arguments(parser)
+
+
 def run(args: argparse.Namespace) -> int:
     from .._solving import find_roots
 
     options = solving_options(args)
-    with prints_to_stderr():
+    with prints_to_stderr():  # a model's external functions may print, too
         roots = find_roots(chosen_problem(args), **options)
-    return emit_all(roots, "roots", args)
+    return output_results(roots, "roots", args)

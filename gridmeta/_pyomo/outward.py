@@ -1,93 +1,127 @@
-"""Searching variables that have no bounds, in boxes that grow around their starting values."""
+"""Searching variables that have no bounds, in boxes that grow around their starting values.
+
+A box of radius r reaches ``r * max(|start|, 1)`` from the start, on each side that lacks a bound.
+"""
 
 from __future__ import annotations
-
-import copy
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._core.arrays import Float
 from .._core.errors import listing
+from .._core.problem import Problem
 from .._core.run import Halt
 from .._core.stage import Box, Stage
 from ..solvers._auto.solver import search_globally
+from .compile.compiled import SearchedVariables
 
-if TYPE_CHECKING:
-    from .problem import ModelProblem
-
-# The half-width of each box, in units of the starting value's size, or of 1 if that is more.
+# Each box may use half of the remaining budget, so smaller steps would leave nothing for the far ones.
+# A much wider first box would seldom be sampled near the start, where the optimum usually is.
 RADII = (1e1, 1e3, 1e5, 1e7, 1e9)
-_EDGE = 0.01  # share of the box's width
+# A point within this share of the box's width from a made-up bound is taken to be held back by it.
+_EDGE_SHARE = 0.01
 
 
-class Outward:
-    """The true bounds, some of them infinite, and the starting values, some of them None."""
+class GrowingBox:
+    """The boxes of any radius for variables of which some may lack bounds.
 
-    def __init__(self, bounds: list[tuple[float, float]], values: list[float | None]) -> None:
-        self.lower, self.upper = np.reshape(bounds, (-1, 2)).T
-        self.open = np.isinf(self.upper - self.lower)
-        given = np.array(values, dtype=float)
-        middle = np.where(self.open, 0.0, self.lower) / 2 + np.where(self.open, 0.0, self.upper) / 2
-        self.centre = np.clip(np.where(np.isfinite(given), given, middle), self.lower, self.upper)
-        self.start = self.centre if np.isfinite(given).any() else None
+    Attributes
+    ----------
+    is_open : bool
+        Whether any bound is missing. If not, all the boxes are the same.
+    start : ndarray or None
+        The centre of the boxes, if the model has a value for any variable.
+    """
 
-    def box(self, radius: float) -> tuple[Float, Float]:
-        reach = radius * np.maximum(np.abs(self.centre), 1.0)
+    def __init__(self, variables: SearchedVariables) -> None:
+        self._variables = variables
+        self._lacks_lower = np.isinf(variables.lower)
+        self._lacks_upper = np.isinf(variables.upper)
+        self._lacks_bound = np.isinf(variables.upper - variables.lower)
+        self.is_open = bool(self._lacks_bound.any())
+
+        # A variable without a value starts in the middle of its bounds, or as near to 0 as it may.
+        lower_or_zero = np.where(self._lacks_bound, 0.0, variables.lower)
+        upper_or_zero = np.where(self._lacks_bound, 0.0, variables.upper)
+        middle = lower_or_zero / 2 + upper_or_zero / 2
+        has_value = np.isfinite(variables.values)
+        guess = np.where(has_value, variables.values, middle)
+        self._centre: Float = np.clip(guess, variables.lower, variables.upper)
+        self.start = self._centre if has_value.any() else None
+
+    def at(self, radius: float) -> Box:
+        """Return the box of this radius. Its made-up bounds are whole numbers, which suits integers."""
+        reach = radius * np.maximum(np.abs(self._centre), 1.0)
+        lower = np.where(self._lacks_lower, np.floor(self._centre - reach), self._variables.lower)
+        upper = np.where(self._lacks_upper, np.ceil(self._centre + reach), self._variables.upper)
+        return Box(lower, upper, self.start)
+
+    def widen(self, problem: Problem, radius: float) -> Box:
+        """Return a problem's box with the made-up bounds moved out to this radius.
+
+        The other bounds are the problem's, which has rounded those of integers.
+        """
+        wide = self.at(radius)
+        lower = np.where(self._lacks_lower, wide.lower, problem.lower)
+        upper = np.where(self._lacks_upper, wide.upper, problem.upper)
+        return Box(lower, upper, problem.start)
+
+    def is_at_edge(self, x: Float, radius: float) -> bool:
+        """Tell whether a point lies at a made-up bound of the box of this radius."""
+        box = self.at(radius)
+        margin = _EDGE_SHARE * (box.upper - box.lower)
+        at_lower = self._lacks_lower & (x < box.lower + margin)
+        at_upper = self._lacks_upper & (x > box.upper - margin)
+        return bool((at_lower | at_upper).any())
+
+    def unbounded_names(self) -> str:
+        """List the variables that lack a bound, for a message."""
+        return listing(self._variables.names[position] for position in np.flatnonzero(self._lacks_bound))
+
+    def note(self, radius: float) -> str:
+        """Return the sentence that tells the user how far the search went."""
         return (
-            np.where(np.isinf(self.lower), np.floor(self.centre - reach), self.lower),
-            np.where(np.isinf(self.upper), np.ceil(self.centre + reach), self.upper),
-        )
-
-    def at_edge(self, x: Float, radius: float) -> bool:
-        low, high = self.box(radius)
-        near = _EDGE * (high - low)
-        return bool(
-            (np.isinf(self.lower) & (x < low + near) | np.isinf(self.upper) & (x > high - near)).any()
+            f"Variables {self.unbounded_names()} lack bounds, so the search went outward from their starting "
+            f"values, as far as {radius:g} times their size (at least 1). Give bounds to search elsewhere."
         )
 
 
-def unbounded_names(problem: ModelProblem) -> str:
-    return listing(problem.names[i] for i in np.flatnonzero(problem.outward.open))
-
-
-def boxed(problem: ModelProblem, radius: float) -> ModelProblem:
-    """Return a copy that is searched in this one box."""
-    inner = copy.copy(problem)
-    low, high = problem.outward.box(radius)
-    inner.lower = np.where(np.isinf(problem.outward.lower), low, problem.lower)
-    inner.upper = np.where(np.isinf(problem.outward.upper), high, problem.upper)
-    inner.grows = False
-    return inner
-
-
-def note(problem: ModelProblem, radius: float) -> str:
-    return (
-        f"Variables {unbounded_names(problem)} lack bounds, so the search went outward from their starting "
-        f"values, as far as {radius:g} times their size (at least 1). Give bounds to search elsewhere."
-    )
-
-
-def search_outward(problem: ModelProblem, search: Stage) -> None:
-    """Widen the box until its best point is feasible and clear of the edge."""
+def search_outward(stage: Stage, boxes: GrowingBox) -> None:
+    """Search ever wider boxes, until the best point is feasible and clear of the edge."""
     radius = RADII[0]
     try:
         for radius in RADII:
-            inner = boxed(problem, radius)
-            best = search.incumbent
-            start = best.x if best is not None and best.cost < np.inf else inner.start
-            box = Box(inner.lower, inner.upper, start)
-            limit: str | None = "budget"
-            with search.substage(f"box {radius:g}", search.evals_left // 2, box) as stage:
-                limit = search_globally(stage)
-            assert search.incumbent is not None
-            inside = search.is_system or not problem.outward.at_edge(search.incumbent.x, radius)
-            if limit == "time_limit" or (inside and search.standing().max_violation <= problem.tolerance):
+            limit_reached = _search_box(stage, boxes, radius)
+            if limit_reached == "time_limit":
                 break
-        if limit:
-            raise Halt(limit)
+            is_feasible = stage.standing().max_violation <= stage.problem.tolerance
+            if is_feasible and not _is_held_back(stage, boxes, radius):
+                break
+        if limit_reached:
+            raise Halt(limit_reached)
     finally:
-        search.add_note(note(problem, radius))
-        best = search.incumbent
-        if best is not None and not search.is_system and problem.outward.at_edge(best.x, radius):
-            search.add_note("The best point lies at the edge of that range: the model may be unbounded.")
+        # Also after a halt or an interrupt, the result must say how far the search went.
+        stage.add_note(boxes.note(radius))
+        if _is_held_back(stage, boxes, radius):
+            stage.add_note("The best point lies at the edge of that range: the model may be unbounded.")
+
+
+def _search_box(stage: Stage, boxes: GrowingBox, radius: float) -> str | None:
+    """Search one box with half of the remaining budget. Return the limit that ended it, if one did."""
+    box = boxes.widen(stage.problem, radius)
+    best = stage.incumbent
+    if best is not None and best.cost < np.inf:
+        box = Box(box.lower, box.upper, start=best.x)
+
+    limit_reached: str | None = "budget"  # stays so if the substage's budget cuts the block short
+    with stage.substage(f"box {radius:g}", stage.evals_left // 2, box) as substage:
+        limit_reached = search_globally(substage)
+    return limit_reached
+
+
+def _is_held_back(stage: Stage, boxes: GrowingBox, radius: float) -> bool:
+    """Tell whether a better point may lie just outside the box. A root is a root wherever it lies."""
+    best = stage.incumbent
+    if best is None or stage.is_system:
+        return False
+    return boxes.is_at_edge(best.x, radius)

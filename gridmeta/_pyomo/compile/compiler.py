@@ -1,191 +1,233 @@
-"""From a Pyomo model to a Problem that no longer refers to it."""
+"""From a Pyomo model to a CompiledModel, which no longer refers to it."""
 
 from __future__ import annotations
 
-import math
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
-from pyomo.core.expr.relational_expr import EqualityExpression
 
 from ..._core.errors import InputError, listing
-from ..outward import Outward
-from ..problem import Limit, ModelProblem, Report
-from ..state import State, bound_states
-from . import bounds, components
+from . import components
+from .bounds import Bounds, completed_bounds, declared_bounds, derived_bounds
+from .compiled import CompiledModel, FinalReport, SearchedVariables
 from .elimination import eliminate
 from .expressions import Translator
-from .graph import ONE, Form, Node, constant, difference, scaled, total
+from .graph import StateOutput
+from .rows import Row, bound_rows, constraint_rows
+from .state import State, states_of
 from .tape import Tape
+from .weighted_sum import WeightedSum, constant_value, total
+
+# Roots lie on derived bounds, as in x**2 == 4, where rounding could shut them out. So a system's derived
+# bounds are moved outward by this share of their size.
+_ROOT_MARGIN_SHARE = 0.01
 
 
-class Row(NamedTuple):
-    form: Form  # at or below 0, or 0
-    limit: Limit
-    constraint: Any = None
+def compile_to_tapes(model: Any, *, as_system: bool = False) -> tuple[CompiledModel, list[Any]]:
+    """Compile a model as it is now, and leave it unchanged.
 
+    Parameters
+    ----------
+    model : ConcreteModel or Block
+    as_system : bool
+        Whether a constant objective counts as none.
 
-class Compiled(NamedTuple):
-    problem: ModelProblem
-    variables: list[Any]  # of the model, in the order of a Result's x
-
-
-def compile_model(model: Any, *, as_system: bool = False) -> Compiled:
-    """With `as_system`, a constant objective counts as none."""
+    Returns
+    -------
+    compiled : CompiledModel
+    variables : list of VarData
+        The model's searched and computed variables, in the order of `compiled.report.names`.
+    """
     components.check_model(model)
-    return _Compiler(model, as_system).compiled()
+    compiler = _Compiler(model, as_system)
+    return compiler.compile(), list(compiler.variables.values())
 
 
 class _Compiler:
-    def __init__(self, model: Any, as_system: bool) -> None:
-        self.model, self.states = model, bound_states(model)
-        self.translator = Translator(output for state in self.states for output in state.outputs)
-        self.graph = self.translator.graph
-        self.state_inputs = [self._connect(state) for state in self.states]
-        self.objective = components.objective_of(model)
-        self.cost = {} if self.objective is None else self.translator.form(self.objective, self.objective)
-        left_out = {id(equation) for state in self.states for equation in state.equations}
-        self.rows: list[Row] = []
-        self.verified: list[Row] = []  # at the final point only
-        for constraint in components.active(model, pyo.Constraint):
-            (self.verified if id(constraint) in left_out else self.rows).extend(self._rows(constraint))
-        if self.objective is None and not self.rows and not self.verified:
-            raise InputError(f"The model {model.name} has no active objective or constraint. Add one.")
-        aimless = self.objective is None or (as_system and constant(self.cost) is not None)
-        self.is_system = aimless and any(row.limit.sign == 0 for row in self.rows)
-        self.variables = self._in_declared_order(self.translator.variables)
-        components.check_domains(list(self.variables.values()))
-        self.bounds = {node: bounds.declared(variable) for node, variable in self.variables.items()}
-        if crossed := [self.variables[node].name for node, (low, high) in self.bounds.items() if low > high]:
-            raise InputError(f"Variables {listing(crossed)} have a lower bound above the upper. Widen them.")
+    """One compilation. The constructor translates the model into a graph, and `compile` does the rest.
 
-    def compiled(self) -> Compiled:
-        constraints = list({id(row.constraint): row.constraint for row in self.rows}.values())
+    Attributes
+    ----------
+    rows : list of Row
+        The limits that the search must meet.
+    final_rows : list of Row
+        Those that hold by construction, and so are verified at the final point only.
+    variables, bounds : dict
+        The VarData and their declared Bounds, by node, in the order of their declaration.
+    """
+
+    def __init__(self, model: Any, as_system: bool) -> None:
+        self.model = model
+        self.states = states_of(model)
+        self.translator = Translator(computed=[output for state in self.states for output in state.outputs])
+        self.graph = self.translator.graph
+        self.state_inputs = [self._add_state(state) for state in self.states]
+
+        self.objective = components.active_objective(model)
+        self.objective_terms: WeightedSum = {}
+        if self.objective is not None:
+            self.objective_terms = self.translator.translate(self.objective, owner=self.objective)
+
+        self.rows: list[Row] = []
+        self.final_rows: list[Row] = []
+        self._add_constraints()
+        if self.objective is None and not self.rows and not self.final_rows:
+            raise InputError(f"The model {model.name} has no active objective or constraint. Add one.")
+
+        is_constant = constant_value(self.objective_terms) is not None
+        has_no_objective = self.objective is None or (as_system and is_constant)
+        self.is_system = has_no_objective and any(row.is_equality for row in self.rows)
+
+        self.variables = components.in_declared_order(model, self.translator.variables)
+        components.check_domains(list(self.variables.values()))
+        self.bounds = {node: declared_bounds(variable) for node, variable in self.variables.items()}
+        self._check_bounds()
+
+    def compile(self) -> CompiledModel:
+        """Choose the variables to search, find their bounds, and record the tapes."""
+        # Before elimination, since an equality that defines a variable still tells of the others' bounds.
+        constraints = _constraints_of(self.rows)
         if not self.is_system:  # a system keeps its own residuals, whose norm is the objective
-            self._eliminate()
+            self._eliminate_variables()
         searched = [node for node in self.variables if node not in self.graph.defined]
-        box = self._box(searched, constraints)
-        self.rows += [row for node in self.variables if node in self.graph.defined for row in self._own(node)]
-        self.rows.sort(key=lambda row: row.limit.sign == 0)
-        # A state that fails must make the point undefined, even if nothing else reads it.
-        watched = [self.translator.node_of(output) for state in self.states for output in state.outputs[:1]]
-        cost = total([self.cost, dict.fromkeys(watched, 0.0)])
-        variables = [self.variables[node] for node in searched]
-        problem = ModelProblem(
-            Tape(self.graph, searched, [cost, *(row.form for row in self.rows)]),
-            [row.limit for row in self.rows],
-            Outward(box, [variable.value for variable in variables]),
-            self._report(searched),
-            integer=[variable.is_integer() for variable in variables],
-            name="model" if self.model.name == "unknown" else self.model.name.strip("'"),
-            names=[variable.name for variable in variables],
-            maximize=not (self.is_system or self.objective is None or self.objective.is_minimizing()),
+        searched_bounds = self._search_bounds(searched, constraints)
+
+        for node, variable in self.variables.items():
+            if node in self.graph.defined:
+                self.rows += bound_rows(variable, node, self.bounds[node])
+        self.rows.sort(key=lambda row: row.is_equality)  # the inequalities first
+
+        has_sense = self.objective is not None and not self.is_system
+        return CompiledModel(
+            name=self._name(),
+            searched=self._describe(searched, searched_bounds),
+            tape=self._search_tape(searched),
+            limits=[row.limit for row in self.rows],
+            report=self._final_report(searched),
+            maximize=has_sense and not self.objective.is_minimizing(),
             is_system=self.is_system,
         )
-        return Compiled(problem, list(self.variables.values()))
 
-    def _connect(self, state: State) -> list[Form]:
-        """Make the outputs functions of the inputs, and return the inputs."""
-        inputs = [self.translator.form(variable, variable) for variable in state.inputs]
-        operands = tuple(map(self.graph.node, inputs))
+    # Translating
+
+    def _add_state(self, state: State) -> list[WeightedSum]:
+        """Make a state's outputs functions of its inputs, and return the inputs."""
+        inputs = [self.translator.translate(variable, owner=variable) for variable in state.inputs]
+        input_nodes = tuple(self.graph.as_node(terms) for terms in inputs)
         for column, output in enumerate(state.outputs):
             node = self.translator.node_of(output)
-            self.graph.nodes[node] = Node("state", operands, (state.solve, column))
-            self.graph.defined.add(node)
+            self.graph.define_by_state(node, input_nodes, StateOutput(state.solve, column))
         return inputs
 
-    def _rows(self, constraint: Any) -> list[Row]:
-        relation, name = constraint.expr, constraint.name
-        sides = [self.translator.form(side, constraint) for side in relation.args if side is not None]
-        equal = isinstance(relation, EqualityExpression) or (len(sides) == 3 and sides[0] == sides[2])
-        return [
-            _row(name, left, right, equal)._replace(constraint=constraint)
-            for left, right in pairwise(sides[:2] if equal else sides)
-            if equal or not (constant(left) == -math.inf or constant(right) == math.inf)
+    def _add_constraints(self) -> None:
+        solved_by_states = {id(equation) for state in self.states for equation in state.equations}
+        for constraint in components.active_constraints(self.model):
+            rows = constraint_rows(self.translator, constraint)
+            if id(constraint) in solved_by_states:
+                self.final_rows += rows
+            else:
+                self.rows += rows
+
+    def _check_bounds(self) -> None:
+        crossed = [
+            self.variables[node].name for node, bounds in self.bounds.items() if bounds.lower > bounds.upper
         ]
+        if crossed:
+            raise InputError(f"Variables {listing(crossed)} have a lower bound above the upper. Widen them.")
 
-    def _own(self, node: int) -> list[Row]:
-        """Return the rows that keep a computed variable at its fixed value, or within its bounds."""
-        variable, (low, high) = self.variables[node], self.bounds[node]
-        if variable.fixed:
-            if variable.value is None:
-                raise InputError(f"Variable {variable.name} is fixed, but has no value. Give it one.")
-            low = high = variable.value
-        if low == high:
-            return [_row(f"{variable.name} (fixed)", {node: 1.0}, {ONE: low}, True)]
-        rows = [
-            _row(f"{variable.name} (lower bound)", {ONE: low}, {node: 1.0}, False),
-            _row(f"{variable.name} (upper bound)", {node: 1.0}, {ONE: high}, False),
-        ]
-        return [row for row in rows if math.isfinite(row.limit.value)]
+    # Choosing what to search, and where
 
-    def _in_declared_order(self, variables: dict[int, Any]) -> dict[int, Any]:
-        place = {id(each): i for i, each in enumerate(self.model.model().component_data_objects(pyo.Var))}
-        return dict(sorted(variables.items(), key=lambda item: place.get(id(item[1]), len(place))))
-
-    def _eliminate(self) -> None:
-        equalities = [row for row in self.rows if row.limit.sign == 0]
+    def _eliminate_variables(self) -> None:
+        """Define variables by equalities, and take those equalities out of the search."""
+        equalities = [row for row in self.rows if row.is_equality]
+        inequalities = [row for row in self.rows if not row.is_equality]
         candidates = {
             node: self.bounds[node]
             for node, variable in self.variables.items()
             if variable.is_continuous() and node not in self.graph.defined
         }
-        others = [
-            self.cost,
-            dict.fromkeys(self.graph.defined, 1.0),
-            *(row.form for row in self.rows if row.limit.sign),
-        ]
-        solved = eliminate(self.graph, [row.form for row in equalities], others, candidates)
-        self.verified += [equalities[i] for i in solved]
-        self.rows = [row for row in self.rows if row.limit.sign]
-        self.rows += [row for i, row in enumerate(equalities) if i not in solved]
+        state_outputs = dict.fromkeys(self.graph.defined, 1.0)
+        others = [self.objective_terms, state_outputs, *_excesses(inequalities)]
 
-    def _box(self, searched: list[int], constraints: list[Any]) -> list[bounds.Bounds]:
+        solved = eliminate(self.graph, _excesses(equalities), others, candidates)
+
+        self.final_rows += [equalities[position] for position in solved]
+        unsolved = [row for position, row in enumerate(equalities) if position not in solved]
+        self.rows = inequalities + unsolved
+
+    def _search_bounds(self, searched: list[int], constraints: list[Any]) -> list[Bounds]:
         """Return the declared bounds, and derived ones in place of those that are missing."""
-        box = {node: self.bounds[node] for node in searched}
-        if lacking := [node for node in searched if bounds.is_open(box[node])]:
-            found = bounds.derived([self.variables[node] for node in lacking], self._branchless(constraints))
-            for node, (low, high) in zip(lacking, found, strict=True):
-                # Roots lie on derived bounds, as in x**2 == 4, where rounding could shut them out.
-                sizes = [abs(side) for side in (low, high) if math.isfinite(side)]
-                slack = 0.01 * max(sizes, default=0.0) if self.is_system else 0.0
-                own = box[node]
-                low = min(low - slack, own[1]) if own[0] == -math.inf else own[0]
-                box[node] = low, max(high + slack, low) if own[1] == math.inf else own[1]
-        return list(box.values())
+        bounds = {node: self.bounds[node] for node in searched}
+        lacking = [node for node in searched if bounds[node].is_open]
+        if lacking:
+            variables = [self.variables[node] for node in lacking]
+            derived = derived_bounds(variables, self._without_branches(constraints))
+            margin_share = _ROOT_MARGIN_SHARE if self.is_system else 0.0
+            for node, found in zip(lacking, derived, strict=True):
+                bounds[node] = completed_bounds(bounds[node], found, margin_share)
+        return list(bounds.values())
 
-    def _branchless(self, constraints: list[Any]) -> list[Any]:
-        """Bound tightening would take both branches of an Expr_if to be defined."""
-        nodes = self.graph.nodes
-        if all(node.operation != "if" for node in nodes):
+    def _without_branches(self, constraints: list[Any]) -> list[Any]:
+        """Leave out constraints with an Expr_if: bound tightening would take both branches to be defined."""
+        branches = {number for number, node in enumerate(self.graph.nodes) if node.operation == "if"}
+        if not branches:
             return constraints
-        branching = {
-            id(row.constraint)
-            for row in self.rows + self.verified
-            if any(nodes[n].operation == "if" for n in self.graph.below(row.form, self._is_written_out))
-        }
+        branching = set()
+        for row in self.rows + self.final_rows:
+            written = self.graph.reachable(row.excess, through_definitions=False)
+            if not branches.isdisjoint(written):
+                branching.add(id(row.constraint))
         return [constraint for constraint in constraints if id(constraint) not in branching]
 
-    def _is_written_out(self, node: int) -> bool:
-        return node not in self.graph.defined
+    # The parts of the CompiledModel
 
-    def _report(self, searched: list[int]) -> Report:
-        rows = self.rows + self.verified
-        parts = [[{node: 1.0} for node in self.variables], [row.form for row in rows], *self.state_inputs]
-        return Report(
-            Tape(self.graph, searched, [form for part in parts for form in part]),
-            np.cumsum([len(part) for part in parts])[:-1].tolist(),
-            [variable.name for variable in self.variables.values()],
-            [row.limit for row in rows],
-            [state.finish for state in self.states],
+    def _name(self) -> str:
+        if self.model.name == "unknown":  # Pyomo's default
+            return "model"
+        return self.model.name.strip("'")  # Pyomo quotes names that have special characters
+
+    def _describe(self, searched: list[int], bounds: list[Bounds]) -> SearchedVariables:
+        variables = [self.variables[node] for node in searched]
+        return SearchedVariables(
+            names=[variable.name for variable in variables],
+            lower=np.array([interval.lower for interval in bounds], dtype=float),
+            upper=np.array([interval.upper for interval in bounds], dtype=float),
+            values=np.array([variable.value for variable in variables], dtype=float),
+            is_integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
+        )
+
+    def _search_tape(self, searched: list[int]) -> Tape:
+        # A state that fails must make the point undefined, even if nothing else reads it. So the objective
+        # has one output of each, with a weight of zero.
+        watched = {self.translator.node_of(state.outputs[0]): 0.0 for state in self.states if state.outputs}
+        objective = total([self.objective_terms, watched])
+        return Tape(self.graph, searched, [objective, *_excesses(self.rows)])
+
+    def _final_report(self, searched: list[int]) -> FinalReport:
+        rows = self.rows + self.final_rows
+        variables = [{node: 1.0} for node in self.variables]
+        parts = [variables, _excesses(rows), *self.state_inputs]
+        part_ends = np.cumsum([len(part) for part in parts])
+        return FinalReport(
+            tape=Tape(self.graph, searched, [terms for part in parts for terms in part]),
+            splits=part_ends[:-1].tolist(),
+            names=[variable.name for variable in self.variables.values()],
+            limits=[row.limit for row in rows],
+            finishers=[state.finish for state in self.states],
         )
 
 
-def _row(name: str, left: Form, right: Form, equal: bool) -> Row:
-    """Return the row of left <= right, or of left == right."""
-    form, floor, ceiling = difference(left, right), constant(left), constant(right)
-    if ceiling is None and floor is not None:
-        return Row(scaled(form, -1.0), Limit(name, floor, 0)) if equal else Row(form, Limit(name, floor, -1))
-    return Row(form, Limit(name, ceiling or 0.0, 0 if equal else 1))
+def _excesses(rows: list[Row]) -> list[WeightedSum]:
+    return [row.excess for row in rows]
+
+
+def _constraints_of(rows: list[Row]) -> list[Any]:
+    """Return the rows' constraints, each once: a range has two rows."""
+    by_id = {id(row.constraint): row.constraint for row in rows}
+    return list(by_id.values())
+
+
+def compile_model(model: Any) -> Any:  # ALIAS
+    from ..solving import compile_model
+
+    return compile_model(model)

@@ -1,98 +1,167 @@
 """Equalities that give a variable explicitly, such as cost == f(x) or sum(p) == demand, are solved for it.
 
-They then hold at every point, which no penalty achieves, and the variable needs no bounds.
+An equality ``w v + rest == 0``, in which `rest` does not depend on `v`, becomes the definition
+``v = -rest / w``. It then holds at every point, which no penalty achieves, and `v` needs no bounds.
 """
 
 import math
 
-from .bounds import Bounds, is_open
-from .graph import Form, Graph, difference, scaled
-from .operations import PARTIAL
+from .bounds import UNBOUNDED, Bounds
+from .graph import Graph
+from .operations import PARTLY_DEFINED
+from .weighted_sum import WeightedSum, difference, scaled
 
-# A variable with less than this share of the largest effect on its equality would rarely fit its bounds.
-_LEAST_REACH = 0.1
-_LOGARITHMS = {"log": 1.0, "log10": math.log(10)}
+# A variable's effect on an equality is its weight times the width of its bounds. One with less than this
+# share of the largest effect would rarely fit its bounds if it had to make up for all the others.
+_LEAST_EFFECT_SHARE = 0.1
+# Dividing by a smaller weight would magnify the rounding errors of the other terms too much.
+_LEAST_WEIGHT = 1e-9
+# The natural logarithm of each logarithm's base.
+_LOG_OF_BASE = {"log": 1.0, "log10": math.log(10)}
 
 
 def eliminate(
-    graph: Graph, equalities: list[Form], others: list[Form], candidates: dict[int, Bounds]
+    graph: Graph, equalities: list[WeightedSum], others: list[WeightedSum], candidates: dict[int, Bounds]
 ) -> dict[int, int]:
-    """Define variables in the graph. Return each one under the position of its equality."""
-    equalities = [_without_logarithm(graph, form, candidates) for form in equalities]
-    live = [graph.nodes[node] for node in graph.below(node for form in equalities + others for node in form)]
-    guarded = graph.below(o for node in live if node.operation in PARTIAL for o in node.operands)
-    # A computed variable may leave its bounds, so it must not be one that keeps a logarithm defined.
-    usable = {n: b for n, b in candidates.items() if n not in guarded or b == (-math.inf, math.inf)}
-    solved = _solve_for_unbounded(graph, equalities, {n for n, b in usable.items() if is_open(b)})
-    widths = {node: high - low for node, (low, high) in usable.items() if 0 < high - low < math.inf}
-    return solved | _solve_for_bounded(graph, equalities, widths, solved)
+    """Define variables in the graph by equalities.
+
+    Parameters
+    ----------
+    graph : Graph
+    equalities : list of WeightedSum
+        The sums that must be zero.
+    others : list of WeightedSum
+        All else that is evaluated, such as the objective and the inequalities.
+    candidates : dict
+        The bounds of the variables that may be defined, by node.
+
+    Returns
+    -------
+    dict
+        The node of each variable that is now defined, under the position of its equality.
+    """
+    equalities = [_without_logarithm(graph, equality, candidates) for equality in equalities]
+
+    # A defined variable may leave its bounds, so it must not be one that keeps a logarithm defined.
+    restricted = _under_partly_defined_operations(graph, equalities + others)
+    unbounded = set()
+    widths = {}
+    for node, bounds in candidates.items():
+        if node in restricted and bounds != UNBOUNDED:
+            continue
+        if bounds.is_open:
+            unbounded.add(node)
+        elif bounds.width > 0:
+            widths[node] = bounds.width
+
+    # Variables that lack a bound gain most, so they have the first choice of equalities.
+    solved = _solve_for_unbounded(graph, equalities, unbounded)
+    remaining = {position: terms for position, terms in enumerate(equalities) if position not in solved}
+    return solved | _solve_for_bounded(graph, remaining, widths)
 
 
-def _without_logarithm(graph: Graph, form: Form, candidates: dict[int, Bounds]) -> Form:
+def _under_partly_defined_operations(graph: Graph, sums: list[WeightedSum]) -> set[int]:
+    """Return the nodes on which the argument of a logarithm, a root or the like in these sums depends."""
+    evaluated = graph.reachable(node for terms in sums for node in terms)
+    partly_defined = [node for node in evaluated if graph.nodes[node].operation in PARTLY_DEFINED]
+    return graph.dependencies(partly_defined)
+
+
+def _without_logarithm(graph: Graph, equality: WeightedSum, candidates: dict[int, Bounds]) -> WeightedSum:
     """Write log(u) == rest as u == exp(rest), which has the same solutions, if that frees a variable."""
-    if not candidates.keys().isdisjoint(form):
-        return form
-    for node, coefficient in form.items():
-        if graph.nodes[node].operation in _LOGARITHMS and _divides(coefficient):
-            argument = graph.terms(graph.nodes[node].operands[0])
-            if not candidates.keys().isdisjoint(argument):
-                exponent = scaled(_isolated(node, form), _LOGARITHMS[graph.nodes[node].operation])
-                return difference(argument, graph.apply("exp", exponent))
-    return form
+    if not candidates.keys().isdisjoint(equality):
+        return equality
+    for number, weight in equality.items():
+        node = graph.nodes[number]
+        if node.operation not in _LOG_OF_BASE or not _can_divide_by(weight):
+            continue
+        argument = graph.as_sum(node.operands[0])
+        if not candidates.keys().isdisjoint(argument):
+            exponent = scaled(_isolated(number, equality), _LOG_OF_BASE[node.operation])
+            return difference(argument, graph.apply("exp", exponent))
+    return equality
 
 
-def _solve_for_unbounded(graph: Graph, equalities: list[Form], free: set[int]) -> dict[int, int]:
+def _solve_for_unbounded(graph: Graph, equalities: list[WeightedSum], unbounded: set[int]) -> dict[int, int]:
+    """Solve each equality for its unbounded variable of the largest weight, if that closes no circle."""
     solved: dict[int, int] = {}
-    used = graph.below(o for node in graph.defined for o in graph.nodes[node].operands)  # by definitions
-    for i, form in enumerate(equalities):
-        choices = [node for node in form if node in free and _divides(form[node])]
+    available = set(unbounded)
+    read_by_definitions = graph.dependencies(graph.defined)
+    for position, equality in enumerate(equalities):
+        choices = [node for node, weight in equality.items() if node in available and _can_divide_by(weight)]
         if not choices:
             continue
-        inner = _inside(graph, form)
-        if used.issuperset(choices):  # only then can a circle close, so only then look further
-            inner = graph.below(o for node in form for o in graph.nodes[node].operands)
+
+        unread = [node for node in choices if node not in read_by_definitions]
+        if unread:
+            # No circle can run through a definition, which spares the long walk behind them.
+            choices = unread
+            inside_terms = _written_dependencies(graph, equality)
         else:
-            choices = [node for node in choices if node not in used]
-        if choices := [node for node in choices if node not in inner]:
-            solved[i] = max(choices, key=lambda node: abs(form[node]))
-            used |= inner | form.keys() - {solved[i]}
-            free.remove(solved[i])
-            graph.define(solved[i], _isolated(solved[i], form))
+            inside_terms = graph.dependencies(equality)
+        choices = [node for node in choices if node not in inside_terms]
+        if not choices:
+            continue
+
+        variable = max(choices, key=lambda node: abs(equality[node]))
+        definition = _isolated(variable, equality)
+        graph.define(variable, definition)
+        solved[position] = variable
+        available.remove(variable)
+        read_by_definitions.update(inside_terms, definition)
     return solved
 
 
 def _solve_for_bounded(
-    graph: Graph, equalities: list[Form], widths: dict[int, float], done: dict[int, int]
+    graph: Graph, equalities: dict[int, WeightedSum], widths: dict[int, float]
 ) -> dict[int, int]:
-    """No such variable is computed from another: along a chain, errors can grow without limit."""
+    """Solve each equality, given by position, for its bounded variable of the largest effect.
+
+    No such variable is computed from another: along a chain, errors can grow without limit.
+    """
     solved: dict[int, int] = {}
     defined: set[int] = set()
-    used: set[int] = set()
-    for i, form in enumerate(equalities):
-        reach = {n: abs(form[n]) * widths[n] for n in form if n in widths and _divides(form[n])}
-        if i in done or not reach or not defined.isdisjoint(form):
+    read_by_definitions: set[int] = set()
+    for position, equality in equalities.items():
+        effects = {
+            node: abs(weight) * widths[node]
+            for node, weight in equality.items()
+            if node in widths and _can_divide_by(weight)
+        }
+        if not effects or not defined.isdisjoint(equality):
             continue
-        inner = graph.below(o for node in form for o in graph.nodes[node].operands)
-        least = _LEAST_REACH * max(reach.values())
-        choices = [node for node in reach if node not in inner and node not in used and reach[node] >= least]
-        if choices and defined.isdisjoint(inner):
-            solved[i] = max(choices, key=reach.__getitem__)
-            defined.add(solved[i])
-            used.update(inner, form)
-            graph.define(solved[i], _isolated(solved[i], form))
+        inside_terms = graph.dependencies(equality)
+        if not defined.isdisjoint(inside_terms):
+            continue
+
+        least_effect = _LEAST_EFFECT_SHARE * max(effects.values())
+        choices = [
+            node
+            for node, effect in effects.items()
+            if effect >= least_effect and node not in inside_terms and node not in read_by_definitions
+        ]
+        if not choices:
+            continue
+
+        variable = max(choices, key=lambda node: effects[node])
+        graph.define(variable, _isolated(variable, equality))
+        solved[position] = variable
+        defined.add(variable)
+        read_by_definitions.update(inside_terms, equality)
     return solved
 
 
-def _inside(graph: Graph, form: Form) -> set[int]:
+def _written_dependencies(graph: Graph, terms: WeightedSum) -> set[int]:
     """Return what the terms are computed from, short of what lies behind defined variables."""
-    operands = (o for node in form if node not in graph.defined for o in graph.nodes[node].operands)
-    return graph.below(operands, lambda node: node not in graph.defined)
+    written_out = [node for node in terms if node not in graph.defined]
+    return graph.reachable(graph.operands_of(written_out), through_definitions=False)
 
 
-def _divides(coefficient: float) -> bool:
-    return 1e-9 < abs(coefficient) < math.inf
+def _can_divide_by(weight: float) -> bool:
+    return _LEAST_WEIGHT < abs(weight) < math.inf
 
 
-def _isolated(node: int, form: Form) -> Form:
-    """Return what the node equals where the form is 0."""
-    return scaled({other: c for other, c in form.items() if other != node}, -1 / form[node])
+def _isolated(node: int, equality: WeightedSum) -> WeightedSum:
+    """Return what the node equals where the sum is zero."""
+    rest = {other: weight for other, weight in equality.items() if other != node}
+    return scaled(rest, -1 / equality[node])

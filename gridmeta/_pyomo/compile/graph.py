@@ -2,129 +2,196 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.arrays import Float
 from .operations import OPERATIONS
+from .weighted_sum import ONE, WeightedSum, constant_value, scaled
 
-# An affine form: coefficients by node. Sums stay forms until a nonlinear operation needs their value.
-Form = dict[int, float]
-ONE = 0  # the node that carries constant terms
-_MAX_MULTIPLIED_POWER = 16  # up to here, products are faster than np.power
+# Up to this whole exponent, products are faster than np.power.
+_MAX_MULTIPLIED_POWER = 16
 
 
 class Node(NamedTuple):
-    operation: str  # "one", "variable", "linear", "external", "state" or a key of OPERATIONS
+    """One value that is computed from others.
+
+    Attributes
+    ----------
+    operation : str
+        "one", "variable", "sum", "external", "state", or a key of `OPERATIONS`.
+    operands : tuple of int
+        The numbers of the nodes that it reads.
+    data
+        For "sum" the operands' weights, for "external" an `External`, for "state" a `StateOutput`.
+    """
+
+    operation: str
     operands: tuple[int, ...] = ()
-    data: Any = None  # a linear node's coefficients; an External; a state's solver and column
+    data: Any = None
 
 
-def constant(form: Form) -> float | None:
-    """Return the form's value if it has no variable part."""
-    return form.get(ONE, 0.0) if len(form) == (ONE in form) else None
+class StateOutput(NamedTuple):
+    """One of the variables that a block computes."""
 
-
-def scaled(form: Form, factor: float) -> Form:
-    return {node: factor * coefficient for node, coefficient in form.items()}
-
-
-def total(forms: Iterable[Form]) -> Form:
-    result: Form = {}
-    for form in forms:
-        for node, coefficient in form.items():
-            result[node] = result.get(node, 0.0) + coefficient
-    return result
-
-
-def difference(left: Form, right: Form) -> Form:
-    return total([left, scaled(right, -1.0)])
+    solve: Callable[[Float], Float]  # gives all of the block's outputs
+    column: int  # which of them this is
 
 
 class Graph:
+    """Nodes, known by their positions in `nodes`, and the arithmetic that adds more.
+
+    The arithmetic takes and returns weighted sums. It folds constants, and never adds a node twice.
+
+    Attributes
+    ----------
+    nodes : list of Node
+    defined : set of int
+        The variables that are computed from others, and so are not searched.
+    """
+
     def __init__(self) -> None:
         self.nodes = [Node("one")]
-        self.defined: set[int] = set()  # variables that are computed from others
-        self._known: dict[Node, int] = {}
+        self.defined: set[int] = set()
+        self._number_of: dict[Node, int] = {}
 
-    def variable(self) -> int:
+    # Variables
+
+    def add_variable(self) -> int:
+        """Return the number of a new variable."""
         self.nodes.append(Node("variable"))
         return len(self.nodes) - 1
 
-    def define(self, variable: int, form: Form) -> None:
-        """Compute a variable from now on. The form must not depend on it."""
-        self.nodes[variable] = _linear(form)
+    def define(self, variable: int, terms: WeightedSum) -> None:
+        """Compute a variable from now on as this sum, which must not depend on it."""
+        self.nodes[variable] = _sum_node(terms)
         self.defined.add(variable)
 
-    def node(self, form: Form) -> int:
-        """Return the node that has the form's value."""
-        if len(form) == 1 and 1.0 in form.values():
-            return next(iter(form))
-        return self._shared(_linear(form))
+    def define_by_state(self, variable: int, inputs: tuple[int, ...], output: StateOutput) -> None:
+        """Compute a variable from now on by a block's own solver."""
+        self.nodes[variable] = Node("state", inputs, output)
+        self.defined.add(variable)
 
-    def terms(self, number: int) -> Form:
-        """Return the form that a node was made from."""
+    # Between sums and nodes
+
+    def as_node(self, terms: WeightedSum) -> int:
+        """Return the node that has the sum's value."""
+        if len(terms) == 1 and 1.0 in terms.values():
+            return next(iter(terms))
+        return self._find_or_add(_sum_node(terms))
+
+    def as_sum(self, number: int) -> WeightedSum:
+        """Return the sum that a node was made from."""
         node = self.nodes[number]
-        return (
-            dict(zip(node.operands, node.data, strict=True)) if node.operation == "linear" else {number: 1.0}
-        )
+        if node.operation == "sum":
+            return dict(zip(node.operands, node.data, strict=True))
+        return {number: 1.0}
 
-    def apply(self, operation: str, *operands: Form, data: Any = None) -> Form:
-        values = [constant(form) for form in operands]
+    # Arithmetic
+
+    def apply(self, operation: str, *operands: WeightedSum, data: Any = None) -> WeightedSum:
+        """Return an operation's result: a number if its operands are numbers, unless it is external."""
+        values = [constant_value(operand) for operand in operands]
         if data is None and None not in values:
-            out = np.empty(1)
-            with np.errstate(all="ignore"):
-                OPERATIONS[operation](*np.array(values)[:, None], out=out)
-            return {ONE: float(out[0])}
-        return {self._shared(Node(operation, tuple(map(self.node, operands)), data)): 1.0}
+            return {ONE: _evaluate_once(operation, values)}
+        operand_nodes = tuple(self.as_node(operand) for operand in operands)
+        return {self._find_or_add(Node(operation, operand_nodes, data)): 1.0}
 
-    def multiply(self, left: Form, right: Form) -> Form:
-        for factor, other in ((constant(left), right), (constant(right), left)):
-            if factor is not None:
-                return scaled(other, factor)
-        (a, first), (b, second) = sorted([self._factored(left), self._factored(right)])
-        node = Node("square", (a,)) if a == b else Node("multiply", (a, b))
-        return {self._shared(node): first * second}
+    def multiply(self, left: WeightedSum, right: WeightedSum) -> WeightedSum:
+        """Return left * right."""
+        left_value = constant_value(left)
+        if left_value is not None:
+            return scaled(right, left_value)
+        right_value = constant_value(right)
+        if right_value is not None:
+            return scaled(left, right_value)
 
-    def divide(self, left: Form, right: Form) -> Form:
-        divisor = constant(right)
-        return scaled(left, 1 / divisor) if divisor else self.apply("divide", left, right)
+        # With the weights outside and the factors in order, (2 x) y and y (3 x) share the node x y.
+        left_node, left_weight = self._as_weighted_node(left)
+        right_node, right_weight = self._as_weighted_node(right)
+        if left_node == right_node:
+            product = Node("square", (left_node,))
+        else:
+            product = Node("multiply", tuple(sorted([left_node, right_node])))
+        return {self._find_or_add(product): left_weight * right_weight}
 
-    def power(self, base: Form, exponent: Form) -> Form:
-        count = constant(exponent)
-        if count == 0.5:
+    def divide(self, dividend: WeightedSum, divisor: WeightedSum) -> WeightedSum:
+        """Return dividend / divisor."""
+        value = constant_value(divisor)
+        if value is None or value == 0:
+            return self.apply("divide", dividend, divisor)
+        return scaled(dividend, 1 / value)
+
+    def power(self, base: WeightedSum, exponent: WeightedSum) -> WeightedSum:
+        """Return base ** exponent."""
+        value = constant_value(exponent)
+        if value == 0.5:
             return self.apply("sqrt", base)
-        if count is None or count not in range(1, _MAX_MULTIPLIED_POWER + 1):
+        if value is None or value not in range(1, _MAX_MULTIPLIED_POWER + 1):
             return self.apply("power", base, exponent)
+
+        # Square and multiply. The exponent's leading binary digit stands for the base itself.
+        binary_digits = f"{int(value):b}"
         result = base
-        for bit in bin(int(count))[3:]:
+        for digit in binary_digits[1:]:
             result = self.multiply(result, result)
-            result = self.multiply(result, base) if bit == "1" else result
+            if digit == "1":
+                result = self.multiply(result, base)
         return result
 
-    def below(self, nodes: Iterable[int], descend: Callable[[int], bool] | None = None) -> set[int]:
-        """Return these nodes and all that they are computed from."""
-        found = set(nodes)
-        stack = list(found)
-        while stack:
-            node = stack.pop()
-            if descend is None or descend(node):
-                new = [operand for operand in self.nodes[node].operands if operand not in found]
+    # What depends on what
+
+    def operands_of(self, numbers: Iterable[int]) -> Iterator[int]:
+        """Yield the nodes that these read directly."""
+        for number in numbers:
+            yield from self.nodes[number].operands
+
+    def reachable(self, numbers: Iterable[int], *, through_definitions: bool = True) -> set[int]:
+        """Return these nodes and all that they are computed from.
+
+        Without `through_definitions`, the walk ends at defined variables, as the model's own text does.
+        """
+        found = set(numbers)
+        to_visit = list(found)
+        while to_visit:
+            number = to_visit.pop()
+            if through_definitions or number not in self.defined:
+                new = [operand for operand in self.nodes[number].operands if operand not in found]
                 found.update(new)
-                stack += new
+                to_visit += new
         return found
 
-    def _factored(self, form: Form) -> tuple[int, float]:
-        return next(iter(form.items())) if len(form) == 1 else (self.node(form), 1.0)
+    def dependencies(self, numbers: Iterable[int]) -> set[int]:
+        """Return all that these nodes are computed from. One of them is in it only if another reads it."""
+        return self.reachable(self.operands_of(numbers))
 
-    def _shared(self, node: Node) -> int:
-        number = self._known.setdefault(node, len(self.nodes))
-        if number == len(self.nodes):
+    def _as_weighted_node(self, terms: WeightedSum) -> tuple[int, float]:
+        """Return a node and a weight whose product is the sum."""
+        if len(terms) == 1:
+            return next(iter(terms.items()))
+        return self.as_node(terms), 1.0
+
+    def _find_or_add(self, node: Node) -> int:
+        next_number = len(self.nodes)
+        number = self._number_of.setdefault(node, next_number)
+        if number == next_number:
             self.nodes.append(node)
         return number
 
 
-def _linear(form: Form) -> Node:
-    nodes = tuple(sorted(form))
-    return Node("linear", nodes, tuple(form[node] for node in nodes))
+def _sum_node(terms: WeightedSum) -> Node:
+    """Return the node of a sum. Its operands are sorted, so that x + y and y + x are equal."""
+    operands = tuple(sorted(terms))
+    weights = tuple(terms[operand] for operand in operands)
+    return Node("sum", operands, weights)
+
+
+def _evaluate_once(operation: str, values: list[Any]) -> float:
+    """Apply an operation to numbers, by the same code as to a population, so that NaN arises alike."""
+    operands = np.array(values)[:, None]
+    result = np.empty(1)
+    with np.errstate(all="ignore"):
+        OPERATIONS[operation](*operands, out=result)
+    return float(result[0])

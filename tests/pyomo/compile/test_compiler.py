@@ -9,13 +9,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp import Disjunction
 
 import gridmeta as gm
 from gridmeta._pyomo.compile import tape
-from gridmeta._pyomo.compile.compiler import compile_model
+from gridmeta._pyomo.solving import compile_model
 from gridmeta._solving import as_problem
 
 FUNCTIONS = "sin cos tan exp log log10 sqrt asin acos atan sinh cosh tanh asinh acosh atanh"
@@ -107,7 +108,7 @@ def test_long_and_deep_expressions_compile_and_large_batches_are_split(monkeypat
         nested = pyo.sin(nested + model.x[i])
     model.long = pyo.Expression(expr=sum(i * model.x[i] ** 2 for i in model.x))
     model.f = pyo.Objective(expr=nested + model.long + pyo.sqrt(model.long))
-    monkeypatch.setattr(tape, "_MAX_TABLE_CELLS", 1000)
+    monkeypatch.setattr(tape, "MAX_TABLE_CELLS", 1000)
     assert_matches(model)
 
 
@@ -117,7 +118,7 @@ def test_like_expressions_share_their_numpy_calls():
         model.c = pyo.Constraint(
             range(1, count), rule=lambda m, i: m.x[i] * pyo.sin(m.x[i] - m.x[i - 1]) <= i
         )
-        return len(as_problem(model)._tape._steps)
+        return len(as_problem(model).compiled.tape.steps)
 
     assert steps(200) == steps(3) == 3
 
@@ -189,7 +190,7 @@ def test_equalities_that_are_solved_for_a_variable_hold_at_every_point(seed):
     model.f = pyo.Objective(expr=sum(x**2 for x in model.x.values()))
     problem, variables = compile_model(model)
     point = rng.uniform(-1, 1, problem.dimension)
-    whole = problem._report.tape(point[None])[0, :6]
+    whole = problem.compiled.report.evaluate(point).variables[:6]
     residuals = [reference(c.expr.args[0] - c.expr.args[1], variables, whole) for c in model.c.values()]
     assert np.isclose(residuals, 0, atol=1e-9).sum() >= 6 - problem.dimension
     assert problem.evaluate(point).objective == pytest.approx(whole @ whole)
@@ -265,3 +266,11 @@ def test_what_cannot_be_solved_is_refused_by_name(spoil, message):
     spoil(model)
     with pytest.raises(gm.InputError, match=message):
         as_problem(model)
+
+
+def test_a_matrix_constraint_is_refused_by_name():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([0, 1], bounds=(0, 1))
+    model.rows = MatrixConstraint([1, 1], [0, 1], [0, 2], [1], [None], list(model.x.values()))
+    with pytest.raises(gm.InputError, match="MatrixConstraint is not supported: rows"):
+        gm.solve(model)

@@ -1,0 +1,61 @@
+"""What the solving commands print and write."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from . import exit_codes
+
+if TYPE_CHECKING:
+    from .._core.result import Result
+
+
+def output_result(result: Result, args: argparse.Namespace) -> int:
+    """Print the result, write its files if asked, and return the exit code."""
+    if args.json:
+        print(json.dumps(result.to_dict()))
+    else:
+        print(result)
+    if args.out is not None:
+        _write_files(result, args.out)
+    return _exit_code([result])
+
+
+def output_results(results: list[Result], noun: str, args: argparse.Namespace) -> int:
+    """Do as `output_result` for several results: a list under `noun`, and numbered folders."""
+    if args.json:
+        print(json.dumps({noun: [result.to_dict() for result in results]}))
+    else:
+        print(f"{noun} found: {len(results)}")
+        for result in results:
+            print(f"\n{result!r}")
+    if args.out is not None:
+        for number, result in enumerate(results, start=1):
+            _write_files(result, args.out / str(number))
+    return _exit_code(results)
+
+
+def _exit_code(results: list[Result]) -> int:
+    if any(result.stop == "interrupted" for result in results):
+        return exit_codes.INTERRUPTED
+    if any(result.feasible for result in results):
+        return exit_codes.SUCCESS
+    return exit_codes.NOTHING_FEASIBLE
+
+
+def _write_files(result: Result, folder: Path) -> None:
+    """Write result.json, each of the result's tables as CSV, and the solved net if there is one."""
+    from .._core.files import write_atomically
+    from .._core.tables import write_csv
+
+    result.save(folder / "result.json")
+    tables = {"history": result.history, "violations": result.violations, **result.details}
+    for title, table in tables.items():
+        write_csv(folder / f"{title}.csv", table)
+    if result.net is not None:
+        import pandapower
+
+        write_atomically(folder / "net.json", pandapower.to_json(result.net))

@@ -1,0 +1,16 @@
+"""A small Pyomo model, and options that solve it quickly."""
+
+import pyomo.environ as pyo
+
+QUICK = {"solver": "qsca", "seed": 1, "max_evals": 600}
+
+
+def disc():
+    """The best point is (1, 2), and its objective 5."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(-3, 3))
+    model.n = pyo.Var(domain=pyo.Integers, bounds=(-3, 3))
+    model.area = pyo.Param(initialize=5, mutable=True)
+    model.inside = pyo.Constraint(expr=model.x**2 + model.n**2 <= model.area)
+    model.f = pyo.Objective(expr=model.x + 2 * model.n, sense=pyo.maximize)
+    return model
