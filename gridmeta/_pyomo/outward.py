@@ -113,10 +113,9 @@ def _search_box(stage: Stage, boxes: GrowingBox, radius: float) -> str | None:
     if best is not None and best.cost < np.inf:
         box = Box(box.lower, box.upper, start=best.x)
 
-    limit_reached: str | None = "budget"  # stays so if the substage's budget cuts the block short
     with stage.substage(f"box {radius:g}", stage.evals_left // 2, box) as substage:
-        limit_reached = search_globally(substage)
-    return limit_reached
+        return search_globally(substage)
+    return "budget"  # the substage's budget cut the block short
 
 
 def _is_held_back(stage: Stage, boxes: GrowingBox, radius: float) -> bool:

@@ -63,10 +63,8 @@ def model_roots(model: Any, solver: str | Solver, options: Options) -> list[Resu
             "Deactivate the objective, or use solve."
         )
     require_bounds(problem, solver)
-    if problem.grows:
-        roots = _roots_outward(problem, solver, options)
-    else:
-        roots = find_all_roots(problem, solver, options)
+    find = _roots_outward if problem.grows else find_all_roots
+    roots = find(problem, solver, options)
     return [verified(root, model, variables, problem.tolerance) for root in roots]
 
 
