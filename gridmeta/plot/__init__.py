@@ -29,7 +29,7 @@ def schedule(result: Result) -> Any:
     >>> net = gm.cases.microgrid()
     >>> profiles = gm.cases.microgrid_profiles()
     >>> result = gm.schedule(net, profiles, solver="qio", seed=1, max_evals=200)
-    >>> gm.plot.schedule(result).savefig("schedule.png")
+    >>> figure = gm.plot.schedule(result)
     """
     # Imported here, because it loads the grid code, which a plot of convergence does not need.
     from ._schedule import schedule_chart

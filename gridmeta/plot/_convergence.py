@@ -33,7 +33,7 @@ def convergence(*results: Result) -> Any:
     >>> import gridmeta as gm
     >>> problem = gm.benchmarks.get("welded_beam")
     >>> results = [gm.solve(problem, name, seed=1, max_evals=600) for name in ("qsca", "lshade")]
-    >>> gm.plot.convergence(*results).savefig("convergence.png")
+    >>> figure = gm.plot.convergence(*results)
     """
     axes = new_axes(results, "evaluations", "objective")
     end_markers = [_draw_run(axes, result) for result in results]

@@ -50,7 +50,7 @@ def voltage_profile(result: Result) -> Any:
     --------
     >>> import gridmeta as gm
     >>> result = gm.load_flow(gm.cases.five_bus())
-    >>> gm.plot.voltage_profile(result).savefig("voltages.png")
+    >>> figure = gm.plot.voltage_profile(result)
     """
     from .._grid.network.elements import numbers
 
