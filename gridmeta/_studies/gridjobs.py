@@ -1,4 +1,7 @@
-"""A study file's network entry, as the Problem of a grid job."""
+"""A study file's network entry, as the Problem of a grid job.
+
+The grid modules are imported where they are needed, so that a study of benchmarks does not load pandapower.
+"""
 
 import os
 from importlib import import_module
@@ -8,73 +11,97 @@ from typing import Any
 from .._core.errors import InputError, unknown
 from .._core.problem import Problem
 from .._readers.bundled import BUNDLED, load_network
-from .running.inputs import bundled_name
+from .running.names import bundled_name
 
-_CASE_OPTIONS = ("discrete", "valve_point")
+# The keys that a network entry may have, with their types.
 GRID_KEYS: dict[str, Any] = {
     "job": str,
     "objective": (str, dict),
     "profiles": str,
-    **dict.fromkeys(_CASE_OPTIONS, bool),
+    "discrete": bool,
+    "valve_point": bool,
 }
+_IEEE30_VARIANTS = ("discrete", "valve_point")
 _JOBS = ("dispatch", "loadflow", "schedule")
+_JOB_OF_KEY = {"objective": "dispatch", "profiles": "schedule"}
 
 
 def grid_problem(entry: dict[str, Any], folder: Path) -> tuple[str, Problem]:
-    """Return a label such as `ieee30_discrete losses`, and the problem."""
+    """Return a label such as `ieee30_discrete losses`, and the problem. `folder` holds the study file."""
     job = _job(entry)
     name, net = _network(entry, folder)
-    objective = entry.get("objective", "cost")
+
     if job == "dispatch":
         from .._dispatch.api import dispatch_problem
 
-        what = objective if isinstance(objective, str) else "+".join(objective)
-        return f"{name} {what}", dispatch_problem(net, objective)
+        objective = entry.get("objective", "cost")
+        objective_name = objective if isinstance(objective, str) else "+".join(objective)
+        return f"{name} {objective_name}", dispatch_problem(net, objective)
+
     if job == "loadflow":
         from .._loadflow.api import load_flow_problem
 
         return f"{name} {job}", load_flow_problem(net)
+
     from .._schedule.api import schedule_problem
 
-    return f"{name} {job}", schedule_problem(net, _profiles(entry, name, folder))
+    profiles = _profiles(entry, name, folder)
+    return f"{name} {job}", schedule_problem(net, profiles)
+
+
+def path_from(folder: Path, text: str) -> Path:
+    """Return a path that a study file in this folder names, with either kind of slash."""
+    return folder / os.path.expanduser(text.replace("\\", "/"))
 
 
 def _job(entry: dict[str, Any]) -> str:
-    given = entry.get("job", "schedule" if "profiles" in entry else "dispatch")
-    job = "".join(filter(str.isalpha, given.lower()))
+    """Return the entry's job, and refuse keys that belong to another."""
+    default = "schedule" if "profiles" in entry else "dispatch"
+    given = entry.get("job", default)
+    job = "".join(filter(str.isalpha, given.lower()))  # admits "Load flow" and "load_flow"
     if job not in _JOBS:
         raise unknown("job", given, _JOBS)
-    for key, owner in (("objective", "dispatch"), ("profiles", "schedule")):
+    for key, owner in _JOB_OF_KEY.items():
         if key in entry and job != owner:
             raise InputError(f"{key} belongs to the job {owner!r}, and this job is {job!r}. Remove one.")
     return job
 
 
 def _network(entry: dict[str, Any], folder: Path) -> tuple[str, Any]:
-    given, options = entry["network"], {key: True for key in _CASE_OPTIONS if entry.get(key)}
+    """Return the network's name for the label, and the pandapower net."""
+    given = entry["network"]
+    variants = [key for key in _IEEE30_VARIANTS if entry.get(key)]
     name = bundled_name(given)
-    if options and (name is None or BUNDLED[name][0] != "ieee30"):
-        raise InputError(f"{next(iter(options))} is a variant of ieee30 alone. Remove that key.")
     if name is None:
-        path = beside(folder, given)
-        if not path.suffix and not path.exists():
-            raise unknown("network", given, BUNDLED)
-        return path.stem, load_network(str(path.absolute()))
-    function, keywords, _ = BUNDLED[name]
-    case = getattr(import_module("gridmeta.cases"), function)
-    return "_".join([function, *(keywords | options)]), case(**keywords | options)
+        _refuse_variants(variants)
+        return _network_from_file(given, folder)
+
+    case_name, keywords, _ = BUNDLED[name]
+    if case_name != "ieee30":
+        _refuse_variants(variants)
+    keywords = keywords | dict.fromkeys(variants, True)
+    build_case = getattr(import_module("gridmeta.cases"), case_name)
+    return "_".join([case_name, *keywords]), build_case(**keywords)
 
 
-def beside(folder: Path, text: str) -> Path:
-    """Return a path that a study file names, with either kind of slash."""
-    return folder / os.path.expanduser(text.replace("\\", "/"))
+def _refuse_variants(variants: list[str]) -> None:
+    if variants:
+        raise InputError(f"{variants[0]} is a variant of ieee30 alone. Remove that key.")
+
+
+def _network_from_file(given: str, folder: Path) -> tuple[str, Any]:
+    path = path_from(folder, given)
+    if not path.suffix and not path.exists():  # more likely a misspelt name than a file
+        raise unknown("network", given, BUNDLED)
+    return path.stem, load_network(str(path.absolute()))
 
 
 def _profiles(entry: dict[str, Any], name: str, folder: Path) -> Any:
+    """Return a schedule's forecasts. Only the bundled microgrid has its own."""
     from .._readers.profiles.read import read_profiles
 
     if "profiles" in entry:
-        return read_profiles(beside(folder, entry["profiles"]))
+        return read_profiles(path_from(folder, entry["profiles"]))
     if entry["network"].lower() != "microgrid":
         raise InputError(f'The schedule of {name} has no forecasts. Add a line such as profiles = "day.csv".')
     return import_module("gridmeta.cases").microgrid_profiles()

@@ -3,196 +3,365 @@
 from __future__ import annotations
 
 import html
-import numbers
-import os
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._core.arrays import Float
-from .._core.errors import InputError, unknown
 from .._core.files import PathLike
 from .._core.keywords import spellchecked
-from .analysis import tables
-from .plan import RunKey
-from .storage.identity import differences
-from .storage.store import HEADER, Record, key_of, read_header, read_records
+from .analysis import pairwise, tables
+from .analysis.arguments import checked_control, checked_number, checked_test
+from .analysis.scores import Standings, score_runs
+from .report.page import write_report
+from .report.sentences import headline
+from .storage import frames
+from .storage.formats import Header, Record, key_of
+from .storage.reading import read_folders
 
-RUN_COLUMNS = {
-    "problem": object,
-    "solver": object,
-    "run": "int64",
-    "objective": float,
-    "feasible": bool,
-    "evaluations": "int64",
-    "seconds": float,
-    "max_violation": float,
-    "seed": "int64",
-    "stop": object,
-    "error": object,
-}
-_PROBLEM_COLUMNS = ["dimension", "max_evals", "maximize", "system", "tolerance", "best_known"]
-_SHOWN_COLUMNS = ["problem", "solver", "best", "mean", "worst", "std", "success_rate", "feasibility_rate"]
+_PRINTED_COLUMNS = ["problem", "solver", "best", "mean", "worst", "std", "success_rate", "feasibility_rate"]
+_NOTEBOOK_ROWS = 60
 
 
 class Study:
-    """What `compare` and `load_study` return. docs/studies.md defines each table.
+    """The runs of a study, as `compare` and `load_study` return them, and their statistics.
 
-    `runs` has a row for each finished run, in the order of problems, solvers and run numbers.
-    `missing` counts the runs that are not done yet.
+    Infeasible runs enter no mean, and rank behind all feasible ones. On a system of equations every run
+    counts, with its residual norm. On a maximised problem, higher is better in every table.
+
+    Attributes
+    ----------
+    runs : DataFrame
+        A row for each finished run, in the order of problems, solvers and run numbers. The columns are
+        `problem`, `solver`, `run` (from 0), `objective`, `feasible`, `evaluations`, `seconds`,
+        `max_violation`, `seed`, `stop` and `error`.
+    problems : DataFrame
+        A row for each problem, by label: `dimension`, `max_evals`, `maximize`, `system`, `tolerance` and
+        `best_known`.
+    solvers : list of str
+        The solvers' labels.
+    missing : int
+        The number of runs that are not done yet.
+    seed : int
+        The seed from which those of the runs are derived.
+    versions : dict
+        The versions of gridmeta, Python and the numerical packages with which the study began.
+    history : DataFrame
+        The best point of each run as it stood at up to 100 moments.
+    points : dict
+        The best point of each run.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> study = gm.compare(["branin", "spring"], ["sca", "qsca"], runs=3, max_evals=90)
+    >>> study.runs[["problem", "solver", "run", "evaluations"]].head(2)
+      problem solver  run  evaluations
+    0  branin    sca    0           90
+    1  branin    sca    1           90
+    >>> study.problems["dimension"].to_dict()
+    {'branin': 2, 'spring': 3}
+    >>> study.solvers, study.missing, study.seed
+    (['sca', 'qsca'], 0, 0)
+    >>> study.versions["gridmeta"] == gm.__version__
+    True
     """
 
-    def __init__(self, header: dict[str, Any], records: Iterable[Record]) -> None:
+    def __init__(self, header: Header, records: Iterable[Record]) -> None:
         self._header = header
+        self._records = frames.in_study_order(records, header)
         self.seed: int = header["seed"]
         self.versions: dict[str, str] = dict(header["versions"])
         self.solvers: list[str] = list(header["solvers"])
-        problems = pd.DataFrame(header["problems"].values(), pd.Index(header["problems"], name="problem"))
-        self.problems = problems[_PROBLEM_COLUMNS].astype({"best_known": float, "tolerance": float})
-        place = [{label: i for i, label in enumerate(header[kind])} for kind in ("problems", "solvers")]
-        self._records = sorted(
-            records, key=lambda r: (place[0][r["problem"]], place[1][r["solver"]], r["run"])
-        )
-        rows = [[record[column] for column in RUN_COLUMNS] for record in self._records]
-        self.runs = pd.DataFrame(rows, columns=list(RUN_COLUMNS)).astype(RUN_COLUMNS)
-        self.runs["max_violation"] = self.runs["max_violation"].fillna(np.inf)
-        self.missing: int = header["runs"] * len(self.problems) * len(self.solvers) - len(self.runs)
+        self.problems = frames.problem_table(header)
+        self.runs = frames.run_table(self._records)
+        all_runs = header["runs"] * len(self.problems) * len(self.solvers)
+        self.missing: int = all_runs - len(self.runs)
 
     @cached_property
     def history(self) -> pd.DataFrame:
-        """The best point of each run as it stood at up to 100 moments."""
-        rows = [(*key_of(record), *row) for record in self._records for row in record["history"]]
-        table = pd.DataFrame(
-            rows, columns=["problem", "solver", "run", "evaluations", "objective", "max_violation"]
-        )
-        return table.astype({"objective": float, "max_violation": float}).fillna({"max_violation": np.inf})
+        """The best point of each run as it stood at up to 100 moments, a row for each.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> list(gm.compare("branin", "sca", runs=1, max_evals=90).history.columns)
+        ['problem', 'solver', 'run', 'evaluations', 'objective', 'max_violation']
+        """
+        return frames.history_table(self._records)
 
     @cached_property
     def points(self) -> dict[tuple[str, str, int], Float]:
-        """The best point of each run, by (problem, solver, run)."""
+        """The best point of each run, by (problem, solver, run). That of a failed run is empty.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> gm.compare("branin", "sca", runs=1, max_evals=90).points["branin", "sca", 0].shape
+        (2,)
+        """
         return {key_of(record): np.array(record["x"], dtype=float) for record in self._records}
 
     @spellchecked
     def summary(self, tolerance: float = 1e-6) -> pd.DataFrame:
-        """Return best, mean, median, worst and deviation of the feasible runs, and the rates.
+        """Summarise the runs of each solver on each problem.
 
-        A run is a success if it is feasible and within `tolerance * max(1, |best|)` of the best known value.
+        Parameters
+        ----------
+        tolerance : float, default 1e-6
+            A run is a success if it is feasible and within ``tolerance * max(1, |best|)`` of the best
+            known value.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `problem` and `solver`: the number of `runs`; `best`, `mean`, `median`, `worst`
+            and `std` of the feasible ones; `success_rate` and `feasibility_rate`, from 0 to 1; the number
+            that `failed`; and the mean `evaluations` and `seconds`.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> study = gm.compare("branin", ["sca", "qsca"], runs=3, max_evals=90)
+        >>> study.summary()[["solver", "runs", "feasibility_rate"]]
+          solver  runs  feasibility_rate
+        0    sca     3               1.0
+        1   qsca     3               1.0
         """
-        return tables.summary(self._scores(), self.problems, _number("tolerance", tolerance, np.inf))
+        tolerance = checked_number("tolerance", tolerance)
+        return tables.summary(self._scores(), self.problems, tolerance)
 
     def ranks(self) -> pd.DataFrame:
-        """Return each solver's Friedman and Quade rank and mean absolute errors, the best solver first."""
+        """Rank the solvers over the problems that all of them have begun.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `solver`, the best first. `friedman_rank` is its mean rank, and `quade_rank`
+            gives more weight to problems on which the solvers differ more. `mae_of_mean` and
+            `mae_of_best` are the mean absolute errors of its mean and of its best run.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> gm.compare("sphere", ["sca", "lshade"], runs=2, max_evals=90).ranks()["friedman_rank"].tolist()
+        [1.0, 2.0]
+        """
         return tables.ranks(self._standings())
 
     def rank_tests(self) -> pd.DataFrame:
-        """Return Friedman's and Quade's tests of whether the solvers differ at all."""
+        """Test whether the solvers differ at all.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `test`, Friedman's and Quade's, with `statistic` and `p_value`. Both need two
+            problems, Friedman's three solvers and Quade's two; with fewer they are NaN.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> study = gm.compare(["branin", "sphere"], ["sca", "qsca", "ssa"], runs=2, max_evals=90)
+        >>> study.rank_tests()["test"].tolist()
+        ['friedman', 'quade']
+        """
         return tables.rank_tests(self._standings())
 
     @spellchecked
     def wilcoxon(
         self, control: str | None = None, test: str = "rank_sum", alpha: float = 0.05
     ) -> pd.DataFrame:
-        """Test `control`, by default the first solver, against each other solver on each problem."""
-        if test not in tables.TESTS:
-            raise unknown("test", test, tables.TESTS)
-        return tables.wilcoxon(self._scores(), self._control(control), test, _number("alpha", alpha, 1))
+        """Test one solver against each other solver on each problem.
+
+        Parameters
+        ----------
+        control : str, optional
+            The label of that solver. By default it is the first.
+        test : {"rank_sum", "signed_rank"}, default "rank_sum"
+            Which of Wilcoxon's two-sided tests to make. The second pairs runs of the same number.
+        alpha : float, default 0.05
+            The level of significance.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `problem` and other `solver`: `statistic`, `p_value`, `p_holm` (corrected over
+            the rivals on that problem) and the `outcome` for the control, "win", "tie" or "loss".
+
+        Examples
+        --------
+        Three runs are too few to show a difference.
+
+        >>> import gridmeta as gm
+        >>> study = gm.compare("branin", ["sca", "qsca"], runs=3, max_evals=90)
+        >>> study.wilcoxon(control="qsca")[["problem", "solver", "outcome"]]
+          problem solver outcome
+        0  branin    sca     tie
+        """
+        test = checked_test(test)
+        control = checked_control(control, self.solvers)
+        alpha = checked_number("alpha", alpha, most=1)
+        return pairwise.wilcoxon(self._scores(), control, test, alpha)
 
     @spellchecked
     def wins(self, control: str | None = None, test: str = "rank_sum", alpha: float = 0.05) -> pd.DataFrame:
-        """Return the control's win/tie/loss against each solver, and a signed-rank test over the problems."""
-        return self._wins(self.wilcoxon(control, test, alpha), control, alpha)
+        """Count the problems on which one solver wins, ties and loses against each other solver.
+
+        Parameters
+        ----------
+        control : str, optional
+            The label of that solver. By default it is the first.
+        test : {"rank_sum", "signed_rank"}, default "rank_sum"
+            The test on each problem, as in `wilcoxon`.
+        alpha : float, default 0.05
+            The level of significance.
+
+        Returns
+        -------
+        DataFrame
+            A row for each other `solver`, with the counts `win`, `tie` and `loss`. Then follows the
+            signed-rank test on the means of all problems: `r_plus`, which speaks for the control,
+            `r_minus`, `p_value`, `p_holm` and the `overall` outcome.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> study = gm.compare(["branin", "spring"], ["sca", "qsca"], runs=3, max_evals=90)
+        >>> study.wins()[["solver", "win", "tie", "loss"]]
+          solver  win  tie  loss
+        0   qsca    0    2     0
+        """
+        outcomes = self.wilcoxon(control, test, alpha)
+        control = checked_control(control, self.solvers)
+        return pairwise.wins(outcomes, self._standings(), control, alpha)
 
     def anova(self) -> pd.DataFrame:
-        """Return a one-way analysis of variance of the feasible runs on each problem."""
+        """Make a one-way analysis of variance of the solvers' feasible runs on each problem.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `problem`, with the F `statistic` and its `p_value`; NaN with too few runs.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> list(gm.compare("branin", ["sca", "qsca"], runs=3, max_evals=90).anova().columns)
+        ['problem', 'statistic', 'p_value']
+        """
         return tables.anova(self._scores())
 
     @spellchecked
-    def performance_index(self, weights: Sequence[float] = (0, 0.2, 0.4, 0.6, 0.8, 1)) -> pd.DataFrame:
-        """Return Zamani's index, with a column for each weight of accuracy against time. 1 is the best."""
-        checked = [_number("A weight", weight, 1) for weight in np.ravel(weights).tolist()]
+    def performance_index(self, weights: Sequence[float] = tables.DEFAULT_WEIGHTS) -> pd.DataFrame:
+        """Rate each solver by Zamani's index, which mixes accuracy and speed.
+
+        Parameters
+        ----------
+        weights : sequence of float, default (0, 0.2, 0.4, 0.6, 0.8, 1)
+            The weights of accuracy: 0 counts time alone, and 1 error alone.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `solver` and a column for each weight. The index is from 0 to 1, the best.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> study = gm.compare("branin", ["sca", "qsca"], runs=3, max_evals=90)
+        >>> list(study.performance_index([0.5, 1]).columns)
+        ['solver', '0.5', '1']
+        """
+        checked = [checked_number("A weight", weight, most=1) for weight in np.ravel(weights).tolist()]
         return tables.performance_index(self._standings(), checked)
 
     @spellchecked
     def report(
         self, folder: PathLike, control: str | None = None, alpha: float = 0.05, tolerance: float = 1e-6
     ) -> Path:
-        """Write report.html, and each table as CSV and LaTeX, into the folder. Return the page's path."""
-        from .report.page import write_report
+        """Write a page with the charts and tables, and each table as CSV and LaTeX.
 
-        return write_report(self, Path(folder), self._control(control), alpha, tolerance)
+        Parameters
+        ----------
+        folder : path
+            Receives report.html and the folder `tables`. It is made if need be.
+        control : str, optional
+            The solver that is tested against the others. By default it is the first.
+        alpha : float, default 0.05
+            The level of significance.
+        tolerance : float, default 1e-6
+            What counts as a success, as in `summary`.
 
-    def _wins(self, tests: pd.DataFrame, control: str | None, alpha: float) -> pd.DataFrame:
-        return tables.wins(tests, self._standings(), self._control(control), alpha)
+        Returns
+        -------
+        Path
+            The page.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> study = gm.compare("branin", ["sca", "qsca"], runs=3, max_evals=90)
+        >>> study.report("paper").as_posix()
+        'paper/report.html'
+        """
+        folder = Path(folder)
+        control = checked_control(control, self.solvers)
+        return write_report(self, self._header, folder, control, alpha, tolerance)
 
     def _scores(self) -> pd.DataFrame:
-        return tables.scored(self.runs, self.problems)
+        return score_runs(self.runs, self.problems)
 
-    def _standings(self) -> tables.Standings:
-        return tables.Standings(self._scores(), self.solvers)
-
-    def _control(self, control: str | None) -> str:
-        if control is not None and control not in self.solvers:
-            raise unknown("control solver", control, self.solvers)
-        return self.solvers[0] if control is None else control
-
-    def _failures(self) -> str:
-        failed = self.runs[self.runs["stop"] == "error"]
-        if failed.empty:
-            return ""
-        first = failed.iloc[0]
-        return (
-            f"{len(failed):,} of {len(self.runs):,} runs failed. "
-            f"The first is {first['solver']} on {first['problem']}: {first['error']}"
-        )
-
-    def _headline(self) -> str:
-        counts = {"problem": len(self.problems), "solver": len(self.solvers), "run": self._header["runs"]}
-        sizes = " x ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
-        return f"{sizes}, seed {self.seed}" + (f", {self.missing:,} not done yet" if self.missing else "")
+    def _standings(self) -> Standings:
+        return Standings(self._scores(), self.solvers)
 
     def __repr__(self) -> str:
-        shown = [self.summary()[_SHOWN_COLUMNS], self.ranks()] if len(self.runs) else []
-        texts = [table.to_string(index=False, na_rep="-", float_format="{:.7g}".format) for table in shown]
-        return "\n\n".join([f"Study: {self._headline()}", *texts])
+        parts = [f"Study: {headline(self, self._header['runs'])}"]
+        if len(self.runs):
+            for table in (self.summary()[_PRINTED_COLUMNS], self.ranks()):
+                parts.append(table.to_string(index=False, na_rep="-", float_format="{:.7g}".format))
+        return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:
-        shown = (
-            table.to_html(index=False, na_rep="", max_rows=60) for table in (self.summary(), self.ranks())
-        )
-        return "\n".join([f"<b>Study: {html.escape(self._headline())}</b>", *shown])
-
-
-def _number(name: str, value: Any, most: float) -> float:
-    if not isinstance(value, numbers.Real) or not 0 <= float(value) <= most:
-        span = "of at least 0" if most == np.inf else f"from 0 to {most:g}"
-        raise InputError(f"{name} is {value!r}. Give a number {span}.")
-    return float(value)
+        title = html.escape(headline(self, self._header["runs"]))
+        parts = [f"<b>Study: {title}</b>"]
+        for table in (self.summary(), self.ranks()):
+            parts.append(table.to_html(index=False, na_rep="", max_rows=_NOTEBOOK_ROWS))
+        return "\n".join(parts)
 
 
 def load_study(folder: PathLike, *more_folders: PathLike) -> Study:
-    """Read a stored study, finished or not. Further folders add other solvers or other problems to it."""
-    header: dict[str, Any] = {}
-    records: dict[RunKey, Record] = {}
-    for given in (folder, *more_folders):
-        if not isinstance(given, str | os.PathLike):
-            raise InputError(f"folder is {given!r}. Give the path of a study's folder.")
-        path = Path(given).expanduser()
-        path = path.parent if path.name == HEADER else path
-        part = read_header(path)
-        header = _joined(header, part, path) if header else part
-        records |= read_records(path, part)[0]
-    return Study(header, records.values())
+    """Read a stored study, finished or not.
 
+    Parameters
+    ----------
+    folder : path
+        The folder that `compare` was given as `out`, or the study.json in it.
+    *more_folders : path
+        Studies that add other solvers or problems. They must have the same seed, runs and options, and
+        agree on the problems and solvers that they share.
 
-def _joined(header: dict[str, Any], part: dict[str, Any], path: Path) -> dict[str, Any]:
-    """Parts fit together if whatever they share is the same."""
-    kinds = ("problems", "solvers")
-    joined = header | {kind: part[kind] | header[kind] for kind in kinds}
-    other = part | {kind: header[kind] | part[kind] for kind in kinds}
-    if found := differences(other, joined):
-        raise InputError(f"{path} does not fit the folders before it: {found[0]}. Read it on its own.")
-    return header | {kind: other[kind] for kind in kinds}
+    Returns
+    -------
+    Study
+        The finished runs of all the folders.
+
+    Raises
+    ------
+    InputError
+        If a folder holds no study, or does not fit those before it.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> first = gm.compare("branin", "sca", runs=2, max_evals=90, out="first")
+    >>> second = gm.compare("branin", "qsca", runs=2, max_evals=90, out="second")
+    >>> gm.load_study("first").runs.equals(first.runs)
+    True
+    >>> gm.load_study("first", "second").solvers
+    ['sca', 'qsca']
+    """
+    header, records = read_folders([folder, *more_folders])
+    return Study(header, records)

@@ -1,4 +1,4 @@
-"""A study file: TOML that spells out the arguments of `compare`."""
+"""A study file: TOML that spells out the arguments of `compare`. docs/studies.md lists its keys."""
 
 import dataclasses
 import unicodedata
@@ -12,12 +12,16 @@ from .._core.options import whole_number
 from .._readers.common.text import read_toml
 from ..solvers._base import Solver
 from ..solvers._registry import get_solver
-from .gridjobs import GRID_KEYS, beside, grid_problem
-from .running.inputs import add_labelled, benchmark, bundled_name, located, settings_label
+from .gridjobs import GRID_KEYS, grid_problem, path_from
+from .running.names import add_labelled, benchmark, bundled_name, located, settings_label
 
 FORMAT_VERSION = 1
+
+Table = dict[str, Any]  # a table of the TOML file
+KeyTypes = dict[str, Any]  # the keys that a table may have, each with its type or a tuple of types
+
 _NUMBER = (int, float)
-_STUDY_KEYS: dict[str, Any] = {
+_STUDY_KEYS: KeyTypes = {
     "format_version": int,
     "problems": object,
     "solvers": object,
@@ -28,132 +32,185 @@ _STUDY_KEYS: dict[str, Any] = {
     "workers": int,
     "time_limit": _NUMBER,
     "polish": bool,
-    "constraint_handling": (str, *_NUMBER),
+    "constraint_handling": (str, int, float),
 }
-_SHARED_KEYS: dict[str, Any] = {"label": str, "max_evals": _NUMBER, "best_known": _NUMBER}
-_FORM_KEYS: dict[str, Any] = {"dimension": _NUMBER, "shift": int}
-# Each entry of `problems` has exactly one of these keys, which decides what others it may have.
-_SOURCES: dict[str, dict[str, Any]] = {
-    "benchmark": _SHARED_KEYS | _FORM_KEYS,
-    "group": {"max_evals": _NUMBER, "skip": list} | _FORM_KEYS,
-    "model": _SHARED_KEYS,
-    "network": _SHARED_KEYS | GRID_KEYS,
+_ONE_PROBLEM_KEYS: KeyTypes = {"label": str, "max_evals": _NUMBER, "best_known": _NUMBER}
+_BENCHMARK_KEYS: KeyTypes = {"dimension": _NUMBER, "shift": int}
+# Each entry of `problems` has exactly one of these keys, its source, which decides what others it may have.
+_KEYS_BY_SOURCE: dict[str, KeyTypes] = {
+    "benchmark": _ONE_PROBLEM_KEYS | _BENCHMARK_KEYS,
+    "group": {"max_evals": _NUMBER, "skip": list} | _BENCHMARK_KEYS,
+    "model": _ONE_PROBLEM_KEYS,
+    "network": _ONE_PROBLEM_KEYS | GRID_KEYS,
 }
-_TYPE_WORDS = {str: "text in quotes", bool: "true or false", list: "a list in brackets"}
+_NETWORK_SUFFIXES = (".json", ".m", ".mat", ".xlsx", ".toml")
+_TYPE_IN_WORDS = {str: "text in quotes", bool: "true or false", list: "a list in brackets"}
 
 
 def read_study_file(path: PathLike) -> dict[str, Any]:
     """Return the keywords of `compare`. Paths in the file are relative to the file."""
-    path, content = Path(path), read_toml(path)
+    content = read_toml(path)
+    path = Path(path)
     with located(path):
-        study = _checked(content, _STUDY_KEYS)
-        if (version := study.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        keywords = _checked(content, _STUDY_KEYS)
+        version = keywords.pop("format_version", FORMAT_VERSION)
+        if version != FORMAT_VERSION:
             raise InputError(f"format_version is {version}, and this gridmeta reads 1. Upgrade to read it.")
-        study["solvers"] = _solvers(_listed(study, "solvers"))
-        study |= _problems(_listed(study, "problems"), study.get("max_evals"), path.parent)
-        study["out"] = beside(path.parent, study.get("out", f"{path.stem}-results"))
-    return study
+
+        keywords["solvers"] = _solvers(_entries(keywords, "solvers"))
+        problem_entries = _entries(keywords, "problems")
+        keywords |= _problem_keywords(problem_entries, keywords.get("max_evals"), path.parent)
+        out = keywords.get("out", f"{path.stem}-results")
+        keywords["out"] = path_from(path.parent, out)
+    return keywords
 
 
-def _key(text: str) -> str:
-    return text.strip().lower().replace("-", "_").replace(" ", "_")
+# Keys and their types
 
 
-def _normal(table: dict[str, Any]) -> dict[str, Any]:
-    normal = {_key(key): value.strip() if isinstance(value, str) else value for key, value in table.items()}
-    if isinstance(label := normal.get("label"), str):  # seeds depend on it, so what looks equal must be equal
-        normal["label"] = unicodedata.normalize("NFC", " ".join(label.split()))
-    if len(normal) < len(table):
-        raise InputError(f"One of the keys {', '.join(table)} is given twice. Remove one.")
-    return normal
-
-
-def _checked(table: dict[str, Any], types: dict[str, Any]) -> dict[str, Any]:
-    table = _normal(table)
+def _normalised(table: Table) -> Table:
+    """Return the table with keys such as `Max-Evals` spelt `max_evals`, and its texts trimmed."""
+    normalised = {}
     for key, value in table.items():
+        spelling = key.strip().lower().replace("-", "_").replace(" ", "_")
+        normalised[spelling] = value.strip() if isinstance(value, str) else value
+    if len(normalised) < len(table):
+        raise InputError(f"One of the keys {', '.join(table)} is given twice. Remove one.")
+
+    # Seeds depend on the label, so labels that look equal must be equal.
+    label = normalised.get("label")
+    if isinstance(label, str):
+        single_spaced = " ".join(label.split())
+        normalised["label"] = unicodedata.normalize("NFC", single_spaced)
+    return normalised
+
+
+def _checked(table: Table, types: KeyTypes) -> Table:
+    """Return the normalised table, if all its keys are known and their values have the right types."""
+    table = _normalised(table)
+    for key, value in table.items():
+        # TOML files every line below a [[...]] heading under that heading.
         if key not in types and key in _STUDY_KEYS:
             raise InputError(f"{key} belongs to the whole study. Move it above the first [[...]] line.")
         if key not in types:
             raise unknown("key", key, types)
         if not isinstance(value, types[key]):
-            kind = types[key][0] if isinstance(types[key], tuple) else types[key]
-            wanted = "true, false or a seed" if key == "shift" else _TYPE_WORDS.get(kind, "a number")
-            raise InputError(f"{key} is {value!r}. Give {wanted}.")
+            raise InputError(f"{key} is {value!r}. Give {_wanted_in_words(key, types[key])}.")
     return table
 
 
-def _listed(study: dict[str, Any], key: str) -> list[Any]:
-    if not study.get(key):
+def _wanted_in_words(key: str, allowed: Any) -> str:
+    if key == "shift":
+        return "true, false or a seed"
+    usual_type = allowed[0] if isinstance(allowed, tuple) else allowed
+    return _TYPE_IN_WORDS.get(usual_type, "a number")
+
+
+def _entries(study: Table, key: str) -> list[Table]:
+    """Return the entries of `problems` or `solvers` as tables. A bare name becomes the key `name`."""
+    given = study.get(key)
+    if not given:
         example = '["qsca", "auto"]' if key == "solvers" else '["sphere", "brown"]'
         raise InputError(f"There are no {key}. Add a line such as {key} = {example} at the top.")
-    entries = study[key] if isinstance(study[key], list) else [study[key]]
+    entries = given if isinstance(given, list) else [given]
     for entry in entries:
         if not isinstance(entry, str | dict):
             raise InputError(f"{key} has the entry {entry!r}. Give a name in quotes, or a table.")
-    return [entry.strip() if isinstance(entry, str) else _normal(entry) for entry in entries]
+    tables = [{"name": entry} if isinstance(entry, str) else entry for entry in entries]
+    return [_normalised(table) for table in tables]
 
 
-def _solvers(entries: list[Any]) -> dict[str, str | Solver]:
+# Solvers
+
+
+def _solvers(entries: list[Table]) -> dict[str, str | Solver]:
     solvers: dict[str, str | Solver] = {}
     for number, entry in enumerate(entries, start=1):
         with located(f"solver {number}"):
-            add_labelled(solvers, "solver", *_solver({"name": entry} if isinstance(entry, str) else entry))
+            label, solver = _solver(entry)
+            add_labelled(solvers, "solver", label, solver)
     return solvers
 
 
-def _solver(entry: dict[str, Any]) -> tuple[str, str | Solver]:
+def _solver(entry: Table) -> tuple[str, str | Solver]:
+    """Return the label, and the solver: its name if the entry has no settings."""
     if not isinstance(entry.get("name"), str):
         raise InputError('It has no name. Add a line such as name = "qsca".')
-    solver: Any = get_solver(entry["name"])
-    fields = dataclasses.fields(solver) if dataclasses.is_dataclass(solver) else ()
-    settings = _checked(
-        entry, {field.name: object for field in fields if field.init} | {"name": str, "label": str}
-    )
-    name, label = settings.pop("name"), settings.pop("label", None)
+    default_solver = get_solver(entry["name"])
+
+    # The solver checks the values of its own settings.
+    types: KeyTypes = dict.fromkeys(_setting_names(default_solver), object)
+    settings = _checked(entry, types | {"name": str, "label": str})
+    name = settings.pop("name")
+    label = settings.pop("label", None)
     if not settings:
         return label or name, name
+    solver = _configured(default_solver, name, settings)
+    return label or settings_label(name, solver), solver
+
+
+def _setting_names(solver: Solver) -> list[str]:
+    if not dataclasses.is_dataclass(solver):
+        return []
+    return [field.name for field in dataclasses.fields(solver) if field.init]
+
+
+def _configured(solver: Any, name: str, settings: Table) -> Solver:
+    """Return a copy of a dataclass solver with these settings."""
+    # TOML has no tuples.
     settings = {key: tuple(value) if isinstance(value, list) else value for key, value in settings.items()}
     try:
-        solver = dataclasses.replace(solver, **settings)
+        return dataclasses.replace(solver, **settings)
     except InputError:
         raise
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} refuses its settings: {error}. Mend them.") from error
-    return label or settings_label(name, solver), solver
 
 
-def _problems(entries: list[Any], max_evals: Any, folder: Path) -> dict[str, Any]:
-    found: dict[str, dict[str, Any]] = {"problems": {}, "max_evals": {}, "best_known": {}}
+# Problems
+
+
+def _problem_keywords(entries: list[Table], study_budget: Any, folder: Path) -> dict[str, Any]:
+    """Return the keywords `problems`, `max_evals` and `best_known`, each a dict by label."""
+    problems: dict[str, Any] = {}
+    budgets = {}
+    best_known = {}
     for number, given in enumerate(entries, start=1):
         with located(f"problem {number}"):
-            source, entry = _entry(given)
-            budget = entry.get("max_evals", max_evals)
-            for name, problem in _build(source, entry, folder):
+            source, entry = _checked_problem_entry(given)
+            budget = entry.get("max_evals", study_budget)
+            for name, problem in _build_problems(source, entry, folder):
                 label = entry.get("label", name)
-                add_labelled(found["problems"], "problem", label, problem)
-                found["max_evals"][label] = None if budget is None else whole_number("max_evals", budget, 1)
-                found["best_known"][label] = entry.get("best_known")
-    return found
+                add_labelled(problems, "problem", label, problem)
+                budgets[label] = None if budget is None else whole_number("max_evals", budget, 1)
+                best_known[label] = entry.get("best_known")
+    return {"problems": problems, "max_evals": budgets, "best_known": best_known}
 
 
-def _entry(given: str | dict[str, Any]) -> tuple[str, dict[str, Any]]:
-    """Return the entry's source key, and the entry. A bare name, or the key `name`, is any source."""
-    entry = {"name": given} if isinstance(given, str) else dict(given)
-    if isinstance(entry.get("name"), str) and not entry.keys() & _SOURCES.keys():
-        entry[_source_of(entry["name"])] = entry["name"]
-        del entry["name"]
-    sources = [key for key in _SOURCES if key in entry]
+def _checked_problem_entry(given: Table) -> tuple[str, Table]:
+    """Return the entry's source, and the entry. The key `name` stands for whichever source fits it."""
+    entry = dict(given)
+    has_source = any(source in entry for source in _KEYS_BY_SOURCE)
+    if isinstance(entry.get("name"), str) and not has_source:
+        name = entry.pop("name")
+        entry[_source_of(name)] = name
+
+    sources = [source for source in _KEYS_BY_SOURCE if source in entry]
     if len(sources) != 1:
-        _checked(entry, {key: object for source, keys in _SOURCES.items() for key in (source, *keys)})
-        raise InputError(f"Give exactly one of the keys {', '.join(_SOURCES)}.")
-    return sources[0], _checked(entry, {sources[0]: str} | _SOURCES[sources[0]])
+        # A misspelt source deserves a suggestion, so look for unknown keys first.
+        any_key = {key: object for source, keys in _KEYS_BY_SOURCE.items() for key in (source, *keys)}
+        _checked(entry, any_key)
+        raise InputError(f"Give exactly one of the keys {', '.join(_KEYS_BY_SOURCE)}.")
+    source = sources[0]
+    return source, _checked(entry, {source: str} | _KEYS_BY_SOURCE[source])
 
 
 def _source_of(name: str) -> str:
+    """Tell from a bare name what kind of thing it names."""
     suffix = Path(name).suffix.lower()
     if suffix == ".py":
         return "model"
-    if suffix in (".json", ".m", ".mat", ".xlsx", ".toml") or bundled_name(name):
+    if suffix in _NETWORK_SUFFIXES or bundled_name(name):
         return "network"
     try:
         benchmarks.names(name)
@@ -162,18 +219,22 @@ def _source_of(name: str) -> str:
     return "group"
 
 
-def _build(source: str, entry: dict[str, Any], folder: Path) -> list[tuple[str, Any]]:
+def _build_problems(source: str, entry: Table, folder: Path) -> list[tuple[str, Any]]:
+    """Return the entry's problems, each with its default label. Only a group has more than one."""
     if source == "network":
         return [grid_problem(entry, folder)]
+
     if source == "model":
         from .._pyomo.files import load_model
 
-        path = beside(folder, entry["model"])
+        path = path_from(folder, entry["model"])
         return [(path.stem, load_model(path))]
+
     names = [entry["benchmark"]] if source == "benchmark" else benchmarks.names(entry["group"])
-    for name in entry.get("skip", []):
+    skipped = entry.get("skip", [])
+    for name in skipped:
         if name not in names:
             raise unknown("benchmark to skip", name, names)
-    form = {key: entry[key] for key in _FORM_KEYS if key in entry}
-    problems = [benchmark(name, **form) for name in names if name not in entry.get("skip", [])]
+    keywords = {key: entry[key] for key in _BENCHMARK_KEYS if key in entry}
+    problems = [benchmark(name, **keywords) for name in names if name not in skipped]
     return [(problem.name, problem) for problem in problems]

@@ -8,7 +8,7 @@ import pytest
 
 import gridmeta as gm
 from gridmeta._cli.main import main
-from gridmeta._studies.storage.identity import probe
+from gridmeta._studies.storage.probing import probe
 from gridmeta._studies.studyfile import read_study_file
 from study_samples import assert_same_runs
 

@@ -1,6 +1,7 @@
 """Small problems and made-up studies for the tests of studies."""
 
 import math
+from string import ascii_lowercase
 
 import numpy as np
 from pandas.testing import assert_frame_equal
@@ -16,10 +17,23 @@ def bowl(centre=1.0, bound=5.0, **options):
     return gm.Problem(objective, [-bound] * 3, [bound] * 3, vectorized=True, **options)
 
 
+def small_study(out=None, **changes):
+    """Run two solvers twice on the bowl. Unchanged, this is the study in data/study_format_1."""
+    arguments = {
+        "problems": {"bowl": bowl()},
+        "solvers": {"a": gm.solvers.QSCA(), "b": "sca"},
+        "runs": 2,
+        "max_evals": 90,
+    }
+    return gm.compare(**arguments | changes, out=out)
+
+
+def without_seconds(study):
+    return study.runs.drop(columns="seconds")
+
+
 def assert_same_runs(first, second):
-    assert_frame_equal(
-        first.runs.drop(columns="seconds"), second.runs.drop(columns="seconds"), check_exact=True
-    )
+    assert_frame_equal(without_seconds(first), without_seconds(second), check_exact=True)
 
 
 def made_up(values, seconds=None, **about):
@@ -45,9 +59,14 @@ def made_up(values, seconds=None, **about):
 
 
 def _outcome(run):
-    objective, violation = (
-        (math.nan, math.inf) if run is None else run if isinstance(run, tuple) else (run, 0)
-    )
+    if run is None:
+        objective = math.nan
+        violation = math.inf
+    elif isinstance(run, tuple):
+        objective, violation = run
+    else:
+        objective = run
+        violation = 0
     return {
         "objective": objective,
         "feasible": violation == 0,
@@ -64,5 +83,5 @@ def _outcome(run):
 def one_run_each(table, **about):
     """Return a Study from an array (problems, solvers). Solvers are called a, b, c ..."""
     rows = np.asarray(table, dtype=float).tolist()
-    values = {f"p{i}": {chr(97 + j): [v] for j, v in enumerate(row)} for i, row in enumerate(rows)}
+    values = {f"p{i}": {ascii_lowercase[j]: [v] for j, v in enumerate(row)} for i, row in enumerate(rows)}
     return made_up(values, **about)

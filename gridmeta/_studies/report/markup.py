@@ -1,13 +1,12 @@
-"""A table as HTML and as LaTeX. Whatever its labels contain stays text."""
+"""Tables as HTML and as LaTeX, and the page's other elements. Whatever a label contains stays text."""
 
 import html
 import math
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
-_LATEX = str.maketrans(
+_LATEX_ESCAPES = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
     | {character: f"{{{character}}}" for character in "[]*"}  # these would attach to the \\ before a row
     | {
@@ -19,56 +18,97 @@ _LATEX = str.maketrans(
         "|": r"\textbar{}",
     }
 )
+# A longer LaTeX table must be able to break across pages.
 _ROWS_ON_A_PAGE = 40
-# Objective values of good solvers differ in their late digits; four suffice for everything else.
-_OBJECTIVES = ("best", "mean", "median", "worst", "best_known")
+# Objective values of good solvers differ in their late digits; a few suffice for everything else.
+_OBJECTIVE_COLUMNS = ("best", "mean", "median", "worst", "best_known")
+_OBJECTIVE_DIGITS = 8
+_OTHER_DIGITS = 4
+# Below this, a large number is written out, since an exponent would save no room.
+_WRITTEN_OUT_BELOW = 1e8
 
 
-def _cells(table: pd.DataFrame, escape: Callable[[str], str], precise: bool) -> list[list[str]]:
-    digits = [8 if precise or column in _OBJECTIVES else 4 for column in table.columns]
-    rows = table.itertuples(index=False, name=None)
-    return [[escape(text) for text in map(_shown, row, digits)] for row in rows]
+def paragraph(text: str) -> str:
+    """Return plain text as an HTML paragraph."""
+    return f"<p>{html.escape(text)}</p>"
 
 
-def _shown(cell: Any, digits: int) -> str:
-    if not isinstance(cell, float):
-        return " ".join(str(cell).split())
-    if math.isnan(cell):
-        return "-"
-    return f"{cell:.0f}" if 10**digits <= abs(cell) < 1e8 else f"{cell:.{digits}g}"
+def warning(text: str) -> str:
+    """Return plain text as an HTML paragraph that stands out."""
+    return f'<p class="warning">{html.escape(text)}</p>'
 
 
-def _is_text(table: pd.DataFrame) -> list[bool]:
-    return [not pd.api.types.is_numeric_dtype(dtype) for dtype in table.dtypes]
+def side_by_side(left: str, right: str) -> str:
+    """Set two pieces of HTML beside each other."""
+    return f'<div class="pair">{left}{right}</div>'
 
 
 def as_html(table: pd.DataFrame, precise: bool = False) -> str:
-    styles = [' class="text"' if text else "" for text in _is_text(table)]
+    """Return the table as HTML. With `precise`, all columns have as many digits as an objective."""
+    attributes = [' class="text"' if is_text else "" for is_text in _text_columns(table)]
 
-    def row(tag: str, cells: list[str]) -> str:
-        return (
-            f"<tr>{''.join(f'<{tag}{s}>{cell}</{tag}>' for s, cell in zip(styles, cells, strict=True))}</tr>"
-        )
+    def row(tag: str, contents: list[str]) -> str:
+        cells = [
+            f"<{tag}{attribute}>{content}</{tag}>"
+            for attribute, content in zip(attributes, contents, strict=True)
+        ]
+        return f"<tr>{''.join(cells)}</tr>"
 
-    head = row("th", [html.escape(str(column)).replace("_", "_<wbr>") for column in table.columns])
-    body = "\n".join(row("td", cells) for cells in _cells(table, html.escape, precise))
+    # A heading may break after an underscore.
+    headings = [html.escape(str(column)).replace("_", "_<wbr>") for column in table.columns]
+    head = row("th", headings)
+    body = "\n".join(row("td", list(map(html.escape, texts))) for texts in _cell_texts(table, precise))
     return f'<div class="scroll"><table><thead>{head}</thead><tbody>\n{body}</tbody></table></div>'
 
 
 def as_latex(table: pd.DataFrame, precise: bool = False) -> str:
-    def row(cells: list[str]) -> str:
-        return " & ".join(cells) + r" \\"
+    """Return the table as LaTeX for booktabs. `precise` is as in `as_html`."""
+    if len(table) > _ROWS_ON_A_PAGE:
+        environment = "longtable"
+        packages = "booktabs,longtable"
+        end_of_head = r"\midrule\endhead"
+    else:
+        environment = "tabular"
+        packages = "booktabs"
+        end_of_head = r"\midrule"
+    alignments = "".join("l" if is_text else "r" for is_text in _text_columns(table))
 
-    is_long = len(table) > _ROWS_ON_A_PAGE
-    kind = "longtable" if is_long else "tabular"
     lines = [
-        rf"% Needs \usepackage{{booktabs{',longtable' if is_long else ''}}}",
-        rf"\begin{{{kind}}}{{{''.join('l' if text else 'r' for text in _is_text(table))}}}",
+        rf"% Needs \usepackage{{{packages}}}",
+        rf"\begin{{{environment}}}{{{alignments}}}",
         r"\toprule",
-        row([str(column).translate(_LATEX) for column in table.columns]),
-        r"\midrule\endhead" if is_long else r"\midrule",
-        *map(row, _cells(table, lambda text: text.translate(_LATEX), precise)),
-        r"\bottomrule",
-        rf"\end{{{kind}}}",
+        _latex_row([str(column) for column in table.columns]),
+        end_of_head,
     ]
+    lines += [_latex_row(texts) for texts in _cell_texts(table, precise)]
+    lines += [r"\bottomrule", rf"\end{{{environment}}}"]
     return "\n".join(lines) + "\n"
+
+
+def _latex_row(texts: list[str]) -> str:
+    return " & ".join(text.translate(_LATEX_ESCAPES) for text in texts) + r" \\"
+
+
+def _text_columns(table: pd.DataFrame) -> list[bool]:
+    """Tell for each column whether it holds text, which is set flush left."""
+    return [not pd.api.types.is_numeric_dtype(dtype) for dtype in table.dtypes]
+
+
+def _cell_texts(table: pd.DataFrame, precise: bool) -> list[list[str]]:
+    """Return the cells, row by row, as text that is not yet escaped."""
+    digits = [
+        _OBJECTIVE_DIGITS if precise or column in _OBJECTIVE_COLUMNS else _OTHER_DIGITS
+        for column in table.columns
+    ]
+    rows = table.itertuples(index=False, name=None)
+    return [list(map(_cell_text, row, digits)) for row in rows]
+
+
+def _cell_text(cell: Any, digits: int) -> str:
+    if not isinstance(cell, float):
+        return " ".join(str(cell).split())  # on one line
+    if math.isnan(cell):
+        return "-"
+    if 10**digits <= abs(cell) < _WRITTEN_OUT_BELOW:
+        return f"{cell:.0f}"
+    return f"{cell:.{digits}g}"

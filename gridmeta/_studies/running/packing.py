@@ -10,33 +10,42 @@ import cloudpickle
 from ..._core.errors import InputError
 
 
-def pack(what: str, item: object) -> bytes:
-    """Unlike pickle, cloudpickle takes lambdas, closures and classes of the main script."""
+def pack(description: str, item: object) -> bytes:
+    """Return the item pickled. An error calls it by the description."""
     try:
+        # Unlike pickle, cloudpickle takes lambdas, closures and classes of the main script.
         return bytes(cloudpickle.dumps(item))
     except Exception as error:
         raise InputError(
-            f"{what} cannot be sent to a worker ({error}). Open files, locks and connections inside "
+            f"{description} cannot be sent to a worker ({error}). Open files, locks and connections inside "
             "its function, or use workers=1."
         ) from error
 
 
 @contextmanager
-def stray_modules_by_value() -> Iterator[None]:
-    """Send the code of modules that a worker could not import, such as a model file's neighbours."""
-    with ExitStack() as stack:
+def unimportable_modules_by_value() -> Iterator[None]:
+    """Make `pack` include the code of modules that a worker cannot import, such as a model's neighbours."""
+    with ExitStack() as undo:
         for name, module in list(sys.modules.items()):
-            if _is_stray(name, module) and name not in cloudpickle.list_registry_pickle_by_value():
+            if _is_unimportable(name, module) and name not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(module)
-                stack.callback(cloudpickle.unregister_pickle_by_value, module)
+                undo.callback(cloudpickle.unregister_pickle_by_value, module)
         yield
 
 
-def _is_stray(name: str, module: object) -> bool:
+def _is_unimportable(name: str, module: object) -> bool:
+    """Tell whether this is a user's Python file that is loaded here but not on the import path."""
+    # sys.modules also holds aliases and lazy stand-ins. Reading through vars() wakes none of them.
     if type(module) is not ModuleType or vars(module).get("__name__") != name:
         return False
-    file, top = str(vars(module).get("__file__")), name.partition(".")[0]
-    if not file.endswith(".py") or file.startswith((sys.prefix, sys.base_prefix)) or top == "gridmeta":
+
+    file = str(vars(module).get("__file__"))
+    is_installed = file.startswith((sys.prefix, sys.base_prefix))
+    if not file.endswith(".py") or is_installed:
+        return False
+
+    package = name.partition(".")[0]
+    if package in ("gridmeta", "__main__"):  # cloudpickle sends the main script's code anyway
         return False
     finders = [finder for finder in sys.meta_path if hasattr(finder, "find_spec")]
-    return top != "__main__" and not any(finder.find_spec(top, None) for finder in finders)
+    return not any(finder.find_spec(package, None) for finder in finders)

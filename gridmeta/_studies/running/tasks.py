@@ -1,4 +1,4 @@
-"""What a worker does: probe a problem, or make one run and its record."""
+"""What a worker does: perform a task on a problem. The usual task makes one run and its record."""
 
 import copy
 import functools
@@ -21,31 +21,49 @@ from ..._core.result import Result
 from ..._core.tables import plain
 from ..._run.solve import solve_problem
 from ...solvers._base import Solver
-from ..plan import RunKey
-from ..storage.store import Record
+from ..design import RunKey
+from ..storage.formats import Record
 
+Task = Callable[[Problem], Any]
+
+# A message may quote a whole array, and every run of a study may fail with it.
 _MAX_ERROR_CHARACTERS = 1_000
-# One problem per thread: a compiled problem may have scratch space that threads must not share.
+# The moments of a run's history that its record keeps. The even ones draw the whole curve, and the
+# geometric ones its steep beginning. More would enlarge every line of runs.jsonl.
+_EVEN_MOMENTS = 60
+_GEOMETRIC_MOMENTS = 40
+
+# The problem that a worker unpacked last. There is one for each thread, because a compiled problem may have
+# scratch space that threads must not share.
 _loaded = threading.local()
 
 
 @dataclass(frozen=True)
 class RunTask:
+    """One run of a study. The order of the fields in its record is part of the stored format."""
+
     key: RunKey
     solver: Solver
     options: Options
 
     def __call__(self, problem: Problem) -> Record:
-        started, solver = time.perf_counter(), self.solver
+        """Make the run, and return its record, also if it raises an error."""
+        started = time.perf_counter()
+        solver = self.solver
         with suppress(Exception):  # a copy, so that state which a solver keeps cannot reach the next run
             solver = copy.deepcopy(solver)
+
         try:
             result = solve_problem(problem, solver, self.options)
         except (Exception, SystemExit) as error:
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
             return self.failure(f"{kind}{error}", time.perf_counter() - started)
-        if result.stop == "interrupted":
+
+        if result.stop == "interrupted":  # a run that was cut short must not be stored as done
             raise KeyboardInterrupt
+        return self._success(result)
+
+    def _success(self, result: Result) -> Record:
         return self.key._asdict() | {
             "objective": plain(float(result.objective)),
             "feasible": bool(result.feasible),
@@ -60,6 +78,7 @@ class RunTask:
         }
 
     def failure(self, error: str, seconds: float = 0.0) -> Record:
+        """Return the record of this run as one that failed with this message."""
         return self.key._asdict() | {
             "objective": None,
             "feasible": False,
@@ -75,32 +94,45 @@ class RunTask:
 
 
 def _thinned_history(result: Result) -> list[list[float | None]]:
-    """Keep the best point as it stood at 100 moments, spaced both evenly and geometrically."""
-    rows = result.history[["evaluations", "objective", "max_violation"]].to_numpy(dtype=float, copy=True)
-    # As checked, so that a curve ends on the table's value.
-    rows[-1, 1:] = (result.objective, result.max_violation)
-    first, last = rows[0, 0], rows[-1, 0]
-    moments = np.concatenate([np.linspace(first, last, 60), np.geomspace(max(first, 1), max(last, 1), 40)])
-    kept = np.unique(np.searchsorted(rows[:, 0], np.rint(moments), side="right") - 1)
-    return [[int(count), *plain(values)] for count, *values in rows[kept].tolist()]
+    """Return rows of evaluations, objective and violation: the best point as it stood at some moments."""
+    evaluations = result.history["evaluations"].to_numpy(dtype=float)
+    values = result.history[["objective", "max_violation"]].to_numpy(dtype=float, copy=True)
+    # The last row takes the values of the final check, so that a curve ends on the table's value.
+    values[-1] = (result.objective, result.max_violation)
+
+    first = evaluations[0]
+    last = evaluations[-1]
+    even = np.linspace(first, last, _EVEN_MOMENTS)
+    geometric = np.geomspace(max(first, 1), max(last, 1), _GEOMETRIC_MOMENTS)
+    moments = np.rint(np.concatenate([even, geometric]))
+
+    latest_rows = np.searchsorted(evaluations, moments, side="right") - 1
+    return [[int(evaluations[row]), *plain(values[row].tolist())] for row in np.unique(latest_rows)]
 
 
-def perform(task: Callable[[Problem], Any], problem: Problem) -> Any:
-    """One BLAS thread everywhere: more would oversubscribe a pool, and round differently without one."""
-    with _libraries(len(sys.modules)).limit(limits=1):
+def perform(task: Task, problem: Problem) -> Any:
+    """Perform a task with one BLAS thread.
+
+    More threads would oversubscribe a pool. Without a pool they would round differently, and a study's
+    table would depend on its number of workers.
+    """
+    with _thread_controller(len(sys.modules)).limit(limits=1):
         return task(problem)
 
 
 @functools.lru_cache(maxsize=1)
-def _libraries(modules: int) -> ThreadpoolController:
-    """The search for libraries is slower than a short run, so repeat it only after an import."""
+def _thread_controller(module_count: int) -> ThreadpoolController:
+    """Find the threaded libraries. That is slower than a short run, so it is redone only after an import."""
     return ThreadpoolController()
 
 
 def perform_packed(packed_task: bytes, packed_problem: bytes) -> Any:
-    """Perform a task that the study's own process pickled."""
+    """In a worker: perform a task that the study's own process pickled."""
     if getattr(_loaded, "packed", None) != packed_problem:
-        _loaded.problem, _loaded.packed = pickle.loads(packed_problem), packed_problem
-    if "numba" in sys.modules and sys.modules["numba"].config.NUMBA_NUM_THREADS > 1:
-        sys.modules["numba"].set_num_threads(1)  # a cluster's workers were not started with our limits
+        _loaded.problem = pickle.loads(packed_problem)
+        _loaded.packed = packed_problem
+
+    numba = sys.modules.get("numba")
+    if numba is not None and numba.config.NUMBA_NUM_THREADS > 1:
+        numba.set_num_threads(1)  # a cluster's workers were not started with our limits
     return perform(pickle.loads(packed_task), _loaded.problem)
