@@ -1,4 +1,8 @@
-"""Reads back what `Result.save` wrote."""
+"""Reads back what `Result.save` wrote.
+
+JSON has no NaN or infinity, so the file has null for the one and text for the other. A table is a list of
+rows, each with its values by column.
+"""
 
 import json
 import zoneinfo
@@ -15,7 +19,8 @@ from .common.text import read_text
 
 MAX_RESULT_MB = 500
 _HISTORY_COLUMNS = ["evaluations", "objective", "max_violation"]
-_PLAIN_FIELDS = {
+# The fields of a Result that JSON holds as they are.
+_TYPE_OF_PLAIN_FIELD = {
     "feasible": bool,
     "evaluations": int,
     "stop": str,
@@ -23,51 +28,91 @@ _PLAIN_FIELDS = {
     "seed": int,
     "problem": str,
 }
-_INFINITE = ("Infinity", "-Infinity")
+_INFINITIES = ("Infinity", "-Infinity")
+# How the labels of a schedule's steps start.
+_TIME_LABEL = r"\d{4}-\d\d-\d\dT"  # 2025-04-15T13:00:00
+_DURATION_LABEL = r"-?\d+ days "  # 0 days 13:00:00
 
 
 def load_result(path: PathLike) -> Result:
-    """Return the result that `Result.save` wrote to a file, with its network if it had one."""
-    text, source = read_text(path, MAX_RESULT_MB), str(path)
+    """Read a result that `Result.save` wrote.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The JSON file, of at most 500 MB.
+
+    Returns
+    -------
+    Result
+        The result with its tables, and with its network if it had one.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is not a saved result, or has the format of a newer gridmeta.
+
+    Warns
+    -----
+    UserWarning
+        If the network has a controller of a class from outside pandapower, which is left out.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> problem = gm.Problem(lambda x: x[0] ** 2, [-1], [1])
+    >>> result = gm.solve(problem, solver="sca", seed=1, max_evals=200)
+    >>> result.save("result.json")
+    >>> gm.load_result("result.json").objective == result.objective
+    True
+    """
+    text = read_text(path, MAX_RESULT_MB)
+    source = str(path)
     with reading(source, "a saved result", "Write it again with Result.save."):
         content = json.loads(text)
-        if not isinstance(content, dict) or not {"format_version", "gridmeta_version"} <= set(content):
+        is_result = isinstance(content, dict) and {"format_version", "gridmeta_version"} <= set(content)
+        if not is_result:
             raise ValueError("it holds something else")
-        if _typed(content, "format_version", int) > FORMAT_VERSION:
+        version = _field(content, "format_version", int)
+        if version > FORMAT_VERSION:
             raise InputError(
-                f"{source} has format {content['format_version']}, from gridmeta "
-                f"{content['gridmeta_version']}. This gridmeta reads up to format {FORMAT_VERSION}: update it."
+                f"{source} has format {version}, from gridmeta {content['gridmeta_version']}. "
+                f"This gridmeta reads up to format {FORMAT_VERSION}: update it."
             )
         return _result(content, source)
 
 
 def _result(content: dict[str, Any], source: str) -> Result:
-    names = _typed(content, "names", list)
-    x = np.array([_number(value) for value in _typed(content, "x", list)])
+    names = _field(content, "names", list)
+    x = np.array([_number(value) for value in _field(content, "x", list)])
     if len(x) != len(names):
         raise ValueError("x and names differ in length")
-    columns = content.get("columns", {})
+    plain_fields = {name: _field(content, name, kind) for name, kind in _TYPE_OF_PLAIN_FIELD.items()}
+    detail_columns = content.get("columns", {})
     return Result(
-        **{name: _typed(content, name, kind) for name, kind in _PLAIN_FIELDS.items()},
+        **plain_fields,
         x=x,
         names=names,
         objective=_number(content["objective"]),
         max_violation=_number(content["max_violation"]),
         seconds=_number(content["seconds"]),
-        notes=[str(note) for note in _typed(content, "notes", list)],
-        violations=_frame(content["violations"], VIOLATION_COLUMNS),
-        history=_frame(content["history"], _HISTORY_COLUMNS),
-        stages=_frame(content["stages"], STAGE_COLUMNS),
+        notes=[str(note) for note in _field(content, "notes", list)],
+        violations=_table(content["violations"], VIOLATION_COLUMNS),
+        history=_table(content["history"], _HISTORY_COLUMNS),
+        stages=_table(content["stages"], STAGE_COLUMNS),
         figures={name: _number(value) for name, value in content["figures"].items()},
-        details={title: _frame(rows, columns.get(title)) for title, rows in content["details"].items()},
-        table=None if content["table"] is None else _schedule(content["table"], content.get("time_zone")),
-        lower_bound=None if content["lower_bound"] is None else _number(content["lower_bound"]),
-        gap=None if content["gap"] is None else _number(content["gap"]),
+        details={
+            title: _table(rows, detail_columns.get(title)) for title, rows in content["details"].items()
+        },
+        table=_schedule_table(content["table"], content.get("time_zone")),
+        lower_bound=_optional_number(content["lower_bound"]),
+        gap=_optional_number(content["gap"]),
         net=_network(content["net"], source) if "net" in content else None,
     )
 
 
-def _typed(content: dict[str, Any], name: str, kind: type) -> Any:
+def _field(content: dict[str, Any], name: str, kind: type) -> Any:
+    """Return a field that must have exactly this type: true must not pass for a whole number."""
     if type(content[name]) is not kind:
         raise ValueError(f"{name} is not of type {kind.__name__}")
     return content[name]
@@ -77,41 +122,58 @@ def _number(value: Any) -> float:
     return np.nan if value is None else float(value)
 
 
-def _frame(rows: list[dict[str, Any]], columns: list[str] | None) -> pd.DataFrame:
-    """`columns` are for a table without rows, which names none of its own."""
+def _optional_number(value: Any) -> float | None:
+    return None if value is None else float(value)
+
+
+def _table(rows: list[dict[str, Any]], columns_if_empty: list[str] | None) -> pd.DataFrame:
+    """Return a saved table. One without rows names no columns of its own."""
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise ValueError("a table is not a list of rows")
     if not rows:
-        return pd.DataFrame(columns=columns)
-    return pd.DataFrame({name: _column([row[name] for row in rows]) for name in rows[0]})
+        return pd.DataFrame(columns=columns_if_empty)
+    columns = {}
+    for name in rows[0]:
+        columns[name] = _restore_floats([row[name] for row in rows])
+    return pd.DataFrame(columns)
 
 
-def _column(cells: list[Any]) -> list[Any]:
-    is_numeric = all(cell is None or type(cell) in (int, float) or cell in _INFINITE for cell in cells)
+def _restore_floats(cells: list[Any]) -> list[Any]:
+    """Give a column of floats its NaN and infinities back. Other columns stay as they are."""
+    is_numeric = all(cell is None or type(cell) in (int, float) or cell in _INFINITIES for cell in cells)
     is_whole = all(type(cell) is int for cell in cells)
-    return [_number(cell) for cell in cells] if is_numeric and not is_whole else cells
+    if is_numeric and not is_whole:
+        return [_number(cell) for cell in cells]
+    return cells
 
 
-def _schedule(rows: list[dict[str, Any]], zone: str | None) -> pd.DataFrame:
-    table = _frame(rows, ["time"])
+def _schedule_table(rows: list[dict[str, Any]] | None, zone: str | None) -> pd.DataFrame | None:
+    """Return a schedule's table, indexed by its first column: times, durations or plain labels."""
+    if rows is None:
+        return None
+    table = _table(rows, ["time"])
     table = table.set_index(table.columns[0])
     labels = table.index.astype(str)
-    if labels.str.match(r"\d{4}-\d\d-\d\dT").all():
-        times = pd.to_datetime(labels, format="ISO8601", utc=zone is not None)
-        table.index = times if zone is None else _in_zone(times, zone, labels[0])
-    elif labels.str.match(r"-?\d+ days ").all():
+    if labels.str.match(_TIME_LABEL).all():
+        table.index = _times(labels, zone)
+    elif labels.str.match(_DURATION_LABEL).all():
         table.index = pd.to_timedelta(labels)
     return table
 
 
-def _in_zone(times: pd.DatetimeIndex, zone: str, first: str) -> pd.DatetimeIndex:
-    """A zone with a name is kept; any other becomes the first time's offset."""
-    is_named = zone in zoneinfo.available_timezones()
-    return times.tz_convert(zone if is_named else pd.Timestamp(first).tz)
+def _times(labels: pd.Index, zone: str | None) -> pd.DatetimeIndex:
+    """Parse the times. A zone with a name is kept; any other becomes the first time's offset."""
+    if zone is None:
+        return pd.to_datetime(labels, format="ISO8601")
+    instants = pd.to_datetime(labels, format="ISO8601", utc=True)
+    first_label = labels[0]
+    if zone in zoneinfo.available_timezones():
+        return instants.tz_convert(zone)
+    return instants.tz_convert(pd.Timestamp(first_label).tz)
 
 
 def _network(text: str, source: str) -> Any:
-    # A result without a network loads without pandapower.
+    # Imported here, so that a result without a network loads without pandapower.
     from .pandapower.json_file import json_network
 
     return json_network(text, source, drop_foreign_controllers=True)

@@ -9,15 +9,28 @@ from ..._core.errors import InputError
 from ..._core.files import PathLike, read_bytes
 
 MAX_TOML_MB = 10
+
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
-_CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
+_ENCODING_BY_BYTE_ORDER_MARK = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# This much of a file without a mark is looked at to tell whether it is UTF-16: a few lines.
+_SAMPLE_BYTES = 400
+_BYTE_ORDER_MARK = "\ufeff"
+# DOS programs end a file with Ctrl-Z.
+_CTRL_Z = "\x1a"
+# What the error handler "surrogateescape" makes of bytes that it cannot decode.
+_UNDECODED_BYTES = re.compile("[\udc80-\udcff]+")
+# Control characters, but for tabs and the ends of lines and pages.
+_CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x1f]")
+
+# Common slips in a line of TOML.
+_DECIMAL_COMMA = re.compile(r"=\s*-?\d+,\d")  # max_kw = 1,5
+_CURLY_QUOTE = re.compile("[\u2018\u2019\u201c-\u201e]")  # as word processors write them
+_BACKSLASH_IN_QUOTES = re.compile(r'"[^"]*\\')  # "data\site.csv"
 
 
 def read_text(path: PathLike, max_mb: float) -> str:
@@ -28,32 +41,46 @@ def read_text(path: PathLike, max_mb: float) -> str:
 def decode(content: bytes, path: PathLike) -> str:
     """Decode UTF-8, UTF-16 or UTF-32; bytes that are none of these are taken as Windows-1252."""
     try:
-        text = content.decode(_wide_encoding(content) or "utf-8", errors="surrogateescape")
+        text = content.decode(_find_encoding(content), errors="surrogateescape")
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path} is damaged or cut off at byte {error.start}. Save it again as UTF-8 text."
         ) from error
-    # Digits and separators are the same in every Windows code page; only names can differ.
-    text = _STRAY_BYTES.sub(lambda m: m[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text)
-    # DOS programs end a file with Ctrl-Z.
-    text = text.lstrip("\ufeff").rstrip("\x1a")
-    if _CONTROL.search(text):
+    text = _UNDECODED_BYTES.sub(_as_windows_1252, text)
+    text = text.lstrip(_BYTE_ORDER_MARK).rstrip(_CTRL_Z)
+    if _CONTROL_CHARACTER.search(text):
         raise InputError(f"{path} is not a text file. Check that it is the right file, saved as text.")
     if not text.strip():
         raise InputError(f"{path} is empty. Check that it was saved completely.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+    # The first comes of converting a file's line ends for Windows twice.
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    return text
 
 
-def _wide_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+def _find_encoding(content: bytes) -> str:
+    for mark, encoding in _ENCODING_BY_BYTE_ORDER_MARK.items():
         if content.startswith(mark):
             return encoding
-    # Without a mark, UTF-16 shows as a zero in every other byte.
-    even, odd = content[0:400:2], content[1:400:2]
-    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2 and 0 not in letters:
-            return encoding
-    return None
+    even_bytes = content[0:_SAMPLE_BYTES:2]
+    odd_bytes = content[1:_SAMPLE_BYTES:2]
+    if _looks_like_utf_16(low_bytes=even_bytes, high_bytes=odd_bytes):
+        return "utf-16-le"
+    if _looks_like_utf_16(low_bytes=odd_bytes, high_bytes=even_bytes):
+        return "utf-16-be"
+    return "utf-8"
+
+
+def _looks_like_utf_16(low_bytes: bytes, high_bytes: bytes) -> bool:
+    """Without a mark, UTF-16 shows as a zero in every other byte."""
+    return high_bytes.count(0) > len(high_bytes) / 2 and 0 not in low_bytes
+
+
+def _as_windows_1252(undecoded: re.Match[str]) -> str:
+    # Digits and separators are the same in every Windows code page; only names can differ.
+    original_bytes = undecoded[0].encode(errors="surrogateescape")
+    return original_bytes.decode("cp1252", errors="replace")
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -66,15 +93,16 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def _toml_remedy(text: str, error: Exception) -> str:
-    place = re.search(r"at line (\d+)", str(error))
+    """Guess the slip from the line that the parser names, and quote that line."""
+    place = re.search(r"at line (?P<number>\d+)", str(error))
     if place is None:
         return "Check that it was saved completely."
-    line = text.split("\n")[int(place[1]) - 1].strip()
-    if re.search(r"=\s*-?\d+,\d", line):
+    line = text.split("\n")[int(place["number"]) - 1].strip()
+    if _DECIMAL_COMMA.search(line):
         remedy = "Write numbers with a decimal point"
-    elif re.search("[\u2018\u2019\u201c-\u201e]", line):
+    elif _CURLY_QUOTE.search(line):
         remedy = 'Use straight quotes (")'
-    elif re.search(r'"[^"]*\\', line):
+    elif _BACKSLASH_IN_QUOTES.search(line):
         remedy = "Write paths with / or in single quotes"
     else:
         remedy = "Write key = value, with text in quotes and true or false in lower case"

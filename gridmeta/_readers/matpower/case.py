@@ -8,23 +8,24 @@ import pandas as pd
 
 from ..._core.arrays import Float
 from ..._core.errors import InputError, listing
+from .columns import ISOLATED, LAYOUTS, PQ, PV, REFERENCE
 
-PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 # pandapower sizes an array by the largest bus number.
 MAX_BUS_NUMBER = 100_000_000
+# A number from here on counts as infinite: the product of a few would overflow.
+MAX_MAGNITUDE = 1e100
 
-# For each matrix: the columns it must have, and those that default to zero.
-_COLUMNS = {
-    "bus": ("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN", ""),
-    "gen": ("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN", "PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX"),
-    "branch": ("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS", "ANGMIN ANGMAX"),
-    "dcline": (
-        "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
-        "",
-    ),
+# No result depends on these columns, so they may hold anything.
+_UNCHECKED_COLUMNS = {"BUS_AREA", "ZONE", "VM", "MBASE", "RATE_B", "RATE_C", "PT", "QF", "QT"}
+# For each matrix, its pairs of lower and upper limits.
+_LIMIT_PAIRS = {
+    "bus": [("VMIN", "VMAX")],
+    "gen": [("PMIN", "PMAX"), ("QMIN", "QMAX")],
+    "branch": [("ANGMIN", "ANGMAX")],
+    "dcline": [("PMIN", "PMAX"), ("QMINF", "QMAXF"), ("QMINT", "QMAXT")],
 }
-_UNUSED = {"BUS_AREA", "ZONE", "VM", "MBASE", "RATE_B", "RATE_C", "PT", "QF", "QT"}
-_UNREPRESENTABLE = {
+# Fields that change a case's meaning and have no place in the network, by what they hold.
+_UNSUPPORTED_FIELDS = {
     "extra linear constraints": "A",
     "extra costs": "N",
     "callbacks or nonlinear constraints": "userfcn user_constraints",
@@ -42,7 +43,20 @@ _UNREPRESENTABLE = {
 
 @dataclass(frozen=True)
 class Case:
-    """The matrices of a case. Each table's index is the row number in the file, from 1."""
+    """The matrices of a case.
+
+    Attributes
+    ----------
+    source : str
+        The file, for messages.
+    bus, gen, branch, dcline : DataFrame
+        The columns of `LAYOUTS`, indexed by the row number in the file, from 1. All but `bus` also have
+        `in_service`, and `branch` has BR_G, the total shunt conductance in p.u.
+    gencost, dclinecost : ndarray
+        The cost rows as in the file; empty if there are none.
+    bus_names : list of str or None
+        One name for each bus, if the file has them.
+    """
 
     source: str
     base_mva: float
@@ -62,37 +76,44 @@ class Case:
 
     def at_bus(self, column: str, buses: pd.Series) -> pd.Series:
         """Return a column of the bus table, for each of the given bus numbers."""
-        return buses.map(self.bus.set_index("BUS_I", drop=False)[column])
+        by_number = self.bus.set_index("BUS_I", drop=False)
+        return buses.map(by_number[column])
 
 
 def checked_case(fields: dict[str, Any], source: str) -> Case:
     """Return the case that the fields of a `.m` or `.mat` file describe."""
-    tables = {name: _table(fields, name, source) for name in _COLUMNS}
-    _refuse_extensions(fields, source)
+    tables = {name: _table(fields, name, source) for name in LAYOUTS}
+    _refuse_unsupported_fields(fields, source)
     tables["branch"]["BR_G"] = _conductances(fields, len(tables["branch"]), source)
-    base_mva = _matrix(fields, "baseMVA", source)
-    if base_mva.size != 1 or not 0 < base_mva.item() < np.inf:
-        raise InputError(f"{source}: mpc.baseMVA must be one positive number. Add `mpc.baseMVA = 100;`.")
-    names = fields.get("bus_name")
-    is_named = isinstance(names, list) and [type(name) for name in names] == [str] * len(tables["bus"])
     case = Case(
         source=source,
-        base_mva=base_mva.item(),
+        base_mva=_base_mva(fields, source),
         gencost=_matrix(fields, "gencost", source),
         dclinecost=_matrix(fields, "dclinecost", source),
-        bus_names=names if is_named else None,
+        bus_names=_bus_names(fields, len(tables["bus"])),
         **tables,
     )
     _check_numbers(case)
     _check_buses(case)
-    _mark_in_service(case)
-    _check_limits(case)
+    case.bus["BUS_I"] = case.bus.BUS_I.astype(np.int64)
+    # Per-unit results do not depend on the base voltage, but pandapower needs one.
+    case.bus["BASE_KV"] = case.bus.BASE_KV.replace(0.0, 1.0)
+
+    _connect_to_buses(case, "gen", "GEN_STATUS", ["GEN_BUS"])
+    _connect_to_buses(case, "branch", "BR_STATUS", ["F_BUS", "T_BUS"])
+    _connect_to_buses(case, "dcline", "BR_STATUS", ["F_BUS", "T_BUS"])
+    _check_branches(case)
+    _check_limit_pairs(case)
     return case
 
 
+# From fields to tables
+
+
 def _matrix(fields: dict[str, Any], name: str, source: str) -> Float:
+    """Return a field that must be a matrix. A missing one is empty."""
     value = fields.get(name, np.empty((0, 0)))
-    if isinstance(value, InputError):
+    if isinstance(value, InputError):  # the script could not work this field out
         raise value
     if not isinstance(value, np.ndarray) or value.ndim != 2:
         raise InputError(f"{source}: mpc.{name} is not a matrix of real numbers. Check the file.")
@@ -100,52 +121,86 @@ def _matrix(fields: dict[str, Any], name: str, source: str) -> Float:
 
 
 def _table(fields: dict[str, Any], name: str, source: str) -> pd.DataFrame:
-    needed, optional = (names.split() for names in _COLUMNS[name])
+    """Return a matrix with named columns, the optional ones included."""
+    required = LAYOUTS[name].required
+    columns = required + LAYOUTS[name].optional
     matrix = _matrix(fields, name, source)
-    if name != "dcline" and (name not in fields or (name != "branch" and not matrix.size)):
+
+    is_missing = name not in fields and name != "dcline"
+    lacks_rows = name in ("bus", "gen") and not matrix.size
+    if is_missing or lacks_rows:
         raise InputError(f"{source} has no mpc.{name}. Check that it is a whole MATPOWER case.")
-    if matrix.size and matrix.shape[1] < len(needed):
+    if matrix.size and matrix.shape[1] < len(required):
         raise InputError(
-            f"{source}: mpc.{name} has {matrix.shape[1]} columns. It needs {len(needed)}: {' '.join(needed)}."
+            f"{source}: mpc.{name} has {matrix.shape[1]} columns. "
+            f"It needs {len(required)}: {' '.join(required)}."
         )
-    # In version 1, the columns after the needed ones hold results.
-    is_old = str(np.squeeze(fields.get("version", "2"))) in ("1", "1.0")
-    width = min(matrix.shape[1], len(needed if is_old else needed + optional))
-    rows = len(matrix) if matrix.size else 0
-    padded = np.zeros((rows, len(needed + optional)))
-    padded[:, :width] = matrix[:rows, :width]
-    return pd.DataFrame(padded, columns=needed + optional, index=pd.RangeIndex(1, rows + 1))
+
+    # In version 1, the columns after the required ones hold results.
+    version = str(np.squeeze(fields.get("version", "2")))
+    columns_to_read = required if version in ("1", "1.0") else columns
+    width = min(matrix.shape[1], len(columns_to_read))
+    row_count = len(matrix) if matrix.size else 0
+    padded = np.zeros((row_count, len(columns)))
+    padded[:, :width] = matrix[:row_count, :width]
+    return pd.DataFrame(padded, columns=list(columns), index=pd.RangeIndex(1, row_count + 1))
 
 
-def _conductances(fields: dict[str, Any], count: int, source: str) -> Float:
-    """pandapower's to_mpc keeps the transformers' iron losses in a field of its own."""
+def _conductances(fields: dict[str, Any], branch_count: int, source: str) -> Float:
+    """Return the transformers' iron losses, which pandapower's to_mpc keeps in a field of its own."""
     values = _matrix(fields, "branch_g", source).ravel()
-    if values.size not in (0, count):
+    if not values.size:
+        return np.zeros(branch_count)
+    if values.size != branch_count:
         raise InputError(f"{source}: mpc.branch_g has {values.size} numbers. Give one for each branch.")
-    return values if values.size else np.zeros(count)
+    return values
 
 
-def _refuse_extensions(fields: dict[str, Any], source: str) -> None:
+def _base_mva(fields: dict[str, Any], source: str) -> float:
+    matrix = _matrix(fields, "baseMVA", source)
+    if matrix.size != 1 or not 0 < matrix.item() < np.inf:
+        raise InputError(f"{source}: mpc.baseMVA must be one positive number. Add `mpc.baseMVA = 100;`.")
+    return matrix.item()
+
+
+def _bus_names(fields: dict[str, Any], bus_count: int) -> list[str] | None:
+    names = fields.get("bus_name")
+    if not isinstance(names, list) or len(names) != bus_count:
+        return None
+    return names if all(isinstance(name, str) for name in names) else None
+
+
+def _refuse_unsupported_fields(fields: dict[str, Any], source: str) -> None:
+    # A script's "if.map" belongs to the field "if".
     present = {name.partition(".")[0] for name, value in fields.items() if not _is_blank(value)}
-    for meaning, names in _UNREPRESENTABLE.items():
-        if found := sorted(present.intersection(names.split())):
+    for meaning, names in _UNSUPPORTED_FIELDS.items():
+        found = present.intersection(names.split())
+        if found:
             raise InputError(
-                f"{source}: mpc.{found[0]} holds {meaning}, which gridmeta cannot carry over to a pandapower "
-                "network. Remove the field to read the case without."
+                f"{source}: mpc.{min(found)} holds {meaning}, which gridmeta cannot carry over to a "
+                "pandapower network. Remove the field to read the case without."
             )
 
 
 def _is_blank(value: Any) -> bool:
-    return not value.any() if isinstance(value, np.ndarray) else value in ([], {})
+    if isinstance(value, np.ndarray):
+        return not value.any()
+    return value in ([], {})
+
+
+# Checking the tables
 
 
 def _check_numbers(case: Case) -> None:
-    for name in _COLUMNS:
+    """Refuse NaN everywhere, and infinity in all but limits."""
+    for name in LAYOUTS:
         table = getattr(case, name)
-        for column in (column for column in table if column not in _UNUSED):
+        for column in table:
+            if column in _UNCHECKED_COLUMNS:
+                continue
             is_limit = "MIN" in column or "MAX" in column or column == "RATE_A"
-            faulty = table[column].isna() if is_limit else ~(table[column].abs() < 1e100)
-            case.refuse(name, faulty, f"{column} is NaN or infinite. Give a number.")
+            is_sound = table[column].notna() if is_limit else table[column].abs() < MAX_MAGNITUDE
+            case.refuse(name, ~is_sound, f"{column} is NaN or infinite. Give a number.")
 
 
 def _check_buses(case: Case) -> None:
@@ -160,39 +215,39 @@ def _check_buses(case: Case) -> None:
     case.refuse("bus", bus.BASE_KV < 0, "BASE_KV is negative. Give the voltage, or 0.")
     if not (bus.BUS_TYPE == REFERENCE).any():
         raise InputError(f"{case.source} has no slack bus. Set BUS_TYPE to 3 at a bus with a generator.")
-    bus["BUS_I"] = bus.BUS_I.astype(np.int64)
-    # Per-unit results do not depend on the base voltage, but pandapower needs one.
-    bus["BASE_KV"] = bus.BASE_KV.replace(0.0, 1.0)
 
 
-def _mark_in_service(case: Case) -> None:
-    """Add the column `on`. As in MATPOWER, what touches an isolated bus is off."""
-    ends = {"gen": ["GEN_BUS"], "branch": ["F_BUS", "T_BUS"], "dcline": ["F_BUS", "T_BUS"]}
-    for name, columns in ends.items():
-        table = getattr(case, name)
-        table["on"] = table["GEN_STATUS" if name == "gen" else "BR_STATUS"] > 0
-        for column in columns:
-            unknown = ~table[column].isin(case.bus.BUS_I)
-            numbers = listing(f"{number:.10g}" for number in table[column][unknown].unique())
-            case.refuse(name, unknown, f"bus {numbers} is not in mpc.bus. Add it, or mend {column}.")
-            table[column] = table[column].astype(np.int64)
-            table["on"] &= case.at_bus("BUS_TYPE", table[column]) != ISOLATED
+def _connect_to_buses(case: Case, name: str, status_column: str, bus_columns: list[str]) -> None:
+    """Check a table's bus numbers and make them integers, and add the column `in_service`.
+
+    As in MATPOWER, what touches an isolated bus is out of service.
+    """
+    table = getattr(case, name)
+    table["in_service"] = table[status_column] > 0
+    for column in bus_columns:
+        is_unknown = ~table[column].isin(case.bus.BUS_I)
+        numbers = listing(f"{number:.10g}" for number in table[column][is_unknown].unique())
+        case.refuse(name, is_unknown, f"bus {numbers} is not in mpc.bus. Add it, or mend {column}.")
+        table[column] = table[column].astype(np.int64)
+        table["in_service"] &= case.at_bus("BUS_TYPE", table[column]) != ISOLATED
 
 
-def _check_limits(case: Case) -> None:
+def _check_branches(case: Case) -> None:
     branch = case.branch
     case.refuse("branch", ~branch.BR_STATUS.isin([0, 1]), "BR_STATUS must be 0 or 1.")
     case.refuse("branch", branch.TAP < 0, "TAP is negative. Give a positive ratio and a SHIFT of 180.")
     case.refuse("branch", branch.RATE_A < 0, "RATE_A is negative. Give the rating, or 0 for none.")
     case.refuse(
         "branch",
-        branch.on & (branch.BR_R == 0) & (branch.BR_X == 0),
+        branch.in_service & (branch.BR_R == 0) & (branch.BR_X == 0),
         "the impedance is zero. Give a small reactance, or merge the two buses.",
     )
-    pairs = {"bus": "VM*", "gen": "PM* QM*", "branch": "ANGM*", "dcline": "PM* QM*F QM*T"}
-    for name, patterns in pairs.items():
+
+
+def _check_limit_pairs(case: Case) -> None:
+    """Refuse a lower limit above its upper one, at any bus and in any other row that is in service."""
+    for name, pairs in _LIMIT_PAIRS.items():
         table = getattr(case, name)
-        for pattern in patterns.split():
-            low, high = pattern.replace("*", "IN"), pattern.replace("*", "AX")
-            faulty = (table[low] > table[high]) & table.get("on", True)
-            case.refuse(name, faulty, f"{low} is above {high}. Swap or mend them.")
+        for lower, upper in pairs:
+            is_crossed = (table[lower] > table[upper]) & table.get("in_service", True)
+            case.refuse(name, is_crossed, f"{lower} is above {upper}. Swap or mend them.")

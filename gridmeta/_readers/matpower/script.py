@@ -1,51 +1,81 @@
-"""Follows the statements of a MATPOWER `.m` file, and stops at any whose effect it cannot tell."""
+"""Follows the statements of a MATPOWER `.m` file, and stops at any whose effect it cannot tell.
+
+The patterns apply to code from `separate_code`, in which a quoted text is a number in quotes, such as "3".
+"""
 
 import re
-from collections import Counter
-from collections.abc import Iterator
+from enum import Enum, auto
 from typing import Any
-
-import numpy as np
 
 from ..._core.arrays import Float
 from ..._core.errors import InputError
-from .expression import Expression, Unreadable, Workspace
+from .columns import INDEX_FUNCTIONS
+from .expression import Expression
+from .matrix import read_matrix
+from .statements import Statement, count_line_breaks, separate_code, split_statements
+from .workspace import Unreadable, Workspace
 
-_NOT_CODE = re.compile(
-    r"""(?P<text>'(?<![\w)\]}.']')(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+")|[%#][^\n]*|(?P<continued>\.\.\.[^\n]*\n)|\""""
+# mpc.bus(:, PD) = 0
+_ASSIGNMENT = re.compile(
+    r"""
+    (?P<name> [A-Za-z] [\w.]*+ ) \s*+
+    (?P<index> [({] [^=]*+ )?
+    = (?!=) \s*+
+    (?P<value> .* )
+    """,
+    re.DOTALL | re.VERBOSE,
 )
-_BLOCK_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
-_BRACKET = re.compile(r"[\[\](){}]")
-_BRACKET_OR_END = re.compile(r"[\[\](){};,\n]")
-_ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*+)\s*+([({][^=]*+)?=(?!=)\s*+(.*)", re.DOTALL)
-_HARMLESS = re.compile(r"clc|close all|format[\w ]*|(disp|fprintf|warning)\s*\((\"\d+\"|[\w.,\s])*\)")
+# [PQ, PV, ~, NONE, BUS_I] = idx_bus
+_INDEX_CALL = re.compile(
+    r"""
+    \[ (?P<names> [\w\s,~]* ) \]
+    \s* = \s*
+    (?P<function> idx_ (?: bus | brch | gen | cost ) ) (?: \(\) )?
+    """,
+    re.VERBOSE,
+)
+# Statements that change no variable.
+_HARMLESS = re.compile(
+    r"""
+      clc
+    | close [ ] all
+    | format [\w ]*                     # format long
+    | (?: disp | fprintf | warning ) \s*
+      \( (?: "\d+" | [\w.,\s] )* \)     # fprintf("3", mpc.baseMVA), with no call among its arguments
+    """,
+    re.VERBOSE,
+)
+
+# The right sides of assignments that are not formulas.
+_EMPTY_STRUCT = re.compile(r"struct(\(\s*\))?|\[\s*\]")  # struct, struct() or []
+_TEXT = re.compile(r'"(?P<position>\d+)"')
+_CELL_OF_TEXTS = re.compile(
+    r"""
+    \{ (?: "\d+" | [\s,;] )*+ \}  # {"0"; "1"}
+    '?                            # perhaps transposed
+    """,
+    re.VERBOSE,
+)
+_FLAT_MATRIX = re.compile(r"\[[^\[\]]*+\]")  # [1 2; 3 4], with no square brackets inside
+
 _OPENS_BLOCK = ("if", "for", "parfor", "while", "switch", "try")
 _CLOSES_BLOCK = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction")
+# No keyword is this long, and looking no further saves a copy of a large matrix.
+_MAX_KEYWORD_CHARACTERS = 20
+
+# A case of version 1 returns its matrices one by one, in this order.
+_VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+# Changing part of a matrix copies it, and the copy replaces the original. So it takes time but no more
+# memory, and this many copies count as one new matrix towards the limit on numbers.
+_COPIES_PER_NEW_MATRIX = 100
 
 
-def _numbered(names: str, *numbers: range) -> dict[str, int]:
-    return dict(zip(names.split(), (number for run in numbers for number in run), strict=True))
+class _Block(Enum):
+    """The state of an open block."""
 
-
-# The column numbers that MATPOWER's idx_* functions return, in the order they return them.
-_COLUMN_NUMBERS = {
-    "idx_bus": _numbered(
-        "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN "
-        "LAM_P LAM_Q MU_VMAX MU_VMIN",
-        *(range(1, 5), range(1, 18)),
-    ),
-    "idx_brch": _numbered(
-        "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS PF QF PT QT MU_SF MU_ST "
-        "ANGMIN ANGMAX MU_ANGMIN MU_ANGMAX",
-        *(range(1, 12), range(14, 20), range(12, 14), range(20, 22)),
-    ),
-    "idx_gen": _numbered(
-        "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN MU_PMAX MU_PMIN MU_QMAX MU_QMIN "
-        "PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF",
-        *(range(1, 11), range(22, 26), range(11, 22)),
-    ),
-    "idx_cost": _numbered("PW_LINEAR POLYNOMIAL MODEL STARTUP SHUTDOWN NCOST COST", range(1, 3), range(1, 6)),
-}
+    RUNNING = auto()
+    WAITING = auto()  # no condition has held so far, so an elseif or else may still run
+    SKIPPED = auto()  # a branch has already run, or the whole block lies in one that does not
 
 
 def script_fields(text: str, source: str) -> dict[str, Any]:
@@ -72,195 +102,167 @@ def _refusal(error: Unreadable, source: str) -> InputError:
 
 
 class _Script:
+    """One pass through a file's statements, from the top."""
+
     def __init__(self, text: str) -> None:
-        self._texts: list[str] = []
-        self._code = _NOT_CODE.sub(self._hide, _without_block_comments(text))
+        self._code, self._texts = separate_code(text)
         self._workspace = Workspace()
-        self._outputs: list[str] = []
-        # One entry for each open block: "run", "wait" (for its else) or "skip".
-        self._blocks: list[str] = []
+        self._outputs: list[str] = []  # the variables that the file's function returns
+        self._open_blocks: list[_Block] = []  # innermost last
 
     def run(self) -> None:
+        """Follow the statements, to the end of the file or of its first function."""
         line = 1
-        for count, (line, statement) in enumerate(_statements(self._code)):
-            word = re.split(r"\W", statement[:20], maxsplit=1)[0]
-            leaves = word in ("return", "function") or (word in _CLOSES_BLOCK and not self._blocks)
-            if word == "function" and count == 0:
-                self._outputs = re.findall(r"\w+", statement.rpartition("=")[0])[1:]
-            elif leaves and self._running():
+        for position, statement in enumerate(split_statements(self._code)):
+            line = statement.line
+            keyword = _first_word(statement.code)
+            if keyword == "function" and position == 0:
+                self._outputs = _declared_outputs(statement.code)
+            elif self._ends_function(keyword):
                 return
             else:
-                self._follow(word, statement, line)
-        if self._blocks:
+                self._follow(keyword, statement)
+        if self._open_blocks:
             raise Unreadable("the file ends inside an if block", line)
 
     def fields(self) -> dict[str, Any]:
+        """Return the fields of the case, once the script has run."""
         values = self._workspace.values
         if len(self._outputs) > 1:
-            # Version 1 returns its matrices one by one, in a fixed order.
-            names = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
-            pairs = zip(names, self._outputs, strict=False)
-            return {"version": "1"} | {field: values[name] for field, name in pairs if name in values}
-        prefix = f"{self._outputs[0] if self._outputs else 'mpc'}."
-        fields = {name.removeprefix(prefix): v for name, v in values.items() if name.startswith(prefix)}
-        if prefix[:-1] in values:
-            error = values[prefix[:-1]]
-            return {"bus": error} if isinstance(error, Unreadable) else {}
+            fields: dict[str, Any] = {"version": "1"}
+            for field, variable in zip(_VERSION_1_OUTPUTS, self._outputs, strict=False):
+                if variable in values:
+                    fields[field] = values[variable]
+            return fields
+
+        struct = self._outputs[0] if self._outputs else "mpc"
+        if struct in values:
+            # The case was assigned as a whole, so its fields are unknown. Its error goes to one that matters.
+            whole = values[struct]
+            return {"bus": whole} if isinstance(whole, Unreadable) else {}
+        prefix = f"{struct}."
+        fields = {name.removeprefix(prefix): values[name] for name in values if name.startswith(prefix)}
+        # A script without a struct may leave the matrices as plain variables.
         return fields or values
 
-    def _hide(self, match: re.Match[str]) -> str:
-        if match["text"]:
-            quote = match[0][0]
-            self._texts.append(match[0][1:-1].replace(quote * 2, quote))
-            return f'"{len(self._texts) - 1}"'
-        # A vertical tab is a space that still counts as a line.
-        return "\v" if match["continued"] else "?" if match[0] == '"' else ""
+    # The flow of control
 
-    def _running(self) -> bool:
-        return not self._blocks or self._blocks[-1] == "run"
+    def _is_running(self) -> bool:
+        return not self._open_blocks or self._open_blocks[-1] is _Block.RUNNING
 
-    def _follow(self, word: str, statement: str, line: int) -> None:
+    def _ends_function(self, keyword: str) -> bool:
+        if keyword in ("return", "function"):
+            return self._is_running()
+        return keyword in _CLOSES_BLOCK and not self._open_blocks
+
+    def _follow(self, keyword: str, statement: Statement) -> None:
         try:
-            if not self._steer(word, statement) and self._running():
-                self._execute(statement, line)
+            is_control = self._track_blocks(keyword, statement.code)
+            if not is_control and self._is_running():
+                self._execute(statement)
         except RecursionError as error:
-            raise Unreadable("the brackets are nested too deeply", line) from error
+            raise Unreadable("the brackets are nested too deeply", statement.line) from error
         except Unreadable as error:
-            error.line = error.line or line
+            error.line = error.line or statement.line
             raise
 
-    def _steer(self, word: str, statement: str) -> bool:
-        """Track `if` blocks, and return whether the statement was part of one's frame."""
-        if word in _OPENS_BLOCK and not self._running():
-            self._blocks.append("skip")
-        elif word == "if":
-            self._blocks.append(self._branch(statement.removeprefix(word)))
-        elif self._blocks and (word == "elseif" or statement == "else"):
-            waiting = self._blocks[-1] == "wait"
-            self._blocks[-1] = self._branch(statement.removeprefix(word) or "1") if waiting else "skip"
-        elif self._blocks and statement in _CLOSES_BLOCK:
-            self._blocks.pop()
-        elif word == "else":
+    def _track_blocks(self, keyword: str, code: str) -> bool:
+        """Open, switch or close a block, and return whether the statement did one of these.
+
+        Only `if` is followed. Other blocks are tracked where they are skipped, to find their ends.
+        """
+        blocks = self._open_blocks
+        if keyword in _OPENS_BLOCK and not self._is_running():
+            blocks.append(_Block.SKIPPED)
+        elif keyword == "if":
+            blocks.append(self._enter_branch(code.removeprefix(keyword)))
+        elif blocks and (keyword == "elseif" or code == "else"):
+            if blocks[-1] is _Block.WAITING:
+                condition = code.removeprefix(keyword) or "1"  # an else always holds
+                blocks[-1] = self._enter_branch(condition)
+            else:
+                blocks[-1] = _Block.SKIPPED
+        elif blocks and code in _CLOSES_BLOCK:
+            blocks.pop()
+        elif keyword == "else":
             raise Unreadable("else must stand alone, inside an if block")
         else:
             return False
         return True
 
-    def _branch(self, condition: str) -> str:
+    def _enter_branch(self, condition: str) -> _Block:
         value = Expression(condition, self._workspace).value()
-        return "run" if value.size and value.all() else "wait"
+        holds = value.size > 0 and value.all()
+        return _Block.RUNNING if holds else _Block.WAITING
 
-    def _execute(self, statement: str, line: int) -> None:
-        if match := _ASSIGNMENT.fullmatch(statement):
-            name, place, source = match.groups()
-            self._assign(name, place, source, line + _line_breaks(statement[: match.start(3)]))
-        elif match := re.fullmatch(r"\[([\w\s,~]*)\]\s*=\s*(idx_(?:bus|brch|gen|cost))(?:\(\))?", statement):
-            names = match[1].replace(",", " ").split()
-            self._define(dict(zip(names, _COLUMN_NUMBERS[match[2]].values(), strict=False)))
-        elif statement == "define_constants":
-            for numbers in _COLUMN_NUMBERS.values():
-                self._define(numbers)
-        elif statement in ("clear", "clear all"):
+    # Statements
+
+    def _execute(self, statement: Statement) -> None:
+        code = statement.code
+        if assignment := _ASSIGNMENT.fullmatch(code):
+            line_of_value = statement.line + count_line_breaks(code[: assignment.start("value")])
+            self._assign(assignment["name"], assignment["index"], assignment["value"], line_of_value)
+        elif call := _INDEX_CALL.fullmatch(code):
+            # As in MATLAB, the results go to the names by position.
+            names = call["names"].replace(",", " ").split()
+            numbers = INDEX_FUNCTIONS[call["function"]].values()
+            self._workspace.define(dict(zip(names, numbers, strict=False)))
+        elif code == "define_constants":
+            for constants in INDEX_FUNCTIONS.values():
+                self._workspace.define(constants)
+        elif code in ("clear", "clear all"):
             self._workspace.values.clear()
-        elif not _HARMLESS.fullmatch(statement):
-            raise Unreadable(f"the statement {' '.join(statement[:60].split())!r} is not understood")
+        elif not _HARMLESS.fullmatch(code):
+            start = " ".join(code[:60].split())
+            raise Unreadable(f"the statement {start!r} is not understood")
 
-    def _define(self, numbers: dict[str, int]) -> None:
-        self._workspace.values |= {name: np.array([[float(n)]]) for name, n in numbers.items()}
-
-    def _assign(self, name: str, place: str | None, source: str, line: int) -> None:
-        values = self._workspace.values
-        if name.endswith("."):
+    def _assign(self, name: str, index_code: str | None, value_code: str, line: int) -> None:
+        if name.endswith("."):  # mpc.("bus")
             raise Unreadable("a field with a computed name is not understood")
+        workspace = self._workspace
         try:
-            if place:
-                values[name] = self._changed(name, place, source)
-            elif re.fullmatch(r"struct(\(\s*\))?|\[\s*\]", source) and "." not in name:
-                self._workspace.values = {k: v for k, v in values.items() if k.partition(".")[0] != name}
+            if index_code:
+                workspace.values[name] = self._with_part_replaced(name, index_code, value_code)
+            elif "." not in name and _EMPTY_STRUCT.fullmatch(value_code):
+                workspace.remove(name)
             else:
-                values[name] = self._value(source, line)
+                workspace.values[name] = self._value(value_code, line)
         except Unreadable as error:
             # A note that nothing uses may be any MATLAB; the error waits until the value is needed.
             error.line = error.line or line
-            values[name] = error
+            workspace.values[name] = error
 
-    def _changed(self, name: str, place: str, source: str) -> Float:
+    def _with_part_replaced(self, name: str, index_code: str, value_code: str) -> Float:
+        """Return a changed copy of a matrix; another variable may share the original."""
         matrix = self._workspace.matrix(name)
-        index = Expression(place, self._workspace).place(matrix)
-        value = Expression(source, self._workspace).value()
-        if value.size != 1 and value.squeeze().shape != matrix[index].squeeze().shape:
-            raise Unreadable("the two sides differ in size")
-        self._workspace.spend(matrix.size / 100)
+        index = Expression(index_code, self._workspace).index_into(matrix)
+        value = Expression(value_code, self._workspace).value()
+        if value.size != 1:
+            part = matrix[index]
+            if value.squeeze().shape != part.squeeze().shape:
+                raise Unreadable("the two sides differ in size")
+            value = value.reshape(part.shape)
+        self._workspace.count_numbers(matrix.size / _COPIES_PER_NEW_MATRIX)
         changed = matrix.copy()
-        changed[index] = value if value.size == 1 else value.reshape(matrix[index].shape)
+        changed[index] = value
         return changed
 
-    def _value(self, source: str, line: int) -> Any:
-        if re.fullmatch(r'"\d+"', source):
-            return self._texts[int(source[1:-1])]
-        if re.fullmatch(r'\{(?:"\d+"|[\s,;])*+\}\'?', source):
-            return [self._texts[int(number)] for number in re.findall(r"\d+", source)]
-        if re.fullmatch(r"\[[^\[\]]*+\]", source):
-            return self._table(source[1:-1], line)
-        return Expression(source, self._workspace).value()
-
-    def _table(self, body: str, line: int) -> Float:
-        rows, lines = [], []
-        for text in body.split("\n"):
-            for part in filter(str.strip, text.split(";")):
-                try:
-                    block = self._rows(part)
-                except Unreadable as error:
-                    raise Unreadable(str(error), error.line or line) from error
-                rows += block
-                lines += [line] * len(block)
-            line += 1 + text.count("\v")
-        width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
-        for row, number in zip(rows, lines, strict=True):
-            if len(row) != width:
-                raise Unreadable(f"the row has {len(row)} numbers where others have {width}", number)
-        return np.array(rows, dtype=float).reshape(len(rows), width)
-
-    def _rows(self, text: str) -> list[list[float]]:
-        if "," in text and re.search(r"\d,\d", text) and re.search(r"\d\s+-?\d", text):
-            raise Unreadable("the numbers seem to have decimal commas, where MATLAB needs points")
-        if "_" not in text and text.isascii() and not re.search(r",\s*,", text):
-            try:
-                return [[float(word) for word in text.replace(",", " ").split()]]
-            except ValueError:
-                pass
-        return Expression(f"[{text}]", self._workspace).value().tolist()
+    def _value(self, code: str, line: int) -> Any:
+        """Return the right side of an assignment: a text, a list of texts or a matrix."""
+        if text := _TEXT.fullmatch(code):
+            return self._texts[int(text["position"])]
+        if _CELL_OF_TEXTS.fullmatch(code):
+            return [self._texts[int(position)] for position in _TEXT.findall(code)]
+        if _FLAT_MATRIX.fullmatch(code):
+            return read_matrix(code[1:-1], line, self._workspace)
+        return Expression(code, self._workspace).value()
 
 
-def _without_block_comments(text: str) -> str:
-    kept, depth, start = [], 0, 0
-    for mark in _BLOCK_MARK.finditer(text):
-        piece = text[start : mark.end()]
-        kept.append("\n" * piece.count("\n") if depth else piece)
-        depth, start = max(depth + (1 if mark[1] == "{" else -1), 0), mark.end()
-    return "".join(kept) + ("" if depth else text[start:]) + "\n"
+def _first_word(code: str) -> str:
+    return re.split(r"\W", code[:_MAX_KEYWORD_CHARACTERS], maxsplit=1)[0]
 
 
-def _statements(code: str) -> Iterator[tuple[int, str]]:
-    """Yield each statement with the line it starts on."""
-    start = at = depth = 0
-    line = 1
-    while match := (_BRACKET if depth else _BRACKET_OR_END).search(code, at):
-        at = match.end()
-        if match[0] in "[({":
-            depth += 1
-        elif match[0] in "])}":
-            depth -= 1
-            if depth < 0:
-                raise Unreadable(f"{match[0]!r} closes nothing", line + _line_breaks(code[start:at]))
-        else:
-            if statement := code[start : match.start()].strip():
-                yield line, statement
-            line += _line_breaks(code[start:at])
-            start = at
-    if code[start:].strip():
-        raise Unreadable("the statement that starts here never ends; the file may be cut off", line)
-
-
-def _line_breaks(code: str) -> int:
-    return code.count("\n") + code.count("\v")
+def _declared_outputs(declaration: str) -> list[str]:
+    """Return the names before the equals sign of "function [baseMVA, bus] = case9"."""
+    left_side = declaration.rpartition("=")[0].removeprefix("function")
+    return re.findall(r"\w+", left_side)
