@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 from pandapower.converter.matpower import to_mpc
 
 import gridmeta as gm
-from gridmeta._readers.matpower import mat_file as matlab_binary
+from gridmeta._readers.matpower import mat_file
 from gridmeta._readers.matpower.script import script_fields
 from matpower_reference import (
     converted_ybus,
@@ -306,7 +306,7 @@ def test_mat_file_with_names_and_a_sparse_constraint(folder):
 
 
 def test_mat_file_that_unpacks_to_too_much_is_refused(folder, monkeypatch):
-    monkeypatch.setattr(matlab_binary, "MAX_UNPACKED_MB", 1)
+    monkeypatch.setattr(mat_file, "MAX_UNPACKED_MB", 1)
     packed = zlib.compress(bytes(2_000_000))
     content = mat_bytes({}) + struct.pack("II", 15, len(packed)) + packed
     with pytest.raises(gm.InputError, match="unpacks to more than 1 MB"):
