@@ -1,111 +1,133 @@
 """The distinct roots found so far."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
 
 from .._core.arrays import Bool, Float
 from .._core.stage import Stage
-from ..solvers._local.levenberg_marquardt import Newton
-from ..solvers._local.points import magnitude
+from ..solvers._local.levenberg_marquardt import LevenbergMarquardt
+from ..solvers._local.scales import magnitude
+from .root_identity import DISTINCT, are_on_continuum, are_same_root
 
-# Distances, as shares of each variable's size.
-_SAME, _NEAR, _PUSH = 1e-8, 3e-3, 3e-2
-# Not the middle, where a third root may happen to lie.
-_BETWEEN = 0.382
+# Roots this close, as a share of each variable's size, are the same. Between this and DISTINCT it takes a test.
+_SAME = 1e-8
+_LEAST_UNITS = 1e-4  # the size of a variable near zero, for that comparison
+# One push can miss a continuum's direction. So where there is one, "isolated" needs this many more.
+_EXTRA_CONTINUUM_TESTS = 5
+
+
+@dataclass
+class Root:
+    """One root, at the most exact of the points that have reached it."""
+
+    x: Float  # (dimension,)
+    constraints: Float  # (m,): the inequalities, then the residuals
+    is_equality: Bool  # (m,)
+    found_at: int  # the run's evaluations when it was first reached
+    hits: int = 1  # how many starts have reached it
+    on_continuum: bool | None = None  # None until it has been tested
+
+    @property
+    def residual_sum(self) -> float:
+        return float(np.abs(self.constraints[self.is_equality]).sum())
 
 
 class RootSet:
-    """Roots, how often each was reached, and which lie on a continuum."""
+    """A system's roots, in the order in which they were found.
 
-    def __init__(self, search: Stage) -> None:
-        self.search = search
-        self.x: Float = np.empty((0, search.dimension))
-        self.values: list[Float] = []
-        self.equal: Bool = np.empty(0, dtype=bool)
-        self.hits: list[int] = []
-        self.found_at: list[int] = []  # evaluations
-        self.on_continuum: list[bool] = []  # of the roots examined so far
+    Attributes
+    ----------
+    x : ndarray of shape (roots, dimension)
+        Their positions.
+    continuum_count : int
+        How many of them lie on a continuum.
+    """
+
+    def __init__(self, stage: Stage) -> None:
+        self.x: Float = np.empty((0, stage.dimension))
+        self.continuum_count = 0
+        self._stage = stage
+        self._roots: list[Root] = []
 
     def __len__(self) -> int:
-        return len(self.x)
+        return len(self._roots)
 
-    def collect(self, search: Stage, starts: Float) -> None:
-        """Run Newton's method from each start, and keep the roots that are new."""
-        newton, doubtful = Newton(search, starts), []
-        self.equal = newton.equal
+    def __iter__(self) -> Iterator[Root]:
+        return iter(self._roots)
+
+    def collect(self, stage: Stage, starts: Float) -> None:
+        """Run Newton's method from each start, on the budget of `stage`, and keep the roots that are new."""
+        newton = LevenbergMarquardt(stage, starts)
+        doubtful = []
         for rows in newton.roots():
-            doubtful += [i for i in rows if not self._place(newton.x[i], newton.values[i])]
-        # A multiple root is blurred by rounding, and two simple roots may be closer than that blur.
-        while doubtful:
-            nearest = np.array([self._distances(newton.x[i]).argmin() for i in doubtful])
-            first, second = self.x[nearest], newton.x[doubtful]
-            joined = _blurred(search, first, second)
-            joined[~joined] = _joined(search, first[~joined], second[~joined], _BETWEEN)
-            for i, known in zip(np.array(doubtful)[joined], nearest[joined], strict=True):
-                self._hit(known, newton.x[i], newton.values[i])
-            if doubtful := np.array(doubtful)[~joined].tolist():
-                self._add(newton.x[doubtful[0]], newton.values[doubtful[0]])
-                doubtful = [i for i in doubtful[1:] if not self._place(newton.x[i], newton.values[i])]
-        new = self.x[len(self.on_continuum) :]
-        flags = _on_continuum(search, new)
-        # A push can miss the continuum's direction, so where there is one, "isolated" needs more evidence.
-        for _ in range(5 if flags.any() or any(self.on_continuum) else 0):
-            flags[~flags] = _on_continuum(search, new[~flags])
-        self.on_continuum += flags.tolist()
+            for row in rows:
+                found = Root(
+                    x=newton.x[row].copy(),
+                    constraints=newton.constraints[row].copy(),
+                    is_equality=newton.is_equality,
+                    found_at=stage.run_evaluations,
+                )
+                if not self._place(found):
+                    doubtful.append(found)
+        self._resolve(stage, doubtful)
+        self._test_for_continuum(stage)
 
-    def _place(self, x: Float, values: Float) -> bool:
+    def _place(self, found: Root) -> bool:
         """Count a root as known or add it as new. Return False if it is too near another to tell."""
-        distances = self._distances(x)
-        if not (distances <= _NEAR).any():
-            self._add(x, values)
-        elif len(same := np.flatnonzero(self._distances(x, least=1e-4) <= _SAME)):
-            self._hit(same[0], x, values)
-        else:
-            return False
-        return True
+        if not (self._distances(found.x) <= DISTINCT).any():
+            self._add(found)
+            return True
+        same = np.flatnonzero(self._distances(found.x, _LEAST_UNITS) <= _SAME)
+        if len(same):
+            self._count_hit(same[0], found)
+            return True
+        return False
 
-    def _distances(self, x: Float, least: float = 1.0) -> Float:
-        unit = np.where(self.search.is_integer, 1.0, magnitude(self.search, x, least))
-        return (np.abs(self.x - x) / unit).max(axis=1, initial=0.0)
+    def _resolve(self, stage: Stage, doubtful: list[Root]) -> None:
+        """Test roots against the nearest known ones, and count or add each."""
+        while doubtful:
+            nearest = np.array([self._distances(found.x).argmin() for found in doubtful])
+            is_same = are_same_root(stage, self.x[nearest], np.array([found.x for found in doubtful]))
+            distinct = []
+            for found, position, same in zip(doubtful, nearest, is_same, strict=True):
+                if same:
+                    self._count_hit(position, found)
+                else:
+                    distinct.append(found)
 
-    def _add(self, x: Float, values: Float) -> None:
-        self.x = np.vstack([self.x, x])
-        self.values.append(values.copy())
-        self.hits.append(1)
-        self.found_at.append(self.search.run_evaluations)
+            # These may be the same as one another, so only one is added before the rest are placed again.
+            if distinct:
+                self._add(distinct.pop(0))
+            doubtful = [found for found in distinct if not self._place(found)]
 
-    def _hit(self, known: int, x: Float, values: Float) -> None:
-        self.hits[known] += 1
-        if np.abs(values[self.equal]).sum() < np.abs(self.values[known][self.equal]).sum():
-            self.x[known], self.values[known] = x, values.copy()
+    def _test_for_continuum(self, stage: Stage) -> None:
+        untested = [position for position, root in enumerate(self._roots) if root.on_continuum is None]
+        x = self.x[untested]
+        on_continuum = are_on_continuum(stage, x)
+        if on_continuum.any() or self.continuum_count:
+            for _ in range(_EXTRA_CONTINUUM_TESTS):
+                seems_isolated = ~on_continuum
+                on_continuum[seems_isolated] = are_on_continuum(stage, x[seems_isolated])
+        for position, outcome in zip(untested, on_continuum.tolist(), strict=True):
+            self._roots[position].on_continuum = outcome
+        self.continuum_count += int(on_continuum.sum())
 
+    def _distances(self, x: Float, least_units: float = 1.0) -> Float:
+        """Return the distance to each known root: the largest difference, as a share of the variable's size."""
+        size = np.where(self._stage.is_integer, 1.0, magnitude(self._stage, x, least_units))
+        return (np.abs(self.x - x) / size).max(axis=1, initial=0.0)
 
-def _blurred(search: Stage, first: Float, second: Float) -> Bool:
-    """Tell for each pair of roots whether the residuals between them are lost in rounding noise."""
-    shares = np.array([_BETWEEN, 0.447, 0.577])[:, None, None]
-    between = (first + shares * (second - first)).reshape(-1, search.dimension)
-    lost = Newton(search, between).vanishes(np.arange(len(between)), probes=6)
-    return lost.reshape(len(shares), -1).any(axis=0) & (first == second)[:, search.is_integer].all(axis=1)
+    def _add(self, root: Root) -> None:
+        root.found_at = self._stage.run_evaluations  # with those that it took to tell that it is new
+        self._roots.append(root)
+        self.x = np.vstack([self.x, root.x])
 
-
-def _joined(search: Stage, first: Float, second: Float, share: float) -> Bool:
-    """Tell for each pair of roots whether there is a root at that share of the way between them."""
-    if not len(first):
-        return np.empty(0, dtype=bool)
-    between, unit = first + share * (second - first), magnitude(search, first)
-    newton = Newton(search, between).finish()
-    drift, way = (np.abs((x - between) / unit).max(axis=1) for x in (newton.x, first))
-    return newton.is_root & (drift <= 0.3 * way)
-
-
-def _on_continuum(search: Stage, roots: Float) -> Bool:
-    """Push each root aside. An isolated one draws the point back; on a continuum it lands further along."""
-    if not len(roots) or search.is_integer.all():
-        return np.zeros(len(roots), dtype=bool)
-    unit = magnitude(search, roots)
-    push = _PUSH * unit * search.rng.normal(size=roots.shape) * ~search.is_integer
-    newton = Newton(search, np.vstack([roots + push, roots - push])).finish()
-    origin = np.vstack([roots, roots])
-    along = newton.is_root & (np.abs((newton.x - origin) / np.vstack([unit, unit])).max(axis=1) > _NEAR)
-    for share in (1e-3, _BETWEEN):
-        along[along] = _joined(search, origin[along], newton.x[along], share)
-    return along.reshape(2, -1).any(axis=0)
+    def _count_hit(self, position: int, found: Root) -> None:
+        known = self._roots[position]
+        known.hits += 1
+        if found.residual_sum < known.residual_sum:
+            known.x = found.x
+            known.constraints = found.constraints
+            self.x[position] = found.x

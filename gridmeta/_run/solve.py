@@ -1,6 +1,7 @@
 """Run one solver on one Problem."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,71 +10,83 @@ from .._core.job import Job, as_job
 from .._core.options import Options
 from .._core.problem import Problem
 from .._core.result import Result
-from .._core.run import Halt
 from .._core.search import Search
 from .._core.stage import Stage
 from ..solvers._auto.solver import Auto
 from ..solvers._base import Solver, Swarm
 from ..solvers._local.polish import polish
 from ..solvers._registry import get_solver, solver_label
+from .drive import drive
 
-# Of a budget that the user set, this share is held back for a requested polish.
-_POLISH_SHARE = 0.1
+# A polish gets about a thousand gradients. It seldom needs them all, and returns the rest unspent.
 _POLISH_EVALS_PER_VARIABLE = 2_000
+# Of a budget that the user set, it gets no more than this share, so that the named solver does the search.
+_POLISH_SHARE = 0.1
+
+
+class _Budgets(NamedTuple):
+    solver: int
+    total: int  # with the polish
 
 
 def solve_problem(problem: Problem, solver: str | Solver, options: Options) -> Result:
-    """Stage, polish if asked, and let the problem check the answer."""
-    problem = as_job(problem)
-    algorithm = solver_for(problem, solver)
-    run = problem.start_run(options)
-    searching, total = _budgets(problem, algorithm, options)
-    try:
-        with run.progress_bar(total), np.errstate(all="ignore"):
-            stop = _drive(Stage(run, total), algorithm, searching)
-    except Halt as halt:
-        stop = halt.reason
-    except KeyboardInterrupt:
-        if run.incumbent is None:
-            raise
-        stop = "interrupted"
+    """Search, polish if asked, and let the problem check the answer."""
+    job = as_job(problem)
+    algorithm = solver_for(job, solver)
+    run = job.start_run(options)
+    budgets = _budgets(job, algorithm, options)
+    stage = Stage(run, budgets.total)
+    stop = drive(
+        run,
+        budgets.total,
+        work=lambda: _search(stage, algorithm, budgets.solver),
+        has_answer=lambda: run.incumbent is not None,
+    )
+    label = solver_label(algorithm)
     if run.incumbent is None:
-        raise InputError(
-            f"Solver {solver_label(algorithm)} evaluated no point. Make it call search.evaluate."
-        )
-    return problem.finish(run.result(solver_label(algorithm), stop))
-
-
-def _drive(search: Stage, solver: Solver, searching: int) -> str:
-    if search.dimension == 0:
-        search.evaluate(np.empty((1, 0)))
-        return "converged"
-    if not search.options.polish or isinstance(solver, Auto):
-        solver.search(Search(search))
-        return "converged" if search.evals_left > 0 else "budget"
-    with search.substage(solver_label(solver), searching) as stage:
-        solver.search(Search(stage))
-    polish(search)
-    return "converged" if stage.evals_left > 0 else "budget"
+        raise InputError(f"Solver {label} evaluated no point. Make it call search.evaluate.")
+    return job.finish(run.result(label, stop))
 
 
 def solver_for(problem: Problem, solver: str | Solver) -> Solver:
-    """A built-in solver given by name takes the problem's population; a configured one stays as it is."""
+    """Return the solver to run. A built-in one given by name takes the problem's least population."""
     algorithm = get_solver(solver)
-    by_name = isinstance(solver, str) and type(algorithm).name == algorithm.name != ""
     least = as_job(problem).least_population
-    if by_name and isinstance(algorithm, Swarm) and least:
+    is_built_in_by_name = isinstance(solver, str) and type(algorithm).name == algorithm.name != ""
+    if is_built_in_by_name and isinstance(algorithm, Swarm) and least:
         return dataclasses.replace(algorithm, population=max(algorithm.population, least))
     return algorithm
 
 
-def _budgets(problem: Job, solver: Solver, options: Options) -> tuple[int, int]:
-    """Return the evaluations for the solver itself, and those of the whole run."""
-    dimension = max(1, int((problem.lower < problem.upper).sum()))
-    polishing = (
-        _POLISH_EVALS_PER_VARIABLE * dimension if options.polish and not isinstance(solver, Auto) else 0
-    )
+def _search(stage: Stage, solver: Solver, solver_evals: int) -> str:
+    """Run the solver and the polish, and return why the solver stopped."""
+    if stage.dimension == 0:
+        stage.evaluate(np.empty((1, 0)))  # every variable is fixed, so there is one point
+        return "converged"
+    if not _needs_polish(solver, stage.options):
+        solver.search(Search(stage))
+        return _stop_reason(stage)
+    with stage.substage(solver_label(solver), solver_evals) as solver_stage:
+        solver.search(Search(solver_stage))
+    polish(stage)
+    return _stop_reason(solver_stage)
+
+
+def _stop_reason(stage: Stage) -> str:
+    return "converged" if stage.evals_left > 0 else "budget"
+
+
+def _needs_polish(solver: Solver, options: Options) -> bool:
+    """Tell whether a polish must follow the solver. `auto` has its own."""
+    return options.polish and not isinstance(solver, Auto)
+
+
+def _budgets(job: Job, solver: Solver, options: Options) -> _Budgets:
+    """Share out the evaluations. A polish comes out of the user's budget, but on top of a default one."""
+    dimension = max(1, int((job.lower < job.upper).sum()))
+    polish_evals = _POLISH_EVALS_PER_VARIABLE * dimension if _needs_polish(solver, options) else 0
     if options.max_evals is not None:
-        return options.max_evals - min(polishing, int(_POLISH_SHARE * options.max_evals)), options.max_evals
-    searching = problem.default_evals or solver.default_evals(dimension)
-    return searching, searching + polishing
+        held_back = min(polish_evals, int(_POLISH_SHARE * options.max_evals))
+        return _Budgets(solver=options.max_evals - held_back, total=options.max_evals)
+    solver_evals = job.default_evals or solver.default_evals(dimension)
+    return _Budgets(solver=solver_evals, total=solver_evals + polish_evals)

@@ -1,115 +1,143 @@
-"""The view of a problem that `auto` gives to its evolutionary engines."""
+"""The stage of `auto` that evolves a population, and descends from its best point.
 
-import math
-import time
-from collections.abc import Callable
+No one setting suits every problem, so the rounds differ:
+
+=====  =========  ======  ===========================================
+Round  Algorithm  Budget  Ranking, if there are only inequalities
+=====  =========  ======  ===========================================
+0      L-SRTDE    1       the run's
+1      L-SHADE    1       feasible first
+2      L-SRTDE    2       feasible first
+3      L-SHADE    2       the run's
+=====  =========  ======  ===========================================
+
+The pattern repeats, and the budget goes on doubling.
+"""
+
+import functools
 
 import numpy as np
 
 from ..._core.arrays import Float
-from ..._core.ranking import Ranking
-from ..._core.run import Halt
-from ..._core.search import Search
-from ..._core.stage import Stage
-from .._local.descent import jacobian
-from .._local.points import Point, measure, reach, scatter
+from .._local.points import Point, incumbent, measure_one
+from .._local.polish import refine_system
+from .._local.projection import EqualityProjection
+from .._papers.lshade import LSHADE
+from .evolution_stage import Algorithm, EvolutionStage
+from .lsrtde import lsrtde
+from .settings import EVOLUTION_EVALS_PER_VARIABLE
+from .state import AutoState
 
-_FLAT_GENERATIONS = 10
-_REPAIRS = 3
-_FEW_EQUALITIES = 12
+_LEAST_EVALS = 20  # no more than this is two generations of the smallest population
+# With less per variable, a run cannot get as far from scratch as the descents did. It then continues from
+# the best point, and is no independent evidence.
+_INDEPENDENT_EVALS_PER_VARIABLE = 1_500
+# A brief run only checks that descents have not agreed on a point that is easily beaten.
+_BRIEF_EVALS = 200
+_BRIEF_EVALS_PER_VARIABLE = 50
+# A run takes all that is left if that is under this many times its due: the rest would be too little to use.
+_STRETCH = 1.5
+_DESCENT_DIVISOR = 10  # up to a tenth of what is left is kept for the descent that follows
+# Whole populations are evaluated faster than the descents' single points, by which the speed is known.
+_SPEEDUP = 3
 
-
-class Arena(Stage):
-    """A Stage that repairs equalities, keeps pace with the clock, and ends when the population agrees."""
-
-    def __init__(self, stage: Stage, seconds: float, floor: float, by_feasibility: bool) -> None:
-        super().__init__(stage, stage.evals_left)
-        self.seeds: Float = np.empty((0, self.dimension))
-        self.repair: Repair | None = None
-        self._began, self._seconds, self._floor, self._flat = time.perf_counter(), seconds, floor, 0
-        self._ranking = Ranking("feasibility", None, self.problem.tolerance) if by_feasibility else None
-        self._mark, self._idle = math.inf, 0
-        self._winner: tuple[float, Float] = (math.inf, self.best)
-
-    def play(self, engine: Callable[[Search], None]) -> Float:
-        """Run an engine, and return its best point."""
-        with self.until_halted():
-            engine(Search(self))
-        return self._winner[1]
-
-    @property
-    def progress(self) -> float:
-        return max(super().progress, (time.perf_counter() - self._began) / self._seconds)
-
-    def uniform(self, n: int) -> Float:
-        return np.vstack([self.seeds, scatter(Stage(self, 1), n)])[:n]
-
-    def evaluate(self, x: Float) -> Float:
-        """Return the fitness. Repaired points are written into `x`, so that the engine keeps them."""
-        if self.repair is not None:
-            self.repair(self, x)
-        fitness, values = self.measure(x)
-        if self._ranking is not None:
-            cost = -values.objective if self.problem.maximize else values.objective
-            fitness = self._ranking.fitness(cost, values.excess(), values)
-        if fitness[i := fitness.argmin()] < self._winner[0]:
-            self._winner = (fitness[i], x[i].copy())
-        least = self._winner[0]
-        # Constraints and integers keep trials apart long after the search has ended.
-        rugged = self.has_integers or values.inequalities is not None or values.equalities is not None
-        agreeing = np.count_nonzero(fitness <= least + (1e-7 if rugged else 1e-15) * abs(least) + self._floor)
-        self._flat = self._flat + 1 if 3 * agreeing > 2 * len(x) else 0
-        if self._flat == _FLAT_GENERATIONS or self.progress >= 1 or (rugged and self._stalled(least)):
-            raise Halt("converged", self)
-        return fitness
-
-    def _stalled(self, least: float) -> bool:
-        self._idle += 1
-        if least + 1e-6 * abs(least) < self._mark:
-            self._mark, self._idle = least, 0
-        return self._idle > 60 + 20 * self.dimension
+# A population is the budget over these numbers. A larger one would not converge within it, and a smaller one
+# would converge early, on a local optimum.
+_LSHADE_EVALS_PER_MEMBER = 150
+_LSRTDE_EVALS_PER_MEMBER = 500
+_LEAST_LSHADE_POPULATION = 10
+_LSHADE_POPULATION_PER_VARIABLE = 18  # the paper's; a limit here, which grows with the budget
+_LEAST_LSRTDE_POPULATION = 20
+_MOST_LSRTDE_POPULATION = 2_000
 
 
-class Repair:
-    """Moves points onto the equalities, with the slopes of one good point. Linear ones cost no evaluation."""
+def evolve(state: AutoState, round_number: int) -> None:
+    """Run a round's evolution, with as much of its budget as the evaluations and the time left allow."""
+    budget = state.budget
+    due = EVOLUTION_EVALS_PER_VARIABLE * state.stage.dimension * _growth(round_number)
+    available = _available_evals(state)
+    evals = available if available < _STRETCH * due else due
+    evals_in_time = _SPEEDUP * budget.evals_per_second * budget.seconds_left
+    _evolve_and_descend(state, round_number, int(min(evals, evals_in_time)))
 
-    def __init__(self, search: Stage, point: Point) -> None:
-        self.point, self.unit = point, reach(search, point.x)
-        self.slopes = jacobian(search, point, np.arange(search.dimension), self.unit, True)[1:][point.equal]
-        self.norm = np.maximum(np.abs(self.slopes * self.unit).max(axis=1), 1e-300)
-        probe = measure(search, scatter(search, 4))
-        error = probe.values[:, 1:][:, point.equal] - self._predicted(probe.x)
-        self.linear = bool((np.abs(error) <= 1e-7 * self.norm).all())
-        self.matrix = self.slopes * self.unit / self.norm[:, None] * ~search.is_integer
-        self.inverse = np.linalg.pinv(self.matrix, 1e-7) if len(self.norm) > _FEW_EQUALITIES else None
 
-    def __call__(self, search: Stage, x: Float) -> None:
-        # A few random variables take up the error; spread over all, it would undo what each has gained.
-        shares = search.rng.random(x.shape) ** min(3 * search.dimension // len(self.norm), 30) + 1e-12
-        best, least = search.snap(x), np.full(len(x), np.inf)
-        trial = best.copy()
-        for attempt in range(_REPAIRS + self.linear * 2):
-            error = self._errors(search, trial) / self.norm
-            better = (size := np.abs(error).sum(axis=1)) < least
-            best[better], least[better] = trial[better], size[better]
-            if not size.max() > 1e-13 and attempt:
-                break
-            wanted = trial - self.unit * self._step(np.nan_to_num(error), shares)
-            trial = search.snap(wanted)
-            shares[trial != wanted] *= 1e-9
-        best[better] = trial[better]
-        np.copyto(x, best, where=~search.is_integer)
+def evolve_briefly(state: AutoState) -> None:
+    """Run a short evolution from the best point."""
+    due = _BRIEF_EVALS + _BRIEF_EVALS_PER_VARIABLE * state.stage.dimension
+    _evolve_and_descend(state, round_number=0, evals=min(due, _available_evals(state)))
 
-    def _predicted(self, x: Float) -> Float:
-        return self.point.values[1:][self.point.equal] + (x - self.point.x) @ self.slopes.T
 
-    def _errors(self, search: Stage, x: Float) -> Float:
-        return self._predicted(x) if self.linear else measure(search, x).values[:, 1:][:, self.point.equal]
+def _growth(round_number: int) -> int:
+    """Return the factor on the first round's budget, which doubles every second round."""
+    return 1 << (round_number // 2)
 
-    def _step(self, error: Float, shares: Float) -> Float:
-        if self.inverse is not None:
-            return error @ self.inverse.T
-        weighted = self.matrix * shares[:, None]
-        normal = weighted @ self.matrix.T
-        normal += (1e-12 * normal.max(axis=(1, 2), keepdims=True) + 1e-100) * np.eye(len(self.norm))
-        return (np.linalg.solve(normal, error[:, :, None]).transpose(0, 2, 1) @ weighted)[:, 0]
+
+def _available_evals(state: AutoState) -> int:
+    budget = state.budget
+    kept_for_descent = min(budget.reserve, budget.evals_left // _DESCENT_DIVISOR)
+    return budget.evals_left - kept_for_descent
+
+
+def _evolve_and_descend(state: AutoState, round_number: int, evals: int) -> None:
+    if state.budget.is_spent or evals <= _LEAST_EVALS:
+        return
+    stage = state.stage
+    best = incumbent(stage)
+    is_independent = evals >= _INDEPENDENT_EVALS_PER_VARIABLE * stage.dimension
+
+    if is_independent and round_number % 2 == 0:
+        name = "lsrtde"
+        # Constrained optima often lie on bounds, which redrawing would keep the population from.
+        algorithm = _lsrtde(evals, redraw=round_number == 0 and not best.has_constraints)
+    else:
+        name = "lshade"
+        algorithm = _lshade(evals, stage.dimension, round_number)
+
+    has_only_inequalities = best.has_constraints and not best.has_equalities
+    by_feasibility = has_only_inequalities and round_number % 4 in (1, 2)
+    can_project = best.defined and not stage.is_system and not stage.is_integer.all()
+
+    fittest = None  # stays so if setting up the projection takes the whole budget
+    with stage.substage(name, evals) as substage:
+        projection = EqualityProjection(substage, best) if best.has_equalities and can_project else None
+        evolution = EvolutionStage(
+            substage,
+            state,
+            by_feasibility=by_feasibility,
+            projection=projection,
+            start=None if is_independent else best.x,
+        )
+        fittest = evolution.run(algorithm)
+    if fittest is None:
+        return
+
+    end = _descend(state, fittest)
+    if end is not None and is_independent:
+        state.agreement.evolution_ends.append(end)
+
+
+def _lshade(evals: int, dimension: int, round_number: int) -> Algorithm:
+    most = _LSHADE_POPULATION_PER_VARIABLE * dimension * _growth(round_number)
+    population = int(np.clip(evals / _LSHADE_EVALS_PER_MEMBER, _LEAST_LSHADE_POPULATION, most))
+    return LSHADE(population).search
+
+
+def _lsrtde(evals: int, redraw: bool) -> Algorithm:
+    population = min(evals // _LSRTDE_EVALS_PER_MEMBER, _MOST_LSRTDE_POPULATION)
+    population = max(population, _LEAST_LSRTDE_POPULATION)
+    return functools.partial(lsrtde, population=population, redraw=redraw)
+
+
+def _descend(state: AutoState, x: Float) -> Point | None:
+    """Return where a local search from `x` ends: at `x` if the budget cuts it short, and None without any."""
+    if state.budget.is_spent:
+        return None
+    end = None
+    with state.stage.substage("descent", state.budget.evals_left) as descent:
+        end = measure_one(descent, x)
+        if descent.is_system:
+            state.has_root = refine_system(descent, end)
+            end = incumbent(descent)
+        else:
+            end = state.local_search.improve(descent, end)
+    return end

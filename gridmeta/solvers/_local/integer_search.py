@@ -6,162 +6,162 @@ import numpy as np
 
 from ..._core.arrays import Float
 from ..._core.stage import Stage
-from .descent import descend, jacobian
-from .outer_approximation import Master
-from .points import Point, excess, magnitude, measure, measure_one, reach
+from .descent import descend
+from .finite_differences import differentiate
+from .integer_moves import improve_by_moves, nearest_neighbours
+from .outer_approximation import OuterApproximation
+from .points import Point, excess, measure, measure_one
+from .scales import magnitude, reach
 
-_MASTER_ROUNDS = 40
-_MASTER_FAILURES = 4
-_ALLOWANCE = 30_000
-_UNGUIDED_MOVES = 6
-_PAIR_MOVES = 1_000
-_REFITTED_MOVES = 8
-_VISITS = 3  # to the neighbours of one point; each tries another sample of them
+# Each proposal adds cuts, so the model gets slower as it goes.
+_MOST_PROPOSALS = 40
+# After this many short proposals in a row that fail, the model is taken to be wrong here. A longer one that
+# fails only shrinks the trust region.
+_MOST_FAILURES = 4
+_SHORT_STEP = 2
+# HiGHS's work, in rows times nodes, does not show in the budget. Proposals that fail may take this much,
+# and one more for every so many evaluations; otherwise they would fill the time of a cheap problem.
+_WASTE_ALLOWANCE = 30_000
+_EVALS_PER_WASTE = 4
+# A search that still moves after this many moves has far to go, and gets the model's help after all.
+_MOST_UNGUIDED_MOVES = 6
+# Of one point's neighbours, this many new ones get a descent each. More would leave less for other starts.
+_DESCENDED_NEIGHBOURS = 8
+_MOST_VISITS = 3  # to the neighbours of one point; each tries another sample of them
+# Passes of a descent that only has to tell whether a choice of the integers is promising.
+_PASSES_FOR_CHOICE = 2
+_PASSES_FOR_NEIGHBOUR = 1
 
 
 class LocalSearch:
     """Finds local optima, and remembers the best point seen for each choice of the integers."""
 
     def __init__(self) -> None:
-        self._best: dict[bytes, Point] = {}
+        self._best_by_choice: dict[bytes, Point] = {}
         self._visits: Counter[bytes] = Counter()
-        self._wasted = 0  # the linear model's effort on proposals that were no feasible improvement
+        self._wasted_work = 0  # on proposals that were no feasible improvement
 
-    def __call__(self, search: Stage, point: Point, guided: bool = True) -> Point:
-        """Return a local optimum. A linear model, if it guides, leads most starts to the same one."""
-        point = descend(search, point)
-        if not search.has_integers or not point.defined:
+    def improve(self, stage: Stage, point: Point, guided: bool = True) -> Point:
+        """Return a local optimum, or `point` itself if nothing is better.
+
+        With `guided`, outer approximation chooses the integers first. That is quick, but it leads most starts
+        to the same optimum.
+        """
+        point = descend(stage, point)
+        if not stage.has_integers or not point.defined:
             return point
-        point = self._remember(search, point)
-        point = self._approximate(search, point) if guided else point
+        self._remember(stage, point)
+        if guided:
+            point = self._follow_outer_approximation(stage, point)
+
         moves = 0
-        while self._visits[label := _label(search, point.x)] < _VISITS:
-            self._visits[label] += 1
-            moved = _walk(search, point)
-            moved = self._refit(search, point) if moved is point else descend(search, moved)
-            if moved is point:
+        while self._visits[_choice(stage, point.x)] < _MOST_VISITS:
+            self._visits[_choice(stage, point.x)] += 1
+            better = self._better_neighbour(stage, point)
+            if better is None:
                 break
-            point, moves = self._remember(search, moved), moves + 1
-            point = self._approximate(search, point) if guided or moves > _UNGUIDED_MOVES else point
+            point = better
+            moves += 1
+            self._remember(stage, point)
+            if guided or moves > _MOST_UNGUIDED_MOVES:
+                point = self._follow_outer_approximation(stage, point)
         return point
 
-    def exhaust(self, search: Stage, point: Point, choices: Float) -> None:
-        """Optimise the continuous variables of `point` for each choice of the integers."""
+    def try_choices(self, stage: Stage, point: Point, choices: Float) -> None:
+        """Optimise the continuous variables of `point` for each choice, a row of values for the integers."""
         x = np.tile(point.x, (len(choices), 1))
-        x[:, search.is_integer] = choices
-        for other in _hopeful(search, point, x):
-            self._fitted(search, other, passes=2)
+        x[:, stage.is_integer] = choices
+        for variant in _viable_variants(stage, point, x):
+            self._descend_or_recall(stage, variant, _PASSES_FOR_CHOICE)
 
-    def _remember(self, search: Stage, point: Point) -> Point:
-        """Keep the point if it is the best with its integers. Return it."""
-        label = _label(search, point.x)
-        self._best[label] = min(self._best.get(label, point), point, key=Point.key)
-        return point
+    def _remember(self, stage: Stage, point: Point) -> None:
+        """Keep the point if it is the best with its integers."""
+        choice = _choice(stage, point.x)
+        known = self._best_by_choice.get(choice, point)
+        self._best_by_choice[choice] = min(known, point, key=Point.key)
 
-    def _fitted(self, search: Stage, point: Point, passes: int) -> Point:
-        """Return the point with its continuous variables optimised, from memory if that is better."""
-        known = self._best.get(_label(search, point.x))
-        if known is not None and not _improves(point, known):
+    def _descend_or_recall(self, stage: Stage, point: Point, passes: int) -> Point:
+        """Return the point with its continuous variables optimised, from memory if that is as good."""
+        known = self._best_by_choice.get(_choice(stage, point.x))
+        if known is not None and not point.clearly_beats(known):
             return known
-        return self._remember(search, descend(search, point, passes))
+        found = descend(stage, point, passes)
+        self._remember(stage, found)
+        return found
 
-    def _approximate(self, search: Stage, best: Point) -> Point:
-        """Let a linear model choose the integers and a descent the rest (Duran and Grossmann 1986).
+    def _follow_outer_approximation(self, stage: Stage, best: Point) -> Point:
+        """Let a linear model choose the integers and a descent the rest, in turn. Return the best point.
 
         The model's cuts need not hold on a problem that is not convex, so it moves within a trust region.
         """
-        if not len(best.equal) and search.is_integer.all():
+        if stage.is_integer.all() and not best.has_constraints:
             return best  # nothing binds the integers together, so neighbour moves do as well
-        master, point, failures = Master(search), best, 0
-        radius, tried = reach(search, best.x), {_label(search, best.x)}
-        for _ in range(_MASTER_ROUNDS):
-            if self._wasted > _ALLOWANCE + search.run_evaluations // 4:
+        model = OuterApproximation(stage)
+        every_variable = np.arange(stage.dimension)
+        radius = reach(stage, best.x)
+        tried = {_choice(stage, best.x)}
+        latest = best
+        failures = 0
+        for _ in range(_MOST_PROPOSALS):
+            if self._wasted_work > _WASTE_ALLOWANCE + stage.run_evaluations // _EVALS_PER_WASTE:
                 break
-            if point.defined:
-                scale = magnitude(search, point.x)
-                master.add(point, jacobian(search, point, np.arange(search.dimension), scale, central=True))
-            x = master.propose(best, np.maximum(radius, 1.0))
-            self._wasted += master.effort * (x is not None)
-            if x is None or _label(search, x) in tried:
+            if latest.defined:
+                scale = magnitude(stage, latest.x)
+                model.add(latest, differentiate(stage, latest, every_variable, scale, central=True))
+            proposal = model.propose(best, np.maximum(radius, 1.0))
+            if proposal is None:
                 break
-            tried.add(_label(search, x))
-            point = self._fitted(search, measure_one(search, x), passes=2)
-            step = np.abs(x - best.x)[search.is_integer].max()
-            if _improves(point, best):
-                self._wasted -= master.effort * point.feasible
-                best, failures, radius = point, 0, np.maximum(radius, 2 * step)
+            self._wasted_work += model.work  # until it proves useful
+            if _choice(stage, proposal) in tried:
+                break
+            tried.add(_choice(stage, proposal))
+
+            latest = self._descend_or_recall(stage, measure_one(stage, proposal), _PASSES_FOR_CHOICE)
+            step = np.abs(proposal - best.x)[stage.is_integer].max()
+            if latest.clearly_beats(best):
+                best = latest
+                radius = np.maximum(radius, 2 * step)
+                failures = 0
+                if latest.feasible:
+                    self._wasted_work -= model.work
             else:
-                failures, radius = failures + (step <= 2), np.minimum(radius, step // 2)
-            if failures == _MASTER_FAILURES:
+                radius = np.minimum(radius, step // 2)
+                if step <= _SHORT_STEP:
+                    failures += 1
+            if failures == _MOST_FAILURES:
                 break
         return best
 
-    def _refit(self, search: Stage, point: Point) -> Point:
-        """Return the first neighbour that is better once its continuous variables have followed."""
-        if search.is_integer.all():
-            return point
-        steps = np.eye(search.dimension)[search.is_integer]
-        x = _within_bounds(search, point.x + np.vstack([steps, -steps, _pair_moves(search)]))
-        order = np.lexsort((search.rng.random(len(x)), np.abs(x - point.x).sum(axis=1)))
-        enough = len(self._best) + _REFITTED_MOVES
-        for near in _hopeful(search, point, x[order]):
-            if len(self._best) < enough or _label(search, near.x) in self._best:
-                found = self._fitted(search, near, passes=1)
-                if _improves(found, point):
-                    return descend(search, found)
-        return point
+    def _better_neighbour(self, stage: Stage, point: Point) -> Point | None:
+        """Return a better point with other integers, after a descent from it; or None."""
+        moved = improve_by_moves(stage, point)
+        if moved is not point:
+            return descend(stage, moved)
+        if stage.is_integer.all():
+            return None
+
+        # A neighbour may be better only once its continuous variables have followed.
+        most_known = len(self._best_by_choice) + _DESCENDED_NEIGHBOURS
+        for neighbour in _viable_variants(stage, point, nearest_neighbours(stage, point.x)):
+            is_known = _choice(stage, neighbour.x) in self._best_by_choice
+            if is_known or len(self._best_by_choice) < most_known:
+                found = self._descend_or_recall(stage, neighbour, _PASSES_FOR_NEIGHBOUR)
+                if found.clearly_beats(point):
+                    return descend(stage, found)
+        return None
 
 
-def _hopeful(search: Stage, point: Point, x: Float) -> list[Point]:
-    """Evaluate variants of a point. Drop those that break a constraint on the integers alone."""
-    found = measure(search, x)
-    slopes = jacobian(search, point, np.flatnonzero(~search.is_integer), magnitude(search, point.x), False)
-    rigid = ~slopes[1:].any(axis=1)
-    hopeless = (excess(found.values[:, 1:], found.equal)[:, rigid] > found.tolerance).any(axis=1)
-    return [found.at(i) for i in np.flatnonzero(~hopeless).tolist()]
+def _viable_variants(stage: Stage, point: Point, x: Float) -> list[Point]:
+    """Evaluate variants `x` of a point. Drop those that break a constraint on the integers alone."""
+    variants = measure(stage, x)
+    continuous = np.flatnonzero(~stage.is_integer)
+    derivatives = differentiate(stage, point, continuous, magnitude(stage, point.x), central=False)
+    is_on_integers_alone = ~derivatives.constraints.any(axis=1)
+    is_broken = excess(variants.constraints, variants.is_equality) > variants.tolerance
+    is_viable = ~is_broken[:, is_on_integers_alone].any(axis=1)
+    return [variants.at(row) for row in np.flatnonzero(is_viable).tolist()]
 
 
-def _label(search: Stage, x: Float) -> bytes:
-    return x[search.is_integer].tobytes()
-
-
-def _improves(new: Point, old: Point) -> bool:
-    return new.beats(old, 1e-9 * abs(old.cost))
-
-
-def _walk(search: Stage, point: Point) -> Point:
-    """Move one integer, or else two, for as long as that helps with everything else held."""
-    while True:
-        for moves in (_single_moves, _pair_moves):
-            x = _within_bounds(search, point.x + moves(search))
-            if len(x) and _improves(found := measure(search, x).best(), point):
-                point = found
-                break
-        else:
-            return point
-
-
-def _single_moves(search: Stage) -> Float:
-    """Return steps of 1, 2, 4 ... up and down along each integer."""
-    width = np.where(search.is_integer, search.max_value - search.min_value, 0.0)
-    lengths = 2.0 ** np.arange(int(np.log2(width.max())) + 1)
-    length, column = np.nonzero(lengths[:, None] <= width)
-    steps = np.zeros((len(column), search.dimension))
-    steps[np.arange(len(column)), column] = lengths[length]
-    return np.vstack([steps, -steps])
-
-
-def _pair_moves(search: Stage) -> Float:
-    """Return unit steps along two integers at once: all of them, or a random sample."""
-    columns = np.flatnonzero(search.is_integer)
-    first, second = np.triu_indices(len(columns), 1)
-    chosen = search.rng.choice(4 * len(first), min(4 * len(first), _PAIR_MOVES), replace=False)
-    pair, signs = np.divmod(chosen, 4)
-    steps, rows = np.zeros((len(chosen), search.dimension)), np.arange(len(chosen))
-    steps[rows, columns[first[pair]]] = 2 * (signs // 2) - 1
-    steps[rows, columns[second[pair]]] = 2 * (signs % 2) - 1
-    return steps
-
-
-def _within_bounds(search: Stage, x: Float) -> Float:
-    return x[((x >= search.min_value) & (x <= search.max_value)).all(axis=1)]
+def _choice(stage: Stage, x: Float) -> bytes:
+    """Return the values of a point's integers, as a key."""
+    return x[stage.is_integer].tobytes()

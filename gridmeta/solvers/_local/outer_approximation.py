@@ -1,118 +1,173 @@
-"""The mixed-integer linear model of outer approximation, solved by HiGHS through SciPy."""
+"""The mixed-integer linear model of outer approximation (Duran and Grossmann 1986).
 
-import warnings
+In the step z from the best point, and with a cut for each function at each point visited, it is::
+
+    minimise t   such that   slopes @ z + level <= t   for the cuts of the cost
+                             slopes @ z + level <= 0   for the other cuts
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Float
+from ..._core.arrays import Bool, Float, Int
 from ..._core.stage import Stage
-from ..._programs.silence import silenced
-from .points import Point, magnitude
+from .finite_differences import Derivatives
+from .points import Point
+from .scales import magnitude
 
-# A limit on nodes, unlike one on seconds, keeps a run repeatable.
-_NODES = 200
+# A proposal need not be optimal. A limit on nodes, unlike one on seconds, keeps a run repeatable.
+_MOST_NODES = 200
+_TIME_SHARE = 0.25  # of what is left of a time limit, so that there is time to try the proposal
 # On models this small, these steps of HiGHS take longer than the solve.
-_QUICK = {"presolve": False} | {
-    f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+_HIGHS_OPTIONS: dict[str, bool | str] = {
+    "presolve": "off",
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
 }
-_FARTHEST = 1e4  # in multiples of a continuous variable's size
+# In multiples of a continuous variable's size. Without it, a very wide range would spoil the model's scaling.
+_LONGEST_STEP = 1e4
+# The price of breaking a scaled cut: high enough that feasibility comes before cost.
 _SLACK_PRICE = 1e4
+# Slopes that agree to this share are taken for those of a linear function. Less would mistake noise for a bend.
+_SAME_SLOPES = 1e-5
+# Differences are inexact. Without this share of its slopes as a margin, a cut would shut out points on it.
+_SLOPE_ERROR = 1e-8
+_NEGLIGIBLE_SLOPE = 1e-9  # as a share of a cut's largest: noise, which must not set the cut's scale
+
+_COST = 0  # the position of the cost among the functions of `_one_sided`
 
 
-class Master:
-    """Linearisations of the cost and the constraints at the points visited."""
+class _Linearisation(NamedTuple):
+    point: Point
+    functions: Int  # the positions of those that have a cut here
+    slopes: Float  # (functions, dimension)
 
-    def __init__(self, search: Stage) -> None:
-        self.search = search
-        self.points: list[Point] = []
-        self.slopes: list[Float] = []
-        self.rows: list[np.ndarray] = []  # which function each cut belongs to; 0 is the cost
-        self._first: Float | None = None
-        self.effort = 0  # of the last proposal, in rows times nodes
 
-    def add(self, point: Point, slopes: Float) -> None:
-        """Add cuts. An equality counts as two inequalities; a linear function needs only its first cut."""
-        slopes = _two_sided(slopes, point)
-        if self._first is None:
-            self._first, new = slopes, np.ones(len(slopes), dtype=bool)
-        else:
-            new = ~np.asarray(np.isclose(slopes, self._first, rtol=1e-5, atol=0.0).all(axis=1))
-        self.points.append(point)
-        self.slopes.append(slopes[new])
-        self.rows.append(np.flatnonzero(new))
+class _Cuts(NamedTuple):
+    slopes: Float  # (cuts, dimension)
+    levels: Float  # (cuts,), their values at z = 0
+    is_cost: Bool  # (cuts,)
+
+
+class OuterApproximation:
+    """Linearisations of the cost and the constraints at the points visited.
+
+    Attributes
+    ----------
+    work : int
+        What the last proposal took, in rows times nodes.
+    """
+
+    def __init__(self, stage: Stage) -> None:
+        self.work = 0
+        self._stage = stage
+        self._linearisations: list[_Linearisation] = []
+
+    def add(self, point: Point, derivatives: Derivatives) -> None:
+        """Add the cuts at a point. A linear function needs only its first."""
+        slopes = _one_sided(derivatives.cost, derivatives.constraints, point.is_equality)
+        functions = np.arange(len(slopes))
+        if self._linearisations:
+            first_slopes = self._linearisations[0].slopes
+            is_linear = np.isclose(slopes, first_slopes, rtol=_SAME_SLOPES, atol=0.0).all(axis=1)
+            functions = functions[~is_linear]
+        self._linearisations.append(_Linearisation(point, functions, slopes[functions]))
 
     def propose(self, centre: Point, radius: Float) -> Float | None:
         """Return the model's best point with integers within `radius`, or None if it promises no gain."""
-        search, self.effort = self.search, 0
-        unit = np.where(search.is_integer, 1.0, magnitude(search, centre.x))
-        farthest = np.where(search.is_integer, np.floor(radius), _FARTHEST)
-        low = np.maximum((search.min_value - centre.x) / unit, -farthest)
-        high = np.minimum((search.max_value - centre.x) / unit, farthest)
-        slopes, levels, is_cost = self._cuts(centre, unit)
-        toward, margins = self._elsewhere(centre)
-        slopes, levels = np.vstack([slopes, toward]), np.append(levels, margins)
-        is_cost = np.append(is_cost, np.zeros(len(margins), dtype=bool))
-        z = self._solve(slopes, levels, is_cost, low, high, elastic=False)
-        if z is None and not centre.feasible:
-            z = self._solve(slopes, levels, is_cost, low, high, elastic=True)
-        if z is None or (centre.feasible and (slopes @ z + levels)[is_cost].max() >= 0):
-            return None
-        return search.snap(centre.x + unit * z)
+        stage = self._stage
+        self.work = 0
+        unit = np.where(stage.is_integer, 1.0, magnitude(stage, centre.x))
+        longest = np.where(stage.is_integer, np.floor(radius), _LONGEST_STEP)
+        low = np.maximum((stage.min_value - centre.x) / unit, -longest)
+        high = np.minimum((stage.max_value - centre.x) / unit, longest)
 
-    def _cuts(self, centre: Point, unit: Float) -> tuple[Float, Float, np.ndarray]:
-        """Return the cuts `slopes z + levels`, each lowered until it holds at every point visited."""
-        rows, slopes = np.concatenate(self.rows), np.vstack(self.slopes) * unit
-        values = np.array([_two_sided(point.values, point)[rows] for point in self.points])
-        z = (np.array([point.x for point in self.points]) - centre.x) / unit
-        is_cost = rows == 0
-        levels = (values - z @ slopes.T).min(axis=0) - centre.cost * is_cost
-        size = np.abs(slopes)
-        # Differences are inexact, and would otherwise shut out points that lie on a constraint.
-        levels -= 1e-8 * size[:, ~self.search.is_integer].sum(axis=1) * ~is_cost
+        cuts = self._function_cuts(centre, unit)
+        has_only_binaries = (stage.max_value - stage.min_value)[stage.is_integer].max() <= 1
+        if has_only_binaries:
+            cuts = _joined(cuts, self._no_good_cuts(centre))
+        if not (np.isfinite(cuts.slopes).all() and np.isfinite(cuts.levels).all()):
+            return None
+
+        step = self._solve(cuts, low, high, elastic=False)
+        if step is None and not centre.feasible:
+            step = self._solve(cuts, low, high, elastic=True)
+        if step is None:
+            return None
+        cost_change = (cuts.slopes @ step + cuts.levels)[cuts.is_cost].max()
+        if centre.feasible and cost_change >= 0:
+            return None
+        return stage.snap(centre.x + unit * step)
+
+    def _function_cuts(self, centre: Point, unit: Float) -> _Cuts:
+        """Return the scaled cuts in ``z = (x - centre) / unit``, with the cost counted from the centre's."""
+        points = [each.point for each in self._linearisations]
+        functions = np.concatenate([each.functions for each in self._linearisations])
+        slopes = np.vstack([each.slopes for each in self._linearisations]) * unit
+        is_cost = functions == _COST
+
+        # The problem need not be convex, so each cut is lowered until it holds at every point visited.
+        values = np.array([_one_sided(p.cost, p.constraints, p.is_equality)[functions] for p in points])
+        z = (np.array([point.x for point in points]) - centre.x) / unit
+        levels = (values - z @ slopes.T).min(axis=0)
+        sizes = np.abs(slopes)
+        margin = _SLOPE_ERROR * sizes[:, ~self._stage.is_integer].sum(axis=1)
+        levels -= np.where(is_cost, centre.cost, margin)
+
         # The geometric mean leaves both sides of a big-M constraint visible to HiGHS.
-        largest = size.max(axis=1)
-        smallest = np.where(size > 1e-9 * largest[:, None], size, np.inf).min(axis=1)
-        norm = np.where(largest > 0, np.sqrt(largest * smallest), 1.0)
-        norm[is_cost] = norm[is_cost].max()
+        largest = sizes.max(axis=1)
+        smallest = np.where(sizes > _NEGLIGIBLE_SLOPE * largest[:, None], sizes, np.inf).min(axis=1)
+        norms = np.where(largest > 0, np.sqrt(largest * smallest), 1.0)
+        norms[is_cost] = norms[is_cost].max()  # they all bound the one variable t
+
         kept = is_cost | (largest > 0)
-        return (slopes / norm[:, None])[kept], (levels / norm)[kept], is_cost[kept]
+        return _Cuts((slopes / norms[:, None])[kept], (levels / norms)[kept], is_cost[kept])
 
-    def _elsewhere(self, centre: Point) -> tuple[Float, Float]:
-        """Return cuts that shut out each point visited, if all integers are binary."""
-        search, x = self.search, np.array([point.x for point in self.points])
-        if (search.max_value - search.min_value)[search.is_integer].max() > 1:
-            x = x[:0]
-        toward = np.where(x > search.min_value, 1.0, -1.0) * search.is_integer
-        return toward, 1 + (toward * (centre.x - x)).sum(axis=1)
+    def _no_good_cuts(self, centre: Point) -> _Cuts:
+        """Return cuts by which at least one binary differs from its value at each point visited."""
+        stage = self._stage
+        visited = np.array([each.point.x for each in self._linearisations])
+        signs = np.where(visited > stage.min_value, 1.0, -1.0)
+        slopes = np.where(stage.is_integer, signs, 0.0)
+        levels = 1 + (slopes * (centre.x - visited)).sum(axis=1)
+        return _Cuts(slopes, levels, is_cost=np.zeros(len(levels), dtype=bool))
 
-    def _solve(
-        self, slopes: Float, levels: Float, is_cost: np.ndarray, low: Float, high: Float, elastic: bool
-    ) -> Float | None:
-        """Minimise the highest cost cut. With `elastic`, constraints may be broken at a price."""
-        from scipy import sparse
-        from scipy.optimize import Bounds, LinearConstraint, milp
+    def _solve(self, cuts: _Cuts, low: Float, high: Float, elastic: bool) -> Float | None:
+        """Return the step that minimises the highest cost cut. With `elastic`, cuts may be broken at a price."""
+        # Only problems with integers should pay for loading HiGHS and SciPy's sparse matrices.
+        from ..._programs.highs import Effort, solve_linear
+        from ..._programs.linear import LinearBuilder, Term
 
-        if not (np.isfinite(slopes).all() and np.isfinite(levels).all()):
-            return None
-        n, slacks = len(low), len(levels) if elastic else 0
-        columns = [sparse.csr_array(np.column_stack([slopes, -1.0 * is_cost]))]
+        count = len(cuts.levels)
+        builder = LinearBuilder()
+        step = builder.add_variables("step", len(low), low=low, high=high, integer=self._stage.is_integer)
+        cost = builder.add_variables("cost", 1, cost=1.0)
+        terms: list[Term] = [
+            (cuts.slopes, np.tile(step, (count, 1))),
+            (np.where(cuts.is_cost, -1.0, 0.0), cost.repeat(count)),
+        ]
         if elastic:
-            columns.append(sparse.diags_array(-1.0 * ~is_cost))
-        options = {"node_limit": _NODES, "time_limit": max(self.search.seconds_left / 4, 1e-3), **_QUICK}
-        with silenced(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Unrecognized options")
-            solved = milp(
-                np.r_[np.zeros(n), 1.0, np.full(slacks, _SLACK_PRICE)],
-                integrality=np.r_[self.search.is_integer, np.zeros(1 + slacks)],
-                bounds=Bounds(
-                    np.r_[low, -np.inf, np.zeros(slacks)], np.r_[high, np.full(1 + slacks, np.inf)]
-                ),
-                constraints=LinearConstraint(sparse.hstack(columns), ub=-levels),
-                options=options,
-            )
-        self.effort += len(levels) * (1 + (solved.get("mip_node_count") or 0))
-        return None if solved.x is None else solved.x[:n]
+            slack = builder.add_variables("slack", count, low=0.0, cost=_SLACK_PRICE)
+            terms.append((np.where(cuts.is_cost, 0.0, -1.0), slack))
+        builder.add_rows("cuts", terms, high=-cuts.levels)
+
+        effort = Effort(nodes=_MOST_NODES, seconds=_TIME_SHARE * self._stage.seconds_left)
+        solution = solve_linear(builder.build(scale_rows=False).program, effort, _HIGHS_OPTIONS)
+        self.work += count * (1 + solution.work)
+        return None if solution.x is None else solution.x[step]
 
 
-def _two_sided(rows: Float, point: Point) -> Float:
-    return np.concatenate([rows, -rows[1:][point.equal]])
+def _one_sided(cost: float | Float, constraints: Float, is_equality: Bool) -> Float:
+    """Stack the values or slopes of the cost and the constraints, with each equality as two inequalities."""
+    return np.concatenate([np.array([cost]), constraints, -constraints[is_equality]])
+
+
+def _joined(first: _Cuts, second: _Cuts) -> _Cuts:
+    return _Cuts(
+        slopes=np.vstack([first.slopes, second.slopes]),
+        levels=np.append(first.levels, second.levels),
+        is_cost=np.append(first.is_cost, second.is_cost),
+    )

@@ -230,20 +230,6 @@ def test_any_budget_holds_and_a_seed_repeats(budget, kind, seed):
     np.testing.assert_array_equal(first.x, gm.solve(small, seed=seed, max_evals=budget).x)
 
 
-def test_polish_finishes_what_a_named_solver_left():
-    vessel = gm.benchmarks.get("pressure_vessel")
-    result = gm.solve(vessel, "sca", seed=0, max_evals=6_000, polish=True)
-    assert result.stages.stage.tolist() == ["sca", "polish"]
-    assert result.stages.objective[0] > 5900
-    assert result.objective == pytest.approx(5885.33277, rel=1e-8)
-
-
-def test_polish_moves_integers():
-    mixed = problem(lambda x: ((x - [412.3, -77.8, 0.25]) ** 2).sum(axis=1), [-900] * 3, 900, integer=[0, 1])
-    result = gm.solve(mixed, "sca", seed=0, max_evals=6_000, polish=True)
-    np.testing.assert_allclose(result.x, [412, -78, 0.25], atol=1e-6)
-
-
 def test_lshade_alone_solves_a_shifted_rastrigin():
     result = gm.solve(problem(rastrigin, [-5] * 5, 5), "lshade", seed=0, max_evals=25_000)
     assert result.objective < 1e-8

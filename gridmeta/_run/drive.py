@@ -1,0 +1,32 @@
+"""The one place where a run's search is started, and where its end becomes a `stop`."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._core.run import Halt, Run
+
+
+def drive(run: Run, max_evals: int, work: Callable[[], str], has_answer: Callable[[], bool]) -> str:
+    """Do a run's work under its progress bar, and return why it stopped.
+
+    Parameters
+    ----------
+    run : Run
+    max_evals : int
+        The length of the bar.
+    work : callable
+        Searches, and returns the reason for stopping unless a `Halt` gives one first.
+    has_answer : callable
+        Tells whether there is anything to return after Ctrl-C. If not, the interrupt passes through.
+    """
+    try:
+        # Undefined and overflowing values are normal in a search; they rank last.
+        with run.progress_bar(max_evals), np.errstate(all="ignore"):
+            return work()
+    except Halt as halt:
+        return halt.reason
+    except KeyboardInterrupt:
+        if not has_answer():
+            raise
+        return "interrupted"
