@@ -1,91 +1,92 @@
 """From a name to a Problem, and to its best known value."""
 
 import re
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
-from .._core.arrays import Float
 from .._core.errors import InputError, listing, unknown
-from .._core.job import Job
 from .._core.keywords import spellchecked
 from .._core.options import whole_number
-from .._core.problem import Evaluation, Problem, norms
-from ._classic import CLASSIC, TURGUT
-from ._designs import DESIGNS
+from .._core.problem import Problem
+from ._designs.entries import DESIGNS
 from ._entry import Entry
+from ._functions.entries import CLASSIC, TURGUT
+from ._problem import Benchmark
 from ._suites import SUITES
 from ._systems import SYSTEMS
 
 _GROUPS = {"systems": SYSTEMS, "designs": DESIGNS, "classic": CLASSIC, "turgut": TURGUT, **SUITES}
-_ENTRIES = {name: entry for group in _GROUPS.values() for name, entry in group.items()}
-_ALIASES = {f"{prefix}f{i}": name for prefix in ("", "zhao_") for i, name in enumerate(CLASSIC, start=1)}
-_FULL_NAME = re.compile(r"(.*?)(?:_(\d{1,9})d)?(?:_shift(\d{1,40}))?", re.DOTALL)
-# A shifted optimum stays this share of the range away from each bound, as in the CEC suites.
-_MARGIN = 0.1
-
-
-class Benchmark(Job):
-    """Holds the function and the box of an entry, but not its best known value."""
-
-    def __init__(self, key: str, dimension: int, shift: int | None) -> None:
-        entry = _ENTRIES[key]
-        name = key if dimension == entry.dimension else f"{key}_{dimension}d"
-        name += "" if shift is None else f"_shift{shift}"
-        lower, upper = np.full(dimension, entry.lower, float), np.full(dimension, entry.upper, float)
-        self.declare(
-            lower,
-            upper,
-            entry.integer,
-            name=name,
-            names=entry.names,
-            maximize=entry.maximize,
-            is_system=entry.kind == "system",
-        )
-        self._key, self._kind, self._function = key, entry.kind, entry.function
-        self._offset = None if shift is None else self._shift(entry, shift)
-
-    def _shift(self, entry: Entry, seed: int) -> Float:
-        share = np.random.default_rng([seed, *self._key.encode()]).random(self.dimension)
-        width = self.upper - self.lower
-        if entry.optimum is not None:
-            return self.lower + (_MARGIN + (1 - 2 * _MARGIN) * share) * width - np.asarray(entry.optimum)
-        # Here the bounds are part of the problem, so the box moves too.
-        offset = (1 - 2 * _MARGIN) * (share - 0.5) * width
-        offset = np.where(self.integer, np.rint(offset), offset)
-        self.lower, self.upper = self.lower + offset, self.upper + offset
-        return offset
-
-    def evaluate_population(self, x: Float) -> Evaluation:
-        values = self._function(x if self._offset is None else x - self._offset)
-        if self._kind == "function":
-            return Evaluation(values)
-        if self._kind == "design":
-            return Evaluation(values[0], _matrix(values[1]))
-        residuals = _matrix(values)
-        return Evaluation(norms(residuals), residuals=residuals)
-
-
-def _matrix(values: Any) -> Float:
-    return np.array(values).T if isinstance(values, list) else values
+_ENTRIES = {key: entry for group in _GROUPS.values() for key, entry in group.items()}
+# The classic functions also go by their numbers in Zhao et al.: "f8" and "zhao_f8" are "schwefel".
+_NUMBERED = {f"f{number}": key for number, key in enumerate(CLASSIC, start=1)}
+_ALIASES = _NUMBERED | {f"zhao_{alias}": key for alias, key in _NUMBERED.items()}
+# A name may carry a dimension and a shift, as in "rastrigin_10d_shift1". Any text matches.
+_FULL_NAME = re.compile(r"(?P<key>.*?)(?:_(?P<dimension>\d{1,9})d)?(?:_shift(?P<shift>\d{1,40}))?", re.DOTALL)
 
 
 @spellchecked
 def get(name: str, *, dimension: int | None = None, shift: bool | int | None = None) -> Problem:
-    """Return a benchmark. `shift`, True or a seed, moves its optimum to a reproducible random place."""
-    key, size, seed = _parse(name, dimension, shift)
-    if (load := _ENTRIES[key].load) is not None:
-        if seed is not None:
-            raise InputError(f"{key} is shifted already by its suite. Leave out shift.")
-        load()
-    return Benchmark(key, size, seed)
+    """Return a benchmark as a Problem.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`, in any case; ``"f1"`` to ``"f23"`` stand for the classic functions. It may carry the
+        dimension and the shift, as the Problem's own name does: ``"rastrigin_10d_shift1"``.
+    dimension : int, optional
+        The number of variables, for a benchmark that offers a choice. By default that of its source.
+    shift : bool or int, optional
+        A seed that moves the optimum to a reproducible random place; True means 1. A classic function keeps
+        its box, and the box of a system or a design moves too. The CEC suites are shifted already.
+
+    Returns
+    -------
+    Problem
+        A new, vectorised Problem.
+
+    Raises
+    ------
+    InputError
+        If there is no such benchmark, it has no such dimension or shift, or its suite is not installed.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> problem = gm.benchmarks.get("rastrigin", dimension=10, shift=True)
+    >>> problem.name, problem.dimension
+    ('rastrigin_10d_shift1', 10)
+    """
+    request = _parse(name, dimension, shift)
+    entry = _ENTRIES[request.key]
+    if entry.import_suite is not None:
+        if request.shift_seed is not None:
+            raise InputError(f"{request.key} is shifted already by its suite. Leave out shift.")
+        entry.import_suite()  # a missing package is reported now, and not in the middle of a run
+    return Benchmark(request.key, entry, request.dimension, request.shift_seed)
 
 
 @spellchecked
 def names(group: str | None = None) -> list[str]:
-    """Return the names in a group, or all those that need no optional package."""
+    """List the benchmarks.
+
+    Parameters
+    ----------
+    group : str, optional
+        "systems", "designs", "classic", "turgut", "cec2014", "cec2017", "cec2018" or "lsgo2013". By default
+        the first four, which need no optional package.
+
+    Returns
+    -------
+    list of str
+        Names that `get` accepts.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> gm.benchmarks.names("designs")[:2]
+    ['spring', 'pressure_vessel']
+    """
     if group is None:
-        return [name for name, entry in _ENTRIES.items() if entry.load is None]
+        return [key for key, entry in _ENTRIES.items() if entry.import_suite is None]
     if str(group).lower() not in _GROUPS:
         raise unknown("benchmark group", group, _GROUPS)
     return list(_GROUPS[group.lower()])
@@ -93,37 +94,93 @@ def names(group: str | None = None) -> list[str]:
 
 @spellchecked
 def best_known(name: str, dimension: int | None = None) -> float:
-    """Return the best known objective of a feasible point. A shift does not change it."""
-    key, size, _ = _parse(name, dimension, None)
-    return _ENTRIES[key].best + _ENTRIES[key].best_per_variable * size
+    """Return the best known objective of a benchmark's feasible points.
+
+    Parameters
+    ----------
+    name : str
+        As for `get`. A shift does not change the value.
+    dimension : int, optional
+        The number of variables. By default that in the name, or else that of the benchmark's source.
+
+    Returns
+    -------
+    float
+        The least known value, or the greatest if the benchmark maximises; 0 for a system of equations.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> gm.benchmarks.best_known("pressure_vessel")
+    5885.33277
+    >>> round(gm.benchmarks.best_known("schwefel", dimension=10), 2)
+    -4189.83
+    """
+    request = _parse(name, dimension, shift=None)
+    entry = _ENTRIES[request.key]
+    return entry.best + entry.best_per_variable * request.dimension
 
 
 def best_known_of(problem: object) -> float | None:
     """Return the best known value of a Problem that came from `get`, and None for anything else."""
-    return best_known(problem._key, problem.dimension) if isinstance(problem, Benchmark) else None
+    if isinstance(problem, Benchmark):
+        return best_known(problem.key, problem.dimension)
+    return None
 
 
-def _parse(name: str, dimension: int | None, shift: bool | int | None) -> tuple[str, int, int | None]:
-    """Return key, dimension and seed. The name may carry the last two, as `Problem.name` does."""
-    match = _FULL_NAME.fullmatch(re.sub(r"[-. ]", "_", str(name).strip().lower()))
-    assert match is not None
-    key = _ALIASES.get(match[1], match[1])
+class _Request(NamedTuple):
+    """A benchmark that exists, in a dimension that it has."""
+
+    key: str
+    dimension: int
+    shift_seed: int | None
+
+
+def _parse(name: str, dimension: int | None, shift: bool | int | None) -> _Request:
+    """Check the arguments of `get`, and merge them with what the name carries."""
+    plain_name = re.sub(r"[-. ]", "_", str(name).strip().lower())
+    parts = _FULL_NAME.fullmatch(plain_name)
+    assert parts is not None
+    key = _ALIASES.get(parts["key"], parts["key"])
     if key not in _ENTRIES:
         raise unknown("benchmark", name, _ENTRIES)
     entry = _ENTRIES[key]
-    seed = (
-        None if shift is None or shift is False else whole_number("shift", 1 if shift is True else shift, 0)
-    )
-    size = None if dimension is None else whole_number("dimension", dimension, 1)
-    size = _agreed(name, "dimension", match[2], size)
-    if size not in (None, entry.dimension) and size not in entry.dimensions:
-        offer = entry.dimensions or [entry.dimension]
-        choice = f"{offer[0]} to {offer[-1]:,}" if isinstance(offer, range) else listing(offer)
-        raise InputError(f"{key} has no form of dimension {size}. Choose from: {choice}.")
-    return key, size or entry.dimension, _agreed(name, "shift", match[3], seed)
+
+    shift_seed = _shift_seed(shift)
+    if dimension is not None:
+        dimension = whole_number("dimension", dimension, 1)
+
+    dimension = _from_name_or_argument("dimension", name, parts["dimension"], dimension)
+    if dimension is None:
+        dimension = entry.dimension
+    _check_dimension(key, entry, dimension)
+
+    shift_seed = _from_name_or_argument("shift", name, parts["shift"], shift_seed)
+    return _Request(key, dimension, shift_seed)
 
 
-def _agreed(name: str, label: str, in_name: str | None, given: int | None) -> int | None:
-    if in_name is not None and given not in (None, int(in_name)):
-        raise InputError(f"{label} is {given}, but the name {name!r} says {in_name}. Give only one of them.")
-    return given if in_name is None else int(in_name)
+def _shift_seed(shift: bool | int | None) -> int | None:
+    if shift is None or shift is False:
+        return None
+    if shift is True:
+        return 1
+    return whole_number("shift", shift, 0)
+
+
+def _from_name_or_argument(label: str, name: str, in_name: str | None, argument: int | None) -> int | None:
+    """Return a number that may be given in two places, and refuse it if the two disagree."""
+    if in_name is None:
+        return argument
+    if argument is not None and argument != int(in_name):
+        raise InputError(
+            f"{label} is {argument}, but the name {name!r} says {in_name}. Give only one of them."
+        )
+    return int(in_name)
+
+
+def _check_dimension(key: str, entry: Entry, dimension: int) -> None:
+    if dimension == entry.dimension or dimension in entry.dimensions:
+        return
+    on_offer = entry.dimensions or [entry.dimension]
+    choices = f"{on_offer[0]} to {on_offer[-1]:,}" if isinstance(on_offer, range) else listing(on_offer)
+    raise InputError(f"{key} has no form of dimension {dimension}. Choose from: {choices}.")

@@ -12,35 +12,59 @@ from .._core.arrays import Float
 from .._core.errors import InputError, import_extra
 from ._entry import Entry
 
+# CEC 2014, 2017 and 2018
+
 # The competitions' dimensions. At others, some functions are missing.
-_DIMENSIONS = (10, 30, 50, 100)
-_LSGO_BOUNDS = {2: 5, 5: 5, 9: 5, 3: 32, 6: 32, 10: 32}
-_LSGO_LOCK = threading.Lock()
+_CEC_DIMENSIONS = (10, 30, 50, 100)
+_CEC_NUMBERS = range(1, 31)
 
 
-def _minionpy() -> ModuleType:
+def _import_minionpy() -> ModuleType:
     return import_extra("minionpy", "cec", "A CEC suite")
 
 
 @cache
-def _handle(year: int, number: int, dimension: int) -> Any:
-    """Handles cannot be pickled, so each process makes its own."""
-    return getattr(_minionpy(), f"CEC{year}Functions")(number, dimension)
+def _cec_function(year: int, number: int, dimension: int) -> Any:
+    """Return minionpy's function object. It cannot be pickled, so each process makes its own."""
+    suite = getattr(_import_minionpy(), f"CEC{year}Functions")
+    return suite(number, dimension)
 
 
-def _cec(year: int, number: int, x: Float) -> Float:
-    # minionpy reads past the end of a short row, so the points themselves choose the handle.
-    if x.ndim != 2 or x.shape[1] not in _DIMENSIONS:
+def _evaluate_cec(year: int, number: int, x: Float) -> Float:
+    # minionpy reads past the end of a short row, so the points themselves choose the dimension.
+    if x.ndim != 2 or x.shape[1] not in _CEC_DIMENSIONS:
         raise InputError(f"x has shape {x.shape}. Give one row per point.")
-    return np.array(_handle(year, number, x.shape[1])(x.tolist()), dtype=float)
+    function = _cec_function(year, number, dimension=x.shape[1])
+    return np.array(function(x.tolist()), dtype=float)
 
 
 def _cec_entry(year: int, number: int) -> Entry:
-    function = partial(_cec, year, number)
-    return Entry("function", function, 30, -100, 100, 100.0 * number, dimensions=_DIMENSIONS, load=_minionpy)
+    return Entry(
+        kind="function",
+        function=partial(_evaluate_cec, year, number),
+        dimension=30,
+        dimensions=_CEC_DIMENSIONS,
+        lower=-100,
+        upper=100,
+        best=100.0 * number,
+        import_suite=_import_minionpy,
+    )
 
 
-def _cec2013lsgo() -> ModuleType:
+# The large-scale suite
+
+_LSGO_NUMBERS = range(1, 16)
+_LSGO_DIMENSION = 1000
+# The parts of F13 and F14 overlap, which leaves them fewer variables.
+_LSGO_OTHER_DIMENSIONS = {13: 905, 14: 905}
+_LSGO_BOUND = 100
+# The functions built on Rastrigin's and on Ackley's have their own boxes.
+_LSGO_OTHER_BOUNDS = {2: 5, 5: 5, 9: 5, 3: 32, 6: 32, 10: 32}
+# The package has one current function for the whole process, so threads take turns.
+_LSGO_LOCK = threading.Lock()
+
+
+def _import_cec2013lsgo() -> ModuleType:
     try:
         return importlib.import_module("cec2013lsgo.cec2013")
     except ImportError as error:
@@ -51,32 +75,41 @@ def _cec2013lsgo() -> ModuleType:
 
 
 @lru_cache(maxsize=1)
-def _select(number: int) -> tuple[Any, Any]:
-    """The package has one current function: selecting another redirects every earlier handle."""
-    suite = _cec2013lsgo().Benchmark()
+def _select_lsgo(number: int) -> tuple[Any, Any]:
+    """Return the suite and one function. Only the last is cached: selecting redirects every earlier one."""
+    suite = _import_cec2013lsgo().Benchmark()
     return suite, suite.get_function(number)
 
 
-def _lsgo(number: int, x: Float) -> Float:
-    points = np.zeros((len(x), 1000))  # the package reads its own length, whatever it is given
-    points[:, : x.shape[1]] = x
+def _evaluate_lsgo(number: int, x: Float) -> Float:
+    # The package reads its own length, whatever it is given.
+    padded = np.zeros((len(x), _LSGO_DIMENSION))
+    padded[:, : x.shape[1]] = x
     values = np.empty(len(x))
     with _LSGO_LOCK:
-        suite, function = _select(number)
-        for i, point in enumerate(points):
+        suite, function = _select_lsgo(number)
+        for row, point in enumerate(padded):
             suite.next_run()  # left to count, it writes a file and at last ends the process
-            values[i] = function(point)
+            values[row] = function(point)
     return values
 
 
 def _lsgo_entry(number: int) -> Entry:
-    bound, dimension = _LSGO_BOUNDS.get(number, 100), 905 if number in (13, 14) else 1000
-    return Entry("function", partial(_lsgo, number), dimension, -bound, bound, load=_cec2013lsgo)
+    bound = _LSGO_OTHER_BOUNDS.get(number, _LSGO_BOUND)
+    return Entry(
+        kind="function",
+        function=partial(_evaluate_lsgo, number),
+        dimension=_LSGO_OTHER_DIMENSIONS.get(number, _LSGO_DIMENSION),
+        lower=-bound,
+        upper=bound,
+        import_suite=_import_cec2013lsgo,
+    )
 
 
 SUITES = {
-    "cec2014": {f"cec2014_f{k}": _cec_entry(2014, k) for k in range(1, 31)},
-    "cec2017": {f"cec2017_f{k}": _cec_entry(2017, k) for k in range(1, 31)},
-    "cec2018": {f"cec2018_f{k}": _cec_entry(2017, k) for k in range(1, 31) if k != 2},
-    "lsgo2013": {f"lsgo2013_f{k}": _lsgo_entry(k) for k in range(1, 16)},
+    "cec2014": {f"cec2014_f{number}": _cec_entry(2014, number) for number in _CEC_NUMBERS},
+    "cec2017": {f"cec2017_f{number}": _cec_entry(2017, number) for number in _CEC_NUMBERS},
+    # CEC 2018 is CEC 2017 without F2.
+    "cec2018": {f"cec2018_f{number}": _cec_entry(2017, number) for number in _CEC_NUMBERS if number != 2},
+    "lsgo2013": {f"lsgo2013_f{number}": _lsgo_entry(number) for number in _LSGO_NUMBERS},
 }

@@ -1,21 +1,27 @@
 """The 12 nonlinear systems of Rizk-Allah (2021), nine of them also in Turgut et al. (2014).
 
-docs/benchmarks.md lists where they depart from the print.
+Each function takes points of shape (n, d) and returns their residuals. The case numbers and the symbols are
+those of Rizk-Allah. docs/benchmarks.md lists where the systems depart from the print.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.arrays import Float
-from ._entry import Entry
+from ._entry import Columns, Entry
 
 
 def brown(x: Float) -> Float:
+    """Case 1, Brown's almost linear system: x_i + sum(x) = 6 for i = 1..4, and prod(x) = 1."""
     residuals = x + (x.sum(axis=1, keepdims=True) - 6)
     residuals[:, 4] = x.prod(axis=1) - 1
     return residuals
 
 
 def krzyworzcka(x: Float) -> list[Float]:
+    """Case 2."""
     x1, x2, x3, x4, x5, x6 = x.T
     return [
         x1 + (x2 * x2) ** 2 * x4 * x6 / 4 + 0.75,
@@ -28,23 +34,25 @@ def krzyworzcka(x: Float) -> list[Float]:
 
 
 def cosine(x: Float) -> Float:
+    """Case 3: x_i = cos(2 x_i - sum(x))."""
     return x - np.cos(2 * x - x.sum(axis=1, keepdims=True))
 
 
 def neurophysiology(x: Float) -> list[Float]:
+    """Case 4, from neurophysiology. Its roots form a continuum."""
     x1, x2, x3, x4, x5, x6 = x.T
-    s1, s2, s3, s4 = x.T[:4] ** 2
+    x1_squared, x2_squared, x3_squared, x4_squared = x.T[:4] ** 2
     return [
-        s1 + s3 - 1,
-        s2 + s4 - 1,
-        x5 * s3 * x3 + x6 * s4 * x4,
-        x5 * s1 * x1 + x6 * s2 * x2,
-        x5 * x1 * s3 + x6 * s4 * x2,
-        x5 * s1 * x3 + x6 * s2 * x4,
+        x1_squared + x3_squared - 1,
+        x2_squared + x4_squared - 1,
+        x5 * x3_squared * x3 + x6 * x4_squared * x4,
+        x5 * x1_squared * x1 + x6 * x2_squared * x2,
+        x5 * x1 * x3_squared + x6 * x4_squared * x2,
+        x5 * x1_squared * x3 + x6 * x2_squared * x4,
     ]
 
 
-# Row i holds a, b, j, k and l of the equation x_i = a + b x_j x_k x_l.
+# Row i holds a, b, j, k and l of equation i. The variables count from 1.
 _INTERVAL = np.array(
     [
         [0.25428722, 0.18324757, 4, 3, 9],
@@ -59,15 +67,18 @@ _INTERVAL = np.array(
         [0.42651102, 0.21466544, 4, 8, 1],
     ]
 )
-_J, _K, _L = _INTERVAL[:, 2:].T.astype(int) - 1
+_INTERVAL_A, _INTERVAL_B = _INTERVAL[:, :2].T
+_INTERVAL_J, _INTERVAL_K, _INTERVAL_L = _INTERVAL[:, 2:].T.astype(int) - 1
 
 
 def interval(x: Float) -> Float:
-    return x - _INTERVAL[:, 0] - _INTERVAL[:, 1] * x[:, _J] * x[:, _K] * x[:, _L]
+    """Case 5, a benchmark of interval arithmetic: x_i = a + b x_j x_k x_l."""
+    cubic_terms = _INTERVAL_B * x[:, _INTERVAL_J] * x[:, _INTERVAL_K] * x[:, _INTERVAL_L]
+    return x - _INTERVAL_A - cubic_terms
 
 
-# A column per equation; the rows go with the eight products, the eight variables and the constant.
-_REVOLUTE = np.array(
+# The coefficients a(k, i): a column for each equation i, and a row for each of its 17 terms.
+_REVOLUTE_A = np.array(
     [
         [-0.24915068, 0.12501635, -0.63555007, 1.4894773],
         [1.6091354, -0.68660736, -0.11571992, 0.23062341],
@@ -88,16 +99,27 @@ _REVOLUTE = np.array(
         [0.049220729, 0.01387301, 2.162575, -0.69686809],
     ]
 )
-_LEFT, _RIGHT = np.array([[1, 1, 2, 2, 2, 5, 6, 6], [3, 4, 3, 4, 7, 8, 7, 8]]) - 1
+_REVOLUTE_OF_PRODUCTS = _REVOLUTE_A[:8]
+_REVOLUTE_OF_VARIABLES = _REVOLUTE_A[8:16]
+_REVOLUTE_CONSTANTS = _REVOLUTE_A[16]
+# The variables, counted from 1, whose products are the first eight terms.
+_REVOLUTE_PRODUCTS = [(1, 3), (1, 4), (2, 3), (2, 4), (2, 7), (5, 8), (6, 7), (6, 8)]
+_FIRST_FACTOR, _SECOND_FACTOR = np.array(_REVOLUTE_PRODUCTS).T - 1
 
 
 def six_revolute(x: Float) -> Float:
+    """Case 6, the inverse position of a six-revolute joint.
+
+    For i = 1..4 there are two equations: x_i^2 + x_(i+1)^2 = 1, and a quadratic with the coefficients a(k, i).
+    """
     circles = x[:, :4] ** 2 + x[:, 1:5] ** 2 - 1
-    positions = (x[:, _LEFT] * x[:, _RIGHT]) @ _REVOLUTE[:8] + x @ _REVOLUTE[8:16] + _REVOLUTE[16]
-    return np.hstack([circles, positions])
+    products = x[:, _FIRST_FACTOR] * x[:, _SECOND_FACTOR]
+    quadratics = products @ _REVOLUTE_OF_PRODUCTS + x @ _REVOLUTE_OF_VARIABLES + _REVOLUTE_CONSTANTS
+    return np.hstack([circles, quadratics])
 
 
 def combustion(x: Float) -> list[Float]:
+    """Case 7, combustion: four balances and six equilibria. Points far from a root have tiny residuals."""
     x1, x2, x3, x4, x5, x6, x7, x8, x9, x10 = x.T
     return [
         x2 + 2 * x6 + x9 + 2 * x10 - 1e-5,
@@ -114,6 +136,7 @@ def combustion(x: Float) -> list[Float]:
 
 
 def robot_kinematics(x: Float) -> list[Float]:
+    """Case 8, a robot's kinematics. Each pair of variables lies on the unit circle."""
     x1, x2, x3, x4, x5, x6, x7, x8 = x.T
     return [
         4.731e-3 * x1 * x3 - 0.3578 * x2 * x3 - 0.1238 * x1 + x7 - 1.637e-3 * x2 - 0.9338 * x4 - 0.3571,
@@ -128,26 +151,37 @@ def robot_kinematics(x: Float) -> list[Float]:
 
 
 def girder(x: Float) -> list[Float]:
+    """Case 9: the width b, height h and wall thickness t of a hollow rectangular section."""
     b, h, t = x.T
-    inner_b, inner_h = b - 2 * t, h - 2 * t
-    return [
-        b * h - inner_b * inner_h - 165,
-        (b * h * h**2 - inner_b * inner_h * inner_h**2) / 12 - 9369,
-        2 * t * (h - t) ** 2 * (b - t) ** 2 / (h + b - 2 * t) - 6835,
-    ]
+    inner_b = b - 2 * t
+    inner_h = h - 2 * t
+    area = b * h - inner_b * inner_h
+    second_moment = (b * h * h**2 - inner_b * inner_h * inner_h**2) / 12
+    torsion_constant = 2 * t * (h - t) ** 2 * (b - t) ** 2 / (h + b - 2 * t)
+    return [area - 165, second_moment - 9369, torsion_constant - 6835]
 
 
 def power_exponential(x: Float) -> list[Float]:
+    """Case 10, with variables in the exponents."""
     x1, x2, x3 = x.T
-    return [x1**x2 + x2**x1 - 5 * x1 * x2 * x3 - 85, x1**3 - x2**x3 - x3**x2 - 60, x1**x3 + x3**x1 - x2 - 2]
+    return [
+        x1**x2 + x2**x1 - 5 * x1 * x2 * x3 - 85,
+        x1**3 - x2**x3 - x3**x2 - 60,
+        x1**x3 + x3**x1 - x2 - 2,
+    ]
 
 
 def cubic(x: Float) -> list[Float]:
+    """Case 11: the real and imaginary parts of (x1 + i x2)^3 = 1 - i."""
     x1, x2 = x.T
-    return [x1 * (x1**2 - 3 * x2**2) - 1, x2 * (3 * x1**2 - x2**2) + 1]
+    return [
+        x1 * (x1**2 - 3 * x2**2) - 1,
+        x2 * (3 * x1**2 - x2**2) + 1,
+    ]
 
 
 def floudas(x: Float) -> list[Float]:
+    """Case 12. It has more roots outside its box."""
     x1, x2 = x.T
     return [
         0.5 * np.sin(x1 * x2) - 0.25 * x2 / np.pi - 0.5 * x1,
@@ -155,20 +189,28 @@ def floudas(x: Float) -> list[Float]:
     ]
 
 
+def _system(
+    function: Callable[[Float], Columns],
+    *,
+    dimension: int,
+    box: tuple[ArrayLike, ArrayLike],
+    names: Sequence[str] | None = None,
+) -> Entry:
+    lower, upper = box
+    return Entry(kind="system", function=function, dimension=dimension, lower=lower, upper=upper, names=names)
+
+
 SYSTEMS = {
-    entry.function.__name__: entry
-    for entry in (
-        Entry("system", brown, 5, -2, 2),
-        Entry("system", krzyworzcka, 6, -2, 2),
-        Entry("system", cosine, 4, -1, 1),
-        Entry("system", neurophysiology, 6, -10, 10),
-        Entry("system", interval, 10, -2, 2),
-        Entry("system", six_revolute, 8, -10, 10),
-        Entry("system", combustion, 10, -10, 10),
-        Entry("system", robot_kinematics, 8, -1, 1),
-        Entry("system", girder, 3, 0, 30, names=["b", "h", "t"]),
-        Entry("system", power_exponential, 3, [3, 2, 0.5], [5, 4, 2]),
-        Entry("system", cubic, 2, -2, 2),
-        Entry("system", floudas, 2, [0.25, 1.5], [1, 2 * np.pi]),
-    )
+    "brown": _system(brown, dimension=5, box=(-2, 2)),
+    "krzyworzcka": _system(krzyworzcka, dimension=6, box=(-2, 2)),
+    "cosine": _system(cosine, dimension=4, box=(-1, 1)),
+    "neurophysiology": _system(neurophysiology, dimension=6, box=(-10, 10)),
+    "interval": _system(interval, dimension=10, box=(-2, 2)),
+    "six_revolute": _system(six_revolute, dimension=8, box=(-10, 10)),
+    "combustion": _system(combustion, dimension=10, box=(-10, 10)),
+    "robot_kinematics": _system(robot_kinematics, dimension=8, box=(-1, 1)),
+    "girder": _system(girder, dimension=3, box=(0, 30), names=["b", "h", "t"]),
+    "power_exponential": _system(power_exponential, dimension=3, box=([3, 2, 0.5], [5, 4, 2])),
+    "cubic": _system(cubic, dimension=2, box=(-2, 2)),
+    "floudas": _system(floudas, dimension=2, box=([0.25, 1.5], [1, 2 * np.pi])),
 }

@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 import gridmeta as gm
 from gridmeta.benchmarks import best_known, get, names
 from gridmeta.benchmarks._catalogue import best_known_of
-from gridmeta.benchmarks._classic import CLASSIC, TURGUT
+from gridmeta.benchmarks._functions.entries import CLASSIC, TURGUT
 
 # fmt: off
 # As tabulated by Rizk-Allah (2021) and Turgut et al. (2014); combustion's is its one positive root.
