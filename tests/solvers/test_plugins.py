@@ -1,6 +1,5 @@
-"""Solvers from users, from installed packages and from mealpy."""
+"""Solvers from users and from installed packages."""
 
-import importlib.util
 import pickle
 import subprocess
 import sys
@@ -10,11 +9,10 @@ import cloudpickle
 import pytest
 
 import gridmeta as gm
-from gridmeta.solvers import QSCA, Mealpy, _registry
+from gridmeta.solvers import QSCA, _registry
 from gridmeta.solvers._registry import get_solver, solver_names
 
 SPHERE = gm.benchmarks.get("sphere", dimension=2, shift=True)
-needs_mealpy = pytest.mark.skipif(not importlib.util.find_spec("mealpy"), reason="mealpy is not installed")
 
 
 @pytest.fixture(autouse=True)
@@ -123,33 +121,3 @@ def test_entry_points_load_lazily_and_a_broken_one_harms_no_other(tmp_path, monk
     assert (run("good").solver, run("good").evaluations) == ("good", 7)
     assert get_solver("qsca") == QSCA()
     del sys.modules["offered_good"]
-
-
-def test_missing_mealpy_says_how_to_install_it(monkeypatch):
-    monkeypatch.setitem(sys.modules, "mealpy", None)
-    with pytest.raises(gm.InputError, match=r"pip install '\.\[mealpy\]'"):
-        run("mealpy:OriginalWOA")
-
-
-@needs_mealpy
-@pytest.mark.parametrize("name", ["OriginalPSO", "woa", "OriginalABC", "JADE"])
-def test_mealpy_schedule_fills_the_budget_and_repeats(name):
-    solver = Mealpy(name, population=20)
-    first, second = (gm.solve(SPHERE, solver, seed=1, max_evals=1000) for _ in range(2))
-    assert first.objective == second.objective < 10
-    assert first.evaluations > 950
-
-
-@needs_mealpy
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        (["OriginalWAO"], "Did you mean"),
-        (["OriginalPSO", 30, {"c3": 1}], "Unknown option 'c3'"),
-        (["OriginalPSO", 30, {"c1": -1}], "failed inside mealpy.*c1"),
-    ],
-)
-def test_bad_mealpy_setting_is_refused(arguments, message, capfd):
-    with pytest.raises(gm.InputError, match=message):
-        run(Mealpy(*arguments))
-    assert capfd.readouterr() == ("", "")
