@@ -14,37 +14,37 @@ import gridmeta as gm
 
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests" / "support"))
-from schedule_sites import audit, random_site, reference_cost, runpp_steps  # noqa: E402
+from schedule_reference import audit, reference_cost, runpp_steps  # noqa: E402
+from schedule_sites import random_site  # noqa: E402
 
 
 def milp() -> bool:
-    errors, imbalances = [], []
+    """Compare `auto` with the textbook MILP on random one-bus sites."""
+    cost_error = 0.0
+    imbalance_mw = 0.0
     for seed in range(20):
         net, profiles = random_site(seed)
         result = gm.schedule(net, profiles)
-        errors.append(
-            abs(result.objective / reference_cost(net, profiles) - 1) if result.feasible else np.inf
-        )
-        imbalances.append(np.abs(audit(net, profiles, result)).max())
-    print(
-        f"20 one-bus sites: cost within {max(errors):.1e} of the MILP's, balance within {max(imbalances):.1e} MW"
-    )
-    return max(errors) <= 1e-4 and max(imbalances) <= 1e-6
+        error = abs(result.objective / reference_cost(net, profiles) - 1) if result.feasible else np.inf
+        cost_error = max(cost_error, error)
+        imbalance_mw = max(imbalance_mw, np.abs(audit(net, profiles, result)).max())
+    balance = f"balance within {imbalance_mw:.1e} MW"
+    print(f"20 one-bus sites: cost within {cost_error:.1e} of the MILP's, {balance}")
+    return cost_error <= 1e-4 and imbalance_mw <= 1e-6
 
 
 def microgrid() -> bool:
+    """Run each step of the bundled day's plan through a fresh runpp."""
     net = gm.cases.microgrid()
     result = gm.schedule(net, gm.cases.microgrid_profiles())
+    planned_mw = result.table["ext_grid.0.p_mw"].to_numpy()
     passed = 0
-    for planned_mw, solved in zip(
-        result.table["ext_grid.0.p_mw"], runpp_steps(net, result.table), strict=True
-    ):
-        passed += bool(
-            abs(solved.res_ext_grid.p_mw[0] - planned_mw) <= 1e-6
-            and solved.res_bus.vm_pu.between(net.bus.min_vm_pu - 1e-6, net.bus.max_vm_pu + 1e-6).all()
-            and max(solved.res_line.loading_percent.max(), solved.res_trafo.loading_percent.max())
-            <= 100 + 1e-4
-        )
+    for step, solved in enumerate(runpp_steps(net, result.table)):
+        exchange_agrees = abs(solved.res_ext_grid.p_mw[0] - planned_mw[step]) <= 1e-6
+        voltages_hold = solved.res_bus.vm_pu.between(net.bus.min_vm_pu - 1e-6, net.bus.max_vm_pu + 1e-6).all()
+        loading_percent = max(solved.res_line.loading_percent.max(), solved.res_trafo.loading_percent.max())
+        if exchange_agrees and voltages_hold and loading_percent <= 100 + 1e-4:
+            passed += 1
     saving = result.figures["battery_saving_eur"]
     print(f"microgrid: {result.objective:.4f} EUR, gap {result.gap:.5%}, the battery saves {saving:.2f} EUR")
     print(f"microgrid: {passed} of {len(result.table)} steps pass a fresh runpp")
@@ -52,10 +52,10 @@ def microgrid() -> bool:
 
 
 def qio() -> bool:
+    """Run QIO alone on the bundled day, for 100 generations of 50."""
     problem = gm.schedule_problem(gm.cases.microgrid(), gm.cases.microgrid_profiles())
-    results = [
-        gm.solve(problem, gm.solvers.QIO(population=50), seed=seed, max_evals=50 * 100) for seed in range(30)
-    ]
+    solver = gm.solvers.QIO(population=50)
+    results = [gm.solve(problem, solver, seed=seed, max_evals=50 * 100) for seed in range(30)]
     gaps = [result.gap for result in results if result.feasible]
     print(f"qio, 50 x 100: {len(gaps)} of 30 feasible")
     print(f"qio's gap: best {min(gaps):.2%}, median {np.median(gaps):.2%}, worst {max(gaps):.2%}")
@@ -63,7 +63,9 @@ def qio() -> bool:
 
 
 def files() -> bool:
-    net, clean = gm.read_network(ROOT / "cases/site.toml"), pd.read_csv(ROOT / "cases/site_profiles.csv")
+    """Schedule the example site from its profiles saved in other forms."""
+    net = gm.read_network(ROOT / "cases/site.toml")
+    clean = pd.read_csv(ROOT / "cases/site_profiles.csv")
     expected = gm.schedule(net, gm.read_profiles(ROOT / "cases/site_profiles.csv")).table.to_numpy()
     with tempfile.TemporaryDirectory() as folder:
         paths = _forms(clean, Path(folder))
@@ -74,12 +76,13 @@ def files() -> bool:
 
 
 def _forms(clean: pd.DataFrame, folder: Path) -> list[Path]:
-    text, times = clean.to_csv(index=False), pd.to_datetime(clean["time"])
+    """Write the profiles in other encodings, layouts and spellings of time, and return the files."""
+    text = clean.to_csv(index=False)
+    times = pd.to_datetime(clean["time"])
     spelt = clean.rename(columns={"load_kw": " Load (kW) ", "pv_kw": "PV kW", "buy_eur_per_kwh": "Buy €/kWh"})
     # In Berlin the clocks change within each of these runs of 24 hours.
-    spring, autumn = (
-        pd.date_range(day, periods=24, freq="h", tz="Europe/Berlin") for day in ("2025-03-30", "2025-10-26")
-    )
+    spring = pd.date_range("2025-03-30", periods=24, freq="h", tz="Europe/Berlin")
+    autumn = pd.date_range("2025-10-26", periods=24, freq="h", tz="Europe/Berlin")
     stamps = {
         "dotted": times.dt.strftime("%d.%m.%Y %H:%M"),
         "american": times.dt.strftime("%m/%d/%Y %I:%M %p"),

@@ -18,16 +18,21 @@ CASES = Path(__file__).parents[1] / "cases"
 
 def quarter_hours(day: pd.DataFrame, days: int) -> pd.DataFrame:
     """Repeat an hourly day, with noise on each step and each day so that no two days are alike."""
-    rng, columns = np.random.default_rng(1), day.shape[1]
+    rng = np.random.default_rng(1)
     values = np.tile(day.to_numpy().repeat(4, axis=0), (days, 1))
-    values *= rng.normal(1, 0.03, values.shape) * rng.normal(1, 0.05, (days, columns)).repeat(96, axis=0)
-    return pd.DataFrame(values, pd.date_range(day.index[0], periods=len(values), freq="15min"), day.columns)
+    step_noise = rng.normal(1, 0.03, values.shape)
+    day_noise = rng.normal(1, 0.05, (days, len(day.columns))).repeat(96, axis=0)
+    times = pd.date_range(day.index[0], periods=len(values), freq="15min")
+    return pd.DataFrame(values * (step_noise * day_noise), times, day.columns)
 
 
 def seconds(net: object, profiles: pd.DataFrame) -> float:
-    wall, cpu = time.perf_counter(), time.process_time()
+    """Schedule the site, print what that took, and return the wall-clock time."""
+    wall_before = time.perf_counter()
+    cpu_before = time.process_time()
     result = gm.schedule(net, profiles)
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    wall = time.perf_counter() - wall_before
+    cpu = time.process_time() - cpu_before
     assert result.feasible, result
     print(f"{result.problem}, {len(profiles)} steps: {wall:.2f} s ({cpu:.2f} s of CPU), gap {result.gap:.4%}")
     return wall
@@ -41,10 +46,13 @@ def main() -> bool:
     ratios = []
     for net, day in sites:
         gm.schedule(net, day.iloc[:2])  # loads the compiled code
-        _, one, seven = (seconds(net, p) for p in (day, quarter_hours(day, 1), quarter_hours(day, 7)))
-        ratios.append(seven / one)
+        seconds(net, day)
+        day_seconds = seconds(net, quarter_hours(day, 1))
+        week_seconds = seconds(net, quarter_hours(day, 7))
+        ratios.append(week_seconds / day_seconds)
         print(f"week / day: {ratios[-1]:.1f} (at most 20)")
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    units_per_mb = 1e6 if sys.platform == "darwin" else 1e3  # macOS counts bytes, and Linux kilobytes
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / units_per_mb
     print(f"peak memory: {peak_mb:.0f} MB (under 1000)")
     return max(ratios) <= 20 and peak_mb < 1000
 

@@ -1,141 +1,145 @@
-"""The independent check: each step through runpp, and each device's limits read off the plan."""
+"""The independent check of a plan, in two parts that do not depend on each other.
+
+`run_power_flows` takes each step through runpp. `plan_violations` reads the rules of the site and its
+devices off the plan. Neither uses the decoder, the MILP or the batched power flow.
+"""
 
 import copy
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import pandapower
 
-from .._core.arrays import Bool, Float
+from .._core.arrays import Float
 from .._grid.network.elements import Net
-from .._grid.network.pandapower_internals import translated_errors
-from .._grid.operation.limits import Limits
-from .._grid.operation.verify import run_pandapower
-from .._grid.powerflow.flows import SolvedNet
-from .decoding.network import working_net, write_set_points
+from .._grid.operation.limits import Limits, Violation
+from .._grid.operation.set_points import unscaled_copy, write_step
+from .._grid.operation.verify import grid_figures, max_loading_percent, run_pandapower, verify_steps
 from .inputs.steps import step_label
-from .site import TOLERANCE, Site
+from .site import Plan, Site
 
-Violation = tuple[str, float, float, float]  # name, value, limit and amount
+_STATE_COLUMNS = ("losses_mw", "min_vm_pu", "max_vm_pu", "max_loading_percent")
 
 
-class Replay(NamedTuple):
-    """What runpp says of a plan, shape (steps,); NaN where it diverges."""
+class PowerFlows(NamedTuple):
+    """What runpp says of a plan. Arrays have the shape (steps,), and hold NaN where it diverges."""
 
-    slack_mw: Float
-    state: dict[str, Float]  # losses, extreme voltages and the highest loading
+    grid_mw: Float
+    state: dict[str, Float]  # the losses, the extreme voltages and the highest loading; empty on one bus
     violations: list[Violation]
-    worst: float  # the largest excess, also below the tolerance
-    first_net: Net
+    worst_excess_pu: float  # also if it is below the tolerance
+    first_net: Net  # the first step, solved
 
 
-def replay(site: Site, p_mw: Float) -> Replay:
-    net, steps = working_net(site), len(site.index)
-    points, limits = site.set_points(np.arange(steps), p_mw), Limits(net)
-    rows, worst = np.full((steps, 5), np.nan), 0.0
-    violations: list[Violation] = []
-    write_set_points(net, points, 0)
+def run_power_flows(site: Site, p_mw: Float) -> PowerFlows:
+    """Solve each step by runpp with the devices at this power, shape (steps, devices)."""
+    net = unscaled_copy(site.net)
+    limits = Limits(net)
+    set_points = site.set_points(np.arange(site.step_count), p_mw)
+    # The user gets a copy of its own, because `verify_steps` may add a bus to the net.
+    write_step(net, set_points, 0)
     first_net = copy.deepcopy(net)
     run_pandapower(first_net)
-    for step, converged in enumerate(_run_steps(site, net, points)):
+
+    slack_mw = np.full(site.step_count, np.nan)
+    columns = () if site.is_one_bus else _STATE_COLUMNS
+    state = {column: np.full(site.step_count, np.nan) for column in columns}
+    violations = []
+    worst_excess_pu = 0.0
+    for step, verdict in enumerate(verify_steps(net, limits, set_points, site.step_count)):
         time = step_label(site.index, step)
-        if not converged:
-            violations.append((f"power flow does not converge at {time}", np.nan, np.nan, np.inf))
+        if verdict.state is None:
+            violations.append(Violation(f"power flow does not converge at {time}", np.nan, np.nan, np.inf))
             continue
-        solved = SolvedNet(net)
-        rows[step, 0] = solved[f"{site.slack.table}.p_mw"][0, site.slack.row]
-        rows[step, 1:] = 0.0 if site.is_one_bus else _state(solved)
-        excess = float(limits.excess(solved).max(initial=0.0))
-        worst = max(worst, excess)
-        if not excess <= TOLERANCE:
-            broken = limits.table(net, TOLERANCE).itertuples(index=False)
-            violations += [
-                (f"{name} at {time}", value, limit, amount) for name, value, limit, amount in broken
-            ]
-    titles = ("losses_mw", "min_vm_pu", "max_vm_pu", "max_loading_percent")
-    state = {} if site.is_one_bus else dict(zip(titles, rows.T[1:], strict=True))
-    return Replay(rows[:, 0], state, violations, worst, first_net)
+        slack_mw[step] = verdict.state[f"{site.slack.table}.p_mw"][0, site.slack.row]
+        if state:
+            figures = grid_figures(net) | {"max_loading_percent": max_loading_percent(net)}
+            for column, values in state.items():
+                values[step] = figures[column]
+        worst_excess_pu = max(worst_excess_pu, verdict.max_violation_pu)
+        for broken in verdict.violations:
+            violations.append(broken._replace(constraint=f"{broken.constraint} at {time}"))
+    return PowerFlows(site.exchange_mw(slack_mw, p_mw), state, violations, worst_excess_pu, first_net)
 
 
-def _run_steps(site: Site, net: Net, points: dict[str, Float]) -> Iterator[bool]:
-    """Solve the net for one step after the other; yield whether runpp converged."""
-    # runpp reads this in per unit, which on a large base is too coarse for a small site.
-    net.user_pf_options["tolerance_mva"] = 1e-8 / max(net.sn_mva, 1.0)
-    # Reusing the admittance matrix saves four fifths of the time, but pandapower then updates only P and Q.
-    machines = len(net.gen) + len(net.ext_grid) + len(net.dcline) + len(net.xward)
-    can_recycle = machines == 1 and not any(key.endswith("vm_pu") for key in points)
-    if can_recycle:
-        _add_spur(net, net[site.slack.table]["bus"].iloc[site.slack.row])
-    converged = False
-    for step in range(len(site.index)):
-        write_set_points(net, points, step)
-        converged = (converged and can_recycle and _rerun(net)) or run_pandapower(net)
-        yield converged
+class _Rule(NamedTuple):
+    """``low <= value <= high`` in each step. A limit is an array of shape (steps,), or one number."""
+
+    name: str
+    value: Float
+    low: Float | float = -np.inf
+    high: Float | float = np.inf
 
 
-def _add_spur(net: Net, bus: int) -> None:
-    """runpp keeps nothing to reuse of a net that is all slack. An idle bus changes no flow."""
-    idle = pandapower.create_bus(net, net.bus.at[bus, "vn_kv"])
-    pandapower.create_impedance(net, bus, idle, 0.1, 0.1, net.sn_mva)
-
-
-def _rerun(net: Net) -> bool:
-    with translated_errors():
-        try:
-            pandapower.runpp(net, recycle={"bus_pq": True, "gen": False, "trafo": False})
-        except (pandapower.LoadflowNotConverged, FloatingPointError):
-            return False
-    return True
-
-
-def _state(solved: SolvedNet) -> tuple[float, ...]:
-    loading = np.hstack([solved[f"{table}.loading_percent"] for table in ("line", "trafo", "trafo3w")])
-    highest = np.fmax.reduce(loading, axis=None, initial=0.0)
-    return solved.losses_mw[0], np.nanmin(solved.vm_pu), np.nanmax(solved.vm_pu), highest
-
-
-def device_violations(site: Site, p_mw: Float, on: Bool) -> Iterator[Violation]:
-    """Yield every limit of a device that the plan breaks, by however little."""
-    devices, steps, energy = site.devices, site.steps, site.energy_mwh(p_mw)
-    for j, element in enumerate(site.elements):
-        p, running, name = p_mw[:, j], on[:, j], element.label(site.net)
-        rules = [
-            ("least power", p, steps.low_mw[:, j] * running, -1),
-            ("most power", p, steps.high_mw[:, j] * running, 1),
-        ]
-        if devices.is_battery[j]:
-            final = np.append(np.full(len(p) - 1, -np.inf), devices.final_e_mwh[j])
-            rules += [
-                ("min_e_mwh", energy[:, j], np.full(len(p), devices.min_e_mwh[j]), -1),
-                ("max_e_mwh", energy[:, j], np.full(len(p), devices.max_e_mwh[j]), 1),
-                ("final charge in MWh", energy[:, j], final, -1),
-            ]
+def plan_violations(site: Site, plan: Plan) -> list[Violation]:
+    """Return every rule of the site and its devices that one plan breaks, by however little."""
+    rules = list(_balance_rules(site, plan))
+    energy_mwh = site.energy_mwh(plan.p_mw)
+    for device, element in enumerate(site.elements):
+        own = list(_power_rules(site, plan, device))
+        if site.devices.is_battery[device]:
+            own += _charge_rules(site, energy_mwh[:, device], device)
         else:
-            rules += _timing_rules(site, j, p, running)
-        for title, value, limit, side in rules:
-            yield from beyond(site, f"{name} {title}", value, limit, side)
+            own += _timing_rules(site, plan, device)
+        label = element.label(site.net)
+        rules += [rule._replace(name=f"{label} {rule.name}") for rule in own]
+    return [violation for rule in rules for violation in _violations(site, rule)]
 
 
-def _timing_rules(site: Site, j: int, p: Float, on: Bool) -> list[tuple[str, Float, Float, int]]:
-    devices, hours, low = site.devices, site.steps.hours, site.steps.low_mw[:, j]
-    was_on = np.append(devices.initially_on[j], on[:-1])
-    starts, stops = on & ~was_on, was_on & ~on
-    ramp = devices.ramp_mw_per_h[j] * hours
-    allowed = np.maximum(ramp, np.where(starts, low, np.where(stops, np.roll(low, 1), 0.0)))
-    change = np.abs(np.diff(p, prepend=p[0] if devices.initially_on[j] else 0.0))
-    begins, switches = np.cumsum(hours) - hours, np.flatnonzero(starts | stops)
-    held = np.full(len(p), np.inf)
-    held[switches[1:]] = np.diff(begins[switches])
-    return [
-        ("ramp in MW", change, allowed, 1),
-        ("min_up_h", held, stops * devices.min_up_h[j], -1),
-        ("min_down_h", held, starts * devices.min_down_h[j], -1),
-    ]
+def _violations(site: Site, rule: _Rule) -> Iterator[Violation]:
+    """Yield the steps that break a rule."""
+    is_low = rule.value < rule.low
+    is_high = rule.value > rule.high
+    limit = np.where(is_low, rule.low, rule.high)
+    for step in np.flatnonzero(is_low | is_high):
+        name = f"{rule.name} at {step_label(site.index, step)}"
+        yield Violation(name, rule.value[step], limit[step], abs(rule.value[step] - limit[step]))
 
 
-def beyond(site: Site, name: str, value: Float, limit: Float, side: int) -> Iterator[Violation]:
-    """Yield the steps in which a value is above (side 1) or below (side -1) its limit."""
-    amount = side * (value - limit)
-    for step in np.flatnonzero(amount > 0):
-        yield f"{name} at {step_label(site.index, step)}", value[step], limit[step], amount[step]
+def _balance_rules(site: Site, plan: Plan) -> Iterator[_Rule]:
+    unserved_mw = site.unserved_mw(plan)
+    yield _Rule("unserved demand in MW", unserved_mw, high=0.0)
+    yield _Rule("surplus in MW", -unserved_mw, high=0.0)
+
+
+def _power_rules(site: Site, plan: Plan, device: int) -> Iterator[_Rule]:
+    p_mw = plan.p_mw[:, device]
+    on = plan.on[:, device]
+    yield _Rule("least power", p_mw, low=np.where(on, site.steps.low_mw[:, device], 0.0))
+    yield _Rule("most power", p_mw, high=np.where(on, site.steps.high_mw[:, device], 0.0))
+
+
+def _charge_rules(site: Site, energy_mwh: Float, device: int) -> Iterator[_Rule]:
+    devices = site.devices
+    yield _Rule("min_e_mwh", energy_mwh, low=devices.min_e_mwh[device])
+    yield _Rule("max_e_mwh", energy_mwh, high=devices.max_e_mwh[device])
+    final_mwh = np.full(site.step_count, -np.inf)
+    final_mwh[-1] = devices.final_e_mwh[device]
+    yield _Rule("final charge in MWh", energy_mwh, low=final_mwh)
+
+
+def _timing_rules(site: Site, plan: Plan, device: int) -> Iterator[_Rule]:
+    """Yield a unit's ramp and its minimum times."""
+    devices = site.devices
+    hours = site.steps.hours
+    p_mw = plan.p_mw[:, device]
+    on = plan.on[:, device]
+    was_on = np.append(devices.initially_on[device], on[:-1])
+    starts = on & ~was_on
+    stops = was_on & ~on
+
+    # A unit starts to, and stops from, its minimum or one step's ramp, whichever is more.
+    low_mw = site.steps.low_mw[:, device]
+    jump_mw = np.select([starts, stops], [low_mw, np.roll(low_mw, 1)], default=0.0)
+    allowed_mw = np.maximum(devices.ramp_mw_per_h[device] * hours, jump_mw)
+    # One that already runs is free in the first step.
+    initial_mw = p_mw[0] if devices.initially_on[device] else 0.0
+    yield _Rule("ramp in MW", np.abs(np.diff(p_mw, prepend=initial_mw)), high=allowed_mw)
+
+    # At each switch, for how long the state before it was held. The first switch is free.
+    begins_h = np.cumsum(hours) - hours
+    switches = np.flatnonzero(starts | stops)
+    held_h = np.full(site.step_count, np.inf)
+    held_h[switches[1:]] = np.diff(begins_h[switches])
+    yield _Rule("min_up_h", held_h, low=np.where(stops, devices.min_up_h[device], 0.0))
+    yield _Rule("min_down_h", held_h, low=np.where(starts, devices.min_down_h[device], 0.0))

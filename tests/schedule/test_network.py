@@ -6,9 +6,11 @@ import numpy as np
 import pandapower as pp
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize_scalar
 
 import gridmeta as gm
-from schedule_sites import add_battery, add_unit, audit, frame, one_bus, random_feeder, runpp_steps
+from schedule_reference import audit, runpp_steps
+from schedule_sites import add_battery, add_unit, frame, one_bus, random_feeder
 
 
 def assert_runpp_agrees(net, result, every=1):
@@ -45,11 +47,28 @@ def test_the_bundled_day_needs_battery_diesel_and_cable_and_is_nearly_optimal(mi
     assert_runpp_agrees(net, result, every=6)
 
 
-def test_qio_alone_finds_a_feasible_plan_above_the_bound(microgrid):
-    net, profiles, problem, best = microgrid
-    result = gm.solve(problem, "qio", seed=0, max_evals=300)
-    assert result.feasible and result.lower_bound == best.lower_bound < result.objective
+def test_qio_alone_finds_a_feasible_plan_and_its_bound_is_just_below_autos_plan(microgrid):
+    net, profiles, _, best = microgrid
+    # A problem keeps its bound, so this run needs one of its own.
+    result = gm.schedule(net, profiles, "qio", seed=0, max_evals=300)
+    assert result.feasible
+    assert (1 - 1e-4) * best.objective < result.lower_bound <= best.objective < result.objective
     assert_allclose(audit(net, profiles, result), result.table["losses_mw"], atol=1e-7)
+
+
+def test_the_bound_of_a_poor_plan_is_just_below_the_optimum_by_runpp():
+    net = two_buses()
+    add_unit(net, 0.0, 0.1, 60.0, bus=1, cp2=600.0)
+    # A bound is capped at the plan's cost, so only a poor plan shows one that is too high.
+    result = gm.schedule(net, frame(load_kw=[120], buy_eur_per_mwh=[110.0]), "qio", seed=0, max_evals=2)
+
+    def cost_eur(p_mw):
+        solved = next(runpp_steps(net, frame(**{"load.0.p_mw": [0.12], "sgen.0.p_mw": [p_mw]})))
+        return 110 * solved.res_ext_grid.p_mw[0] + 60 * p_mw + 600 * p_mw**2
+
+    optimum = minimize_scalar(cost_eur, bounds=(0, 0.1), options={"xatol": 1e-5}).fun
+    assert result.feasible and result.objective > 1.002 * optimum
+    assert (1 - 1e-4) * optimum < result.lower_bound <= optimum
 
 
 @pytest.mark.parametrize("seed", [1, 4])

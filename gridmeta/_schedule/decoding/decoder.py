@@ -1,100 +1,363 @@
-"""From wishes to a usable plan, step by step: compiled, and one candidate at a time.
+"""From requested powers to a plan that the devices can follow: compiled, and one candidate at a time.
 
-A wish is a power for each device and step; a negative wish switches a committable unit off. The device's own
-limits always hold. Repair also keeps charge in reserve for later steps, and moves devices until the grid's
-limits and the given network cuts hold. A plan that is usable already comes out as it went in.
+A candidate requests a power for each device and step; a negative request switches a committable unit off.
+Each step is decoded in four parts:
+
+1. The steps before it leave each device a range, to which its request is clipped.
+2. The renewables that have no request run as far as that pays.
+3. With `repair`, devices move until the network's cuts and the grid's limits hold.
+4. The step is recorded, and the charges and running times advance.
+
+With `repair`, batteries also keep the charge that later steps need. A plan that is feasible already comes
+out as it went in. Throughout, t is a step and j a device.
+
+All compiled parts are in this one file, because numba's cache would not notice a change in another.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Bool, Float, Int
+from ..._core.arrays import Float, Int
 from ..._grid.powerflow.jit import EntryPoint, part
-from ..site import Devices, Steps
+from ..site import INSTANT_H, Devices, Steps
+from .state import Cuts, Decisions, Estimates, SiteArrays, Workspace
 
-# Sums of step lengths are rounded.
-_INSTANT_H = 1e-9
-# A device this weak beside the strongest relieves a cut only when the others are spent.
+# A device whose effect on a cut is below this share of the strongest one's relieves it only when the
+# others are spent, because it would have to move far. One below the second share is never used.
 _WEAK = 0.2
+_USELESS = 0.05 * _WEAK
+# An excess below this is rounding: it neither binds a unit nor starts one.
+_ROUNDING_MW = 1e-7
+# A unit may stop from this factor above its limit, which a MILP's plan meets only within a tolerance.
+_STOP_MARGIN = 1 + 1e-6
+# A unit that is forced off too soon counts as at least this excess, even if it gave no power.
+_FORCED_STOP_MW = 1e-3
 
 
-class Rules(NamedTuple):
-    """What the decoder knows of a site."""
-
-    devices: Devices
-    steps: Steps
-    least_mw: Float
-    merit_order: Int
-    price_eur_per_mwh: Float  # of each renewable
-    is_derived: Bool  # (steps, devices): a renewable with no wish, which runs where it pays
-
-
-class Estimates(NamedTuple):
-    """What power flows have shown of each candidate. A cut reads slope @ p_mw <= limit."""
-
-    loss_mw: Float  # (n, steps)
-    doubt_mw: Float  # (n,): no unit starts or stops for a smaller imbalance
-    slope: Float  # (n, steps, cuts, devices)
-    limit: Float  # (n, steps, cuts), infinite where unused
-
-
-class _Work(NamedTuple):
-    """One candidate's state in the present step, shape (devices,); then its reserves, (steps, devices)."""
-
-    p: Float
-    low: Float
-    high: Float
-    running_low: Float
-    running_high: Float
-    before: Float
-    energy: Float
-    held_h: Float
-    direction: Float
-    trial: Float
-    on: Bool
-    was_on: Bool
-    may_switch: Bool
-    floor: Float
-    ceiling: Float
-
-
-def decode(rules: Rules, wish: Float, estimates: Estimates, repair: bool) -> tuple[Float, Bool, Float]:
-    """Return power and on/off, (n, steps, devices), and by how much each step breaks a device's own limit."""
-    _, steps, count = wish.shape
-    work = _Work._make([*np.zeros((10, count)), *np.zeros((3, count), bool), *np.zeros((2, steps, count))])
-    p_mw, on, broken = np.empty(wish.shape), np.empty(wish.shape, bool), np.zeros(wish.shape[:2])
-    _decode(rules, wish, estimates, repair, work, p_mw, on, broken)
-    return p_mw, on, broken
+def decode(site: SiteArrays, request_mw: Float, estimates: Estimates, repair: bool) -> Decisions:
+    """Decode requests of shape (n, steps, devices), given what is known of their losses and cuts."""
+    count, step_count, device_count = request_mw.shape
+    decisions = Decisions(
+        p_mw=np.empty(request_mw.shape),
+        on=np.empty(request_mw.shape, dtype=bool),
+        device_excess_mw=np.zeros((count, step_count)),
+    )
+    _decode(site, request_mw, estimates, repair, Workspace.allocate(step_count, device_count), decisions)
+    return decisions
 
 
 @EntryPoint
 def _decode(
-    rules: Rules, wish: Float, known: Estimates, repair: bool, w: _Work, p_mw: Float, on: Bool, broken: Float
+    site: SiteArrays, request_mw: Float, estimates: Estimates, repair: bool, work: Workspace, out: Decisions
 ) -> None:
-    devices, steps = rules.devices, rules.steps
-    for i in range(wish.shape[0]):
-        for j in range(len(w.p)):
-            w.was_on[j], w.before[j], w.held_h[j] = devices.initially_on[j], 0.0, np.inf
-            w.energy[j] = devices.initial_e_mwh[j]
+    devices = site.devices
+    steps = site.steps
+    count, step_count, device_count = request_mw.shape
+    for i in range(count):
+        for j in range(device_count):
+            _reset(devices, j, work)
             if devices.is_battery[j] and repair:
-                _reserve(rules, known.loss_mw[i], known.slope[i], known.limit[i], j, w)
-        for t in range(wish.shape[1]):
-            for j in range(len(w.p)):
+                _reserve_charge(site, estimates, i, j, work)
+
+        for t in range(step_count):
+            for j in range(device_count):
                 if devices.is_battery[j]:
-                    broken[i, t] += _offer_battery(devices, steps, t, j, repair, w)
+                    excess_mw = _set_battery_range(devices, steps, t, j, repair, work)
                 else:
-                    broken[i, t] += _offer_unit(devices, steps, t, j, wish[i, t, j] >= 0, w)
-                w.p[j] = _clip(wish[i, t, j], w.low[j], w.high[j])
-            demand = steps.demand_mw[t] + known.loss_mw[i, t]
-            _curtail(rules, t, demand, w)
+                    excess_mw = _set_unit_range(devices, steps, t, j, request_mw[i, t, j] >= 0, work)
+                out.device_excess_mw[i, t] += excess_mw
+                work.p_mw[j] = _clip(request_mw[i, t, j], work.low_mw[j], work.high_mw[j])
+
+            demand_mw = steps.demand_mw[t] + estimates.loss_mw[i, t]
+            _run_derived_renewables(site, t, demand_mw, work)
             if repair:
-                _repair(rules, t, demand, known.doubt_mw[i], known.slope[i, t], known.limit[i, t], w)
-            for j in range(len(w.p)):
-                p_mw[i, t, j], on[i, t, j] = w.p[j], w.on[j]
-                w.held_h[j] = steps.hours[t] + (w.held_h[j] if w.on[j] == w.was_on[j] else 0.0)
-                w.was_on[j], w.before[j] = w.on[j], w.p[j]
-                w.energy[j] += _stored(devices, j, w.p[j], steps.hours[t])
+                cuts = Cuts(estimates.cut_slope[i, t], estimates.cut_limit[i, t])
+                _repair(site, t, demand_mw, estimates.loss_error_mw[i], cuts, work)
+
+            for j in range(device_count):
+                out.p_mw[i, t, j] = work.p_mw[j]
+                out.on[i, t, j] = work.on[j]
+                _advance(devices, j, steps.hours[t], work)
+
+
+@part
+def _reset(devices: Devices, j: int, work: Workspace) -> None:
+    """Put a device in its state before the first step, in which it is free to switch."""
+    work.was_on[j] = devices.initially_on[j]
+    work.previous_mw[j] = 0.0
+    work.held_h[j] = np.inf
+    work.energy_mwh[j] = devices.initial_e_mwh[j]
+
+
+@part
+def _advance(devices: Devices, j: int, hours: float, work: Workspace) -> None:
+    """Carry a device's state over to the next step."""
+    if work.on[j] == work.was_on[j]:
+        work.held_h[j] += hours
+    else:
+        work.held_h[j] = hours
+    work.was_on[j] = work.on[j]
+    work.previous_mw[j] = work.p_mw[j]
+    work.energy_mwh[j] += _stored_mwh(devices, j, work.p_mw[j], hours)
+
+
+# Batteries
+
+
+@part
+def _stored_mwh(devices: Devices, j: int, p_mw: float, hours: float) -> float:
+    """Return the change of a battery's charge in a step at this power."""
+    if p_mw > 0:
+        return -hours * (p_mw / devices.discharge_efficiency[j])
+    return -hours * (p_mw * devices.charge_efficiency[j])
+
+
+@part
+def _power_to_store_mw(devices: Devices, j: int, stored_mwh: float, hours: float) -> float:
+    """Return the power that changes the charge by this much: the inverse of `_stored_mwh`."""
+    drawn_mw = -stored_mwh / hours
+    if drawn_mw > 0:
+        return drawn_mw * devices.discharge_efficiency[j]
+    return drawn_mw / devices.charge_efficiency[j]
+
+
+@part
+def _reserve_charge(site: SiteArrays, estimates: Estimates, i: int, j: int, work: Workspace) -> None:
+    """Going backwards, find the charges outside which a later step of candidate i must fail."""
+    devices = site.devices
+    empty_mwh = devices.min_e_mwh[j]
+    full_mwh = devices.max_e_mwh[j]
+    floor_mwh = max(devices.final_e_mwh[j], empty_mwh)
+    ceiling_mwh = full_mwh
+    for t in range(len(site.steps.hours) - 1, -1, -1):
+        work.floor_mwh[t, j] = floor_mwh
+        work.ceiling_mwh[t, j] = ceiling_mwh
+        cuts = Cuts(estimates.cut_slope[i, t], estimates.cut_limit[i, t])
+        low_mw, high_mw = _needed_range_mw(site, t, j, estimates.loss_mw[i, t], cuts)
+        hours = site.steps.hours[t]
+        floor_mwh = _clip(floor_mwh - _stored_mwh(devices, j, low_mw, hours), empty_mwh, full_mwh)
+        ceiling_mwh = _clip(ceiling_mwh - _stored_mwh(devices, j, high_mw, hours), empty_mwh, full_mwh)
+
+
+@part
+def _needed_range_mw(site: SiteArrays, t: int, j: int, loss_mw: float, cuts: Cuts) -> tuple[float, float]:
+    """Return the powers of device j outside which the step fails even with all other devices helping."""
+    steps = site.steps
+    least_mw = site.least_mw[t]
+    most_mw = steps.high_mw[t]
+    low_mw = steps.demand_mw[t] + loss_mw - steps.grid_high_mw[t]
+    high_mw = steps.demand_mw[t] + loss_mw - steps.grid_low_mw[t]
+    for other in range(len(least_mw)):
+        if other != j:
+            low_mw -= most_mw[other]
+            high_mw -= least_mw[other]
+
+    for cut in range(len(cuts.limit)):
+        slope = cuts.slope[cut]
+        room = cuts.limit[cut]
+        for other in range(len(least_mw)):
+            if other != j:
+                room -= min(slope[other] * least_mw[other], slope[other] * most_mw[other])
+        if slope[j] < 0:
+            low_mw = max(low_mw, room / slope[j])
+        elif slope[j] > 0:
+            high_mw = min(high_mw, room / slope[j])
+    return _clip(low_mw, least_mw[j], most_mw[j]), _clip(high_mw, least_mw[j], most_mw[j])
+
+
+@part
+def _set_battery_range(
+    devices: Devices, steps: Steps, t: int, j: int, repair: bool, work: Workspace
+) -> float:
+    """Set a battery's range in this step; return by how many MW a forced power overfills or overdraws it."""
+    hours = steps.hours[t]
+    least_mw = steps.low_mw[t, j]
+    most_mw = steps.high_mw[t, j]
+    energy_mwh = work.energy_mwh[j]
+    filling_mw = _power_to_store_mw(devices, j, devices.max_e_mwh[j] - energy_mwh, hours)
+    emptying_mw = _power_to_store_mw(devices, j, devices.min_e_mwh[j] - energy_mwh, hours)
+    low_mw = _clip(filling_mw, least_mw, most_mw)
+    high_mw = _clip(emptying_mw, least_mw, most_mw)
+    if repair:
+        to_floor_mw = _power_to_store_mw(devices, j, work.floor_mwh[t, j] - energy_mwh, hours)
+        to_ceiling_mw = _power_to_store_mw(devices, j, work.ceiling_mwh[t, j] - energy_mwh, hours)
+        high_mw = _clip(to_floor_mw, low_mw, high_mw)
+        low_mw = _clip(to_ceiling_mw, low_mw, high_mw)
+
+    work.low_mw[j] = low_mw
+    work.high_mw[j] = high_mw
+    work.on[j] = True
+    work.may_switch[j] = False
+    return max(filling_mw - most_mw, least_mw - emptying_mw, 0.0)
+
+
+# Units
+
+
+@part
+def _set_unit_range(devices: Devices, steps: Steps, t: int, j: int, wants_on: bool, work: Workspace) -> float:
+    """Set a unit's state and range in this step; return by how many MW a ramp or a time must break."""
+    least_mw = steps.low_mw[t, j]
+    most_mw = steps.high_mw[t, j]
+    ramp_mw = devices.ramp_mw_per_h[j] * steps.hours[t]
+    previous_mw = work.previous_mw[j]
+
+    # What the step before allows. A unit that already runs is free in the first step.
+    low_mw = least_mw
+    high_mw = most_mw
+    may_run = steps.available[t, j]
+    may_rest = devices.committable[j]
+    if not work.was_on[j]:
+        high_mw = max(least_mw, ramp_mw)
+        has_rested = work.held_h[j] >= devices.min_down_h[j] - INSTANT_H
+        may_run = may_run and has_rested
+    elif t > 0:
+        low_mw = previous_mw - ramp_mw
+        high_mw = previous_mw + ramp_mw
+        is_low_enough = previous_mw <= max(steps.low_mw[t - 1, j], ramp_mw) * _STOP_MARGIN
+        has_run = work.held_h[j] >= devices.min_up_h[j] - INSTANT_H
+        may_rest = may_rest and is_low_enough and has_run
+
+    # The limits of this step go before the ramp.
+    ramp_excess_mw = max(low_mw - most_mw, least_mw - high_mw, 0.0)
+    work.running_low_mw[j] = _clip(low_mw, least_mw, most_mw)
+    work.running_high_mw[j] = _clip(high_mw, least_mw, most_mw)
+    work.may_switch[j] = may_run and may_rest and ramp_excess_mw < _ROUNDING_MW
+    must_run = may_run and not may_rest
+    _switch(j, must_run or (wants_on and work.may_switch[j]), work)
+
+    if work.on[j]:
+        return ramp_excess_mw
+    if may_rest:
+        return 0.0
+    return max(previous_mw, _FORCED_STOP_MW)
+
+
+@part
+def _switch(j: int, on: bool, work: Workspace) -> None:
+    """Switch a unit on, at its lowest power, or off."""
+    work.on[j] = on
+    work.low_mw[j] = work.running_low_mw[j] if on else 0.0
+    work.high_mw[j] = work.running_high_mw[j] if on else 0.0
+    work.p_mw[j] = work.low_mw[j]
+
+
+# Renewables
+
+
+@part
+def _run_derived_renewables(site: SiteArrays, t: int, demand_mw: float, work: Workspace) -> None:
+    """Run the derived renewables as cheaply as the other devices allow.
+
+    The price of the exchange changes at 0, and may rise or fall there. So both sides are tried.
+    """
+    steps = site.steps
+    is_derived = site.is_derived[t]
+    open_mw = demand_mw
+    for j in range(len(work.p_mw)):
+        open_mw -= work.low_mw[j] if is_derived[j] else work.p_mw[j]
+
+    least_trade_mw = _clip(0.0, steps.grid_low_mw[t], steps.grid_high_mw[t])
+    buying = (least_trade_mw, steps.grid_high_mw[t], steps.buy_eur_per_mwh[t])
+    selling = (steps.grid_low_mw[t], least_trade_mw, steps.sell_eur_per_mwh[t])
+    least_eur_per_h = np.inf
+    for grid_low_mw, grid_high_mw, grid_price in (buying, selling):
+        grid_mw = open_mw
+        eur_per_h = 0.0
+        for j in site.merit_order:
+            if is_derived[j]:
+                # One that is cheaper than the grid displaces all it can; another only what it must.
+                price = site.price_eur_per_mwh[j]
+                target_mw = grid_low_mw if price <= grid_price else grid_high_mw
+                work.trial_mw[j] = _clip(grid_mw - target_mw, 0.0, work.high_mw[j] - work.low_mw[j])
+                grid_mw -= work.trial_mw[j]
+                eur_per_h += price * work.trial_mw[j]
+        eur_per_h += _trade_eur_per_h(steps, t, grid_mw)
+
+        if eur_per_h < least_eur_per_h:
+            least_eur_per_h = eur_per_h
+            for j in range(len(work.p_mw)):
+                if is_derived[j]:
+                    work.p_mw[j] = work.low_mw[j] + work.trial_mw[j]
+
+
+@part
+def _trade_eur_per_h(steps: Steps, t: int, grid_mw: float) -> float:
+    traded_mw = _clip(grid_mw, steps.grid_low_mw[t], steps.grid_high_mw[t])
+    price = steps.buy_eur_per_mwh[t] if traded_mw > 0 else steps.sell_eur_per_mwh[t]
+    return traded_mw * price
+
+
+# Repair. Each requirement has the shape slope @ p_mw <= limit.
+
+
+@part
+def _repair(
+    site: SiteArrays, t: int, demand_mw: float, loss_error_mw: float, cuts: Cuts, work: Workspace
+) -> None:
+    """Relieve each cut; then balance within the cuts, and at last without them."""
+    order = site.merit_order
+    for cut in range(len(cuts.limit)):
+        if cuts.limit[cut] < np.inf:
+            _enforce(order, cuts.slope[cut], cuts.limit[cut], 0.0, cuts, work)
+
+    most_supply_mw = demand_mw - site.steps.grid_low_mw[t]
+    least_supply_mw = demand_mw - site.steps.grid_high_mw[t]
+    no_cuts = Cuts(cuts.slope, cuts.limit[:0])
+    for kept_cuts in (cuts, no_cuts):
+        _enforce(order, work.ones, most_supply_mw, loss_error_mw, kept_cuts, work)
+        _enforce(order, work.minus_ones, -least_supply_mw, loss_error_mw, kept_cuts, work)
+    # The last start may have left a surplus. No unit stops for that.
+    _enforce(order, work.ones, most_supply_mw, np.inf, no_cuts, work)
+
+
+@part
+def _enforce(
+    order: Int, slope: Float, limit: float, switch_above: float, cuts: Cuts, work: Workspace
+) -> None:
+    """Meet a requirement by moving the running devices; switch units while it fails by over `switch_above`."""
+    if _dot(slope, work.p_mw) <= limit:
+        return
+    strongest = 0.0
+    for j in order:
+        strongest = max(strongest, abs(slope[j]))
+
+    for weakest in (_WEAK * strongest, _USELESS * strongest):
+        _move(order, slope, limit, weakest, cuts, work)
+        for j in order:
+            relief_per_mw = slope[j] if work.on[j] else -slope[j]
+            can_help = relief_per_mw > weakest and work.may_switch[j]
+            if can_help and _dot(slope, work.p_mw) - limit > max(switch_above, _ROUNDING_MW):
+                _switch(j, not work.on[j], work)
+                _move(order, slope, limit, weakest, cuts, work)
+
+
+@part
+def _move(order: Int, slope: Float, limit: float, weakest: float, cuts: Cuts, work: Workspace) -> None:
+    """Raise the devices that help, the cheapest first; then lower those that harm, the dearest first."""
+    excess = _dot(slope, work.p_mw) - limit
+    for j in order:
+        if excess > 0 and -slope[j] > weakest:
+            rise_mw = min(work.high_mw[j] - work.p_mw[j], excess / abs(slope[j]))
+            rise_mw = _within_cuts_mw(j, 1.0, rise_mw, cuts, work.p_mw)
+            work.p_mw[j] += rise_mw
+            excess -= abs(slope[j]) * rise_mw
+    for rank in range(len(order) - 1, -1, -1):
+        j = order[rank]
+        if excess > 0 and slope[j] > weakest:
+            fall_mw = min(work.p_mw[j] - work.low_mw[j], excess / abs(slope[j]))
+            fall_mw = _within_cuts_mw(j, -1.0, fall_mw, cuts, work.p_mw)
+            work.p_mw[j] -= fall_mw
+            excess -= abs(slope[j]) * fall_mw
+
+
+@part
+def _within_cuts_mw(j: int, direction: float, move_mw: float, cuts: Cuts, p_mw: Float) -> float:
+    """Shorten a move up (direction 1) or down (-1), so that it breaks no cut and worsens no broken one."""
+    for cut in range(len(cuts.limit)):
+        if direction * cuts.slope[cut, j] > 0:
+            room = max(cuts.limit[cut] - _dot(cuts.slope[cut], p_mw), 0.0)
+            move_mw = min(move_mw, room / abs(cuts.slope[cut, j]))
+    return move_mw
 
 
 @part
@@ -103,168 +366,8 @@ def _clip(value: float, low: float, high: float) -> float:
 
 
 @part
-def _stored(devices: Devices, j: int, p: float, hours: float) -> float:
-    return -hours * (p / devices.discharge_efficiency[j] if p > 0 else p * devices.charge_efficiency[j])
-
-
-@part
-def _power(devices: Devices, j: int, stored: float, hours: float) -> float:
-    """The inverse of `_stored`."""
-    drawn = -stored / hours
-    return drawn * devices.discharge_efficiency[j] if drawn > 0 else drawn / devices.charge_efficiency[j]
-
-
-@part
-def _reserve(rules: Rules, loss: Float, slope: Float, limit: Float, j: int, w: _Work) -> None:
-    """Going backwards, find the charge outside which later steps fail even with all other devices helping."""
-    devices, steps = rules.devices, rules.steps
-    floor, ceiling = max(devices.final_e_mwh[j], devices.min_e_mwh[j]), devices.max_e_mwh[j]
-    for t in range(len(loss) - 1, -1, -1):
-        w.floor[t, j], w.ceiling[t, j] = floor, ceiling
-        least, most = rules.least_mw[t], steps.high_mw[t]
-        low = steps.demand_mw[t] + loss[t] - steps.grid_high_mw[t]
-        high = steps.demand_mw[t] + loss[t] - steps.grid_low_mw[t]
-        for k in range(len(least)):
-            if k != j:
-                low, high = low - most[k], high - least[k]
-        for c in range(limit.shape[1]):
-            room, a = limit[t, c], slope[t, c]
-            for k in range(len(least)):
-                if k != j:
-                    room -= min(a[k] * least[k], a[k] * most[k])
-            if a[j] < 0:
-                low = max(low, room / a[j])
-            elif a[j] > 0:
-                high = min(high, room / a[j])
-        floor -= _stored(devices, j, _clip(low, least[j], most[j]), steps.hours[t])
-        ceiling -= _stored(devices, j, _clip(high, least[j], most[j]), steps.hours[t])
-        floor = _clip(floor, devices.min_e_mwh[j], devices.max_e_mwh[j])
-        ceiling = _clip(ceiling, devices.min_e_mwh[j], devices.max_e_mwh[j])
-
-
-@part
-def _offer_battery(devices: Devices, steps: Steps, t: int, j: int, repair: bool, w: _Work) -> float:
-    """Set the range of this step; return by how much a forced power overfills or overdraws."""
-    hours, least, most = steps.hours[t], steps.low_mw[t, j], steps.high_mw[t, j]
-    filling = _power(devices, j, devices.max_e_mwh[j] - w.energy[j], hours)
-    emptying = _power(devices, j, devices.min_e_mwh[j] - w.energy[j], hours)
-    low, high = _clip(filling, least, most), _clip(emptying, least, most)
-    if repair:
-        high = _clip(_power(devices, j, w.floor[t, j] - w.energy[j], hours), low, high)
-        low = _clip(_power(devices, j, w.ceiling[t, j] - w.energy[j], hours), low, high)
-    w.low[j], w.high[j], w.on[j], w.may_switch[j] = low, high, True, False
-    return max(filling - most, least - emptying, 0.0)
-
-
-@part
-def _offer_unit(devices: Devices, steps: Steps, t: int, j: int, wished_on: bool, w: _Work) -> float:
-    """Set the state and range of this step; return by how much the profiles force a ramp or a time to break."""
-    least, most = steps.low_mw[t, j], steps.high_mw[t, j]
-    ramp = devices.ramp_mw_per_h[j] * steps.hours[t]
-    low, high = least, most
-    may_run, may_rest = steps.available[t, j], devices.committable[j]
-    if not w.was_on[j]:
-        high = max(least, ramp)
-        may_run = may_run and w.held_h[j] >= devices.min_down_h[j] - _INSTANT_H
-    elif t > 0:
-        low, high = w.before[j] - ramp, w.before[j] + ramp
-        is_low = w.before[j] <= max(steps.low_mw[t - 1, j], ramp) * (1 + 1e-6)
-        may_rest = may_rest and is_low and w.held_h[j] >= devices.min_up_h[j] - _INSTANT_H
-    conflict = max(low - most, least - high, 0.0)
-    w.running_low[j], w.running_high[j] = _clip(low, least, most), _clip(high, least, most)
-    w.may_switch[j] = may_run and may_rest and conflict < 1e-7
-    _switch(j, may_run and (not may_rest or (wished_on and w.may_switch[j])), w)
-    if w.on[j]:
-        return conflict
-    return 0.0 if may_rest else max(w.before[j], 1e-3)
-
-
-@part
-def _switch(j: int, on: bool, w: _Work) -> None:
-    w.on[j] = on
-    w.low[j], w.high[j] = (w.running_low[j], w.running_high[j]) if on else (0.0, 0.0)
-    w.p[j] = w.low[j]
-
-
-@part
-def _curtail(rules: Rules, t: int, demand: float, w: _Work) -> None:
-    """Run the derived renewables as cheaply as the other devices allow: try buying, then selling."""
-    steps, derived = rules.steps, rules.is_derived[t]
-    grid_low, grid_high = steps.grid_low_mw[t], steps.grid_high_mw[t]
-    for j in range(len(w.p)):
-        demand -= w.low[j] if derived[j] else w.p[j]
-    least_cost, turn = np.inf, _clip(0.0, grid_low, grid_high)
-    for low, high, price in (
-        (turn, grid_high, steps.buy_eur_per_mwh[t]),
-        (grid_low, turn, steps.sell_eur_per_mwh[t]),
-    ):
-        grid, cost = demand, 0.0
-        for j in rules.merit_order:
-            if derived[j]:
-                own = rules.price_eur_per_mwh[j]
-                w.trial[j] = _clip(grid - (low if own <= price else high), 0.0, w.high[j] - w.low[j])
-                grid, cost = grid - w.trial[j], cost + own * w.trial[j]
-        traded = _clip(grid, grid_low, grid_high)
-        cost += traded * (steps.buy_eur_per_mwh[t] if traded > 0 else steps.sell_eur_per_mwh[t])
-        if cost < least_cost:
-            least_cost = cost
-            for j in range(len(w.p)):
-                if derived[j]:
-                    w.p[j] = w.low[j] + w.trial[j]
-
-
-@part
-def _repair(rules: Rules, t: int, demand: float, doubt: float, slope: Float, limit: Float, w: _Work) -> None:
-    """Relieve each cut; then balance within the cuts, and at last without them."""
-    order, steps = rules.merit_order, rules.steps
-    for c in range(len(limit)):
-        if limit[c] < np.inf:
-            _meet(order, slope[c], limit[c], 0.0, slope, limit, w)
-    for cuts in (len(limit), 0):
-        w.direction[:] = 1.0
-        _meet(order, w.direction, demand - steps.grid_low_mw[t], doubt, slope, limit[:cuts], w)
-        w.direction[:] = -1.0
-        _meet(order, w.direction, steps.grid_high_mw[t] - demand, doubt, slope, limit[:cuts], w)
-    # The last start may have left a surplus.
-    w.direction[:] = 1.0
-    _meet(order, w.direction, demand - steps.grid_low_mw[t], np.inf, slope, limit[:0], w)
-
-
-@part
-def _meet(order: Int, a: Float, b: float, doubt: float, slope: Float, limit: Float, w: _Work) -> None:
-    """Make a @ p <= b by moving the running devices, and only then by starting or stopping units."""
-    if _dot(a, w.p) <= b:
-        return
-    strongest = 0.0
-    for j in order:
-        strongest = max(strongest, abs(a[j]))
-    for weakest in (_WEAK * strongest, 0.05 * _WEAK * strongest):
-        _move(order, a, b, weakest, slope, limit, w)
-        for j in order:
-            helps = a[j] > weakest if w.on[j] else a[j] < -weakest
-            if helps and w.may_switch[j] and _dot(a, w.p) - b > max(doubt, 1e-7):
-                _switch(j, not w.on[j], w)
-                _move(order, a, b, weakest, slope, limit, w)
-
-
-@part
-def _move(order: Int, a: Float, b: float, weakest: float, slope: Float, limit: Float, w: _Work) -> None:
-    """Raise helpful devices in merit order, then lower others in reverse, making no cut worse than its limit."""
-    excess, count = _dot(a, w.p) - b, len(order)
-    for turn in range(2 * count):
-        j, way = (order[turn], 1.0) if turn < count else (order[2 * count - 1 - turn], -1.0)
-        if excess > 0 and -way * a[j] > weakest:
-            room = min(w.high[j] - w.p[j] if way > 0 else w.p[j] - w.low[j], excess / abs(a[j]))
-            for c in range(len(limit)):
-                if way * slope[c, j] > 0:
-                    room = min(room, max(limit[c] - _dot(slope[c], w.p), 0.0) / abs(slope[c, j]))
-            w.p[j] += way * room
-            excess -= abs(a[j]) * room
-
-
-@part
-def _dot(a: Float, b: Float) -> float:
+def _dot(first: Float, second: Float) -> float:
     total = 0.0
-    for j in range(len(a)):
-        total += a[j] * b[j]
+    for j in range(len(first)):
+        total += first[j] * second[j]
     return total

@@ -1,148 +1,146 @@
-"""Between a solver's variables and whole plans, with the network's losses and limits."""
+"""Between a solver's variables and whole plans."""
+
+from __future__ import annotations
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Bool, Float, Int
-from ..site import TOLERANCE, Site
-from .decoder import Estimates, Rules, decode
-from .network import Network
+from ..._core.arrays import Bool, Float
+from ..constraints import Constraints, violation_weights
+from ..site import TOLERANCE, Plan, Site
+from .iteration import settle
+from .network import LIMITS, Network
+from .state import SiteArrays
 
-_ROUNDS = 12
-_CUTS = 4
-_SETTLED_MW = 2e-9
-# A cut aims this share of the excess inside its limit, since the limit is curved.
-_INSIDE = 0.02
-_DIVERGED_PU = 10.0
-STEP_FAULTS = ("shortage", "surplus", "device limits", "network limits")
+# An excess is cut off below this, since that of a grid without limits is minus infinity.
+_LEAST_EXCESS = -1.0
 
 
-class Plans(NamedTuple):
-    """n plans. The excesses are those of STEP_FAULTS in each step, then each battery's final charge."""
+class Decoded(NamedTuple):
+    """The plans of n candidates, and by how much they break the constraints."""
 
-    p_mw: Float  # (n, steps, devices)
-    on: Bool
-    grid_mw: Float  # (n, steps)
-    excess: Float
+    plans: Plan
+    excess: Float  # (n, constraints), as in `Constraints.joined`; at most 0 where a constraint holds
 
 
 class Planner:
-    """The variables are the devices' power into the network, one device after the other.
+    """Says what a solver's variables mean, and turns them into plans.
 
-    A committable unit is off below 0. A renewable has variables only in steps where a network limit may
-    call for curtailing it in a certain way; elsewhere the decoder runs it as far as that pays.
+    The variables are the devices' power into the network, one device after the other. A committable unit
+    is off below 0. A renewable has variables only in steps where a network limit may call for curtailing it
+    in a certain way; elsewhere it is derived, which means that the decoder runs it as far as that pays.
+
+    Attributes
+    ----------
+    site : Site
+    network : Network or None
+        None on one bus.
+    device_of, step_of : ndarray of int, shape (variables,)
+        What each variable stands for.
+    lower, upper : ndarray of shape (variables,)
+        The box, in MW.
+    weights : ndarray of shape (constraints,)
+        The MWh that a unit of each excess counts as.
     """
 
     def __init__(self, site: Site, network: Network | None = None) -> None:
         self.site = site
-        self.network = None if site.is_one_bus else network or Network(site)
-        steps, devices = site.steps, site.devices
-        price = np.array([curve.linear for curve in site.curves[:-1]], dtype=float)
-        is_derived = devices.is_renewable & ~self._needs_choice(price)[:, None]
-        self._rules = Rules(devices, steps, site.least_mw, site.merit_order, price, is_derived)
-        self.device_of, self.step_of = np.nonzero(~is_derived.T)
-        self._off_mw = -np.maximum(steps.high_mw.max(axis=0), TOLERANCE) / 2
-        # Half of a renewable's range stands for "all there is", which is mostly right.
-        high = steps.high_mw + devices.is_renewable * (steps.high_mw - steps.low_mw)
-        self.lower = np.where(devices.committable, 2 * self._off_mw, steps.low_mw)[
-            self.step_of, self.device_of
-        ]
-        self.upper = high[self.step_of, self.device_of]
-        self.weights = violation_weights(site)
+        if network is None and not site.is_one_bus:
+            network = Network(site)
+        self.network = network
+        self.weights = violation_weights(site).joined()
 
-    def without_batteries(self) -> "Planner":
+        steps = site.steps
+        devices = site.devices
+        price = np.array([curve.linear for curve in site.device_costs], dtype=float)
+        is_derived = devices.is_renewable & ~self._curtailment_is_a_choice(price)[:, None]
+        self._arrays = SiteArrays(devices, steps, site.least_mw, site.merit_order, price, is_derived)
+        self.device_of, self.step_of = np.nonzero(~is_derived.T)
+
+        # Half of a committable unit's range stands for "off", and `encode` uses the middle of that.
+        lowest_off_mw = -np.maximum(steps.high_mw.max(axis=0), TOLERANCE)
+        self._off_mw = lowest_off_mw / 2
+        self.lower = self._variables(np.where(devices.committable, lowest_off_mw, steps.low_mw))
+        # Half of a renewable's range stands for "all there is", which is mostly right.
+        beyond_forecast_mw = np.where(devices.is_renewable, steps.high_mw - steps.low_mw, 0.0)
+        self.upper = self._variables(steps.high_mw + beyond_forecast_mw)
+
+    def without_batteries(self) -> Planner:
+        """Return the planner of the same site with all batteries idle."""
         site = self.site.without_batteries()
-        return Planner(site, self.network and self.network.for_site(site))
+        network = None if self.network is None else self.network.for_site(site)
+        return Planner(site, network)
 
     def encode(self, p_mw: Float, on: Bool) -> Float:
-        """Return the variables of one plan."""
-        running = np.where(self.site.devices.committable, np.maximum(p_mw, 0.0), p_mw)
-        return np.where(on, running, self._off_mw)[self.step_of, self.device_of]
+        """Return the variables of one plan, given in the shape (steps, devices)."""
+        running_mw = np.where(self.site.devices.committable, np.maximum(p_mw, 0.0), p_mw)
+        return self._variables(np.where(on, running_mw, self._off_mw))
 
-    def plans(self, x: Float) -> Plans:
-        """Decode candidates with repair. One that stays infeasible is left as wished, unless that is worse."""
-        wish = np.zeros((len(x), *self.site.shape))
-        wish[:, self.step_of, self.device_of] = x
-        plans = self._settle(wish, repair=True)
-        failed = np.flatnonzero(plans.excess.max(axis=1) > TOLERANCE)
-        if len(failed):
-            plain = self._settle(wish[failed], repair=False)
-            before, after = (np.maximum(e, 0.0) @ self.weights for e in (plain.excess, plans.excess[failed]))
-            keep = before <= after + TOLERANCE
-            for whole, part in zip(plans, plain, strict=True):
-                whole[failed[keep]] = part[keep]
-        return plans
+    def decode(self, x: Float) -> Decoded:
+        """Decode candidates of shape (n, variables), with repair.
 
-    def _needs_choice(self, price: Float) -> Bool:
-        """Return the steps in which the cheapest curtailment may not be the one that the decoder finds."""
-        site, steps = self.site, self.site.steps
-        if not site.curves[-1].is_linear:
-            return np.ones(len(site.index), dtype=bool)
-        if self.network is None:
-            return np.zeros(len(site.index), dtype=bool)
-        breaks = ~(self.network.corners[1][:, :, 1:].max(axis=2, initial=0.0) <= TOLERANCE)
-        dearest = price[site.devices.is_renewable].max(initial=-np.inf)
-        may_curtail = np.minimum(steps.buy_eur_per_mwh, steps.sell_eur_per_mwh) < dearest
-        may_curtail |= steps.demand_mw - steps.high_mw.sum(axis=1) < steps.grid_low_mw
-        return breaks[:, -1] | (may_curtail & breaks.any(axis=1))
+        One that the repair cannot make feasible is left as requested, unless that is worse.
+        """
+        request_mw = np.zeros((len(x), *self.site.shape))
+        request_mw[:, self.step_of, self.device_of] = x
+        decoded = self._decode_requests(request_mw, repair=True)
+        failed = np.flatnonzero(decoded.excess.max(axis=1) > TOLERANCE)
+        if not len(failed):
+            return decoded
 
-    def _settle(self, wish: Float, repair: bool) -> Plans:
-        """Decode and run the power flows in turn, until a plan is the one whose losses it allows for."""
-        n, steps, count = wish.shape
-        cuts = _CUTS if repair and self.network is not None else 0
-        doubt = np.full(n, 0.0 if self.network is None else np.inf)
-        known = Estimates(
-            np.zeros((n, steps)), doubt, np.zeros((n, steps, cuts, count)), np.full((n, steps, cuts), np.inf)
+        unrepaired = self._decode_requests(request_mw[failed], repair=False)
+        repaired_mwh = self._violation_mwh(decoded.excess[failed])
+        is_no_worse = self._violation_mwh(unrepaired.excess) <= repaired_mwh + TOLERANCE
+        reverted = failed[is_no_worse]
+        decoded.excess[reverted] = unrepaired.excess[is_no_worse]
+        for field, unrepaired_field in zip(decoded.plans, unrepaired.plans, strict=True):
+            field[reverted] = unrepaired_field[is_no_worse]
+        return decoded
+
+    def decode_one(self, x: Float) -> Plan:
+        """Return the plan of one point."""
+        return self.decode(x[None]).plans.of(0)
+
+    def _variables(self, by_step_and_device: Float) -> Float:
+        return by_step_and_device[self.step_of, self.device_of]
+
+    def _violation_mwh(self, excess: Float) -> Float:
+        return np.maximum(excess, 0.0) @ self.weights
+
+    def _decode_requests(self, request_mw: Float, repair: bool) -> Decoded:
+        steps = self.site.steps
+        devices = self.site.devices
+        settled = settle(self._arrays, self.network, request_mw, repair)
+        p_mw = settled.decisions.p_mw
+        grid_mw = steps.demand_mw + settled.loss_mw - p_mw.sum(axis=2)
+        missing_mwh = devices.final_e_mwh - self.site.energy_mwh(p_mw)[:, -1]
+        excess = Constraints(
+            shortage=grid_mw - steps.grid_high_mw,
+            surplus=steps.grid_low_mw - grid_mw,
+            device_limits=settled.decisions.device_excess_mw,
+            network_limits=settled.network_excess_pu,
+            final_charge=missing_mwh[:, devices.is_battery],
         )
-        p_mw, on, broken = decode(self._rules, wish, known, repair)
-        worst, made = np.zeros((n, steps)), np.zeros((n, steps), dtype=int)
-        changed = np.ones((n, steps), dtype=bool)
-        for rounds_left in reversed(range(0 if self.network is None else _ROUNDS)):
-            self._learn(p_mw, changed, known, worst, made)
-            active = np.flatnonzero(changed.any(axis=1) | (known.doubt_mw > 0))
-            if not rounds_left or not len(active):
-                break
-            mine = Estimates._make(part[active] for part in known)
-            fresh, on[active], broken[active] = decode(self._rules, wish[active], mine, repair)
-            changed[:] = False
-            changed[active] = (np.abs(fresh - p_mw[active]) > _SETTLED_MW).any(axis=2)
-            p_mw[active] = fresh
-        grid_mw = self.site.steps.demand_mw + known.loss_mw - p_mw.sum(axis=2)
-        return Plans(p_mw, on, grid_mw, self._excess(p_mw, grid_mw, broken, worst))
+        plans = Plan(p_mw, settled.decisions.on, grid_mw)
+        return Decoded(plans, excess.joined().clip(_LEAST_EXCESS))
 
-    def _learn(self, p_mw: Float, changed: Bool, known: Estimates, worst: Float, made: Int) -> None:
-        """Run the changed steps: keep their losses, and cut off the worst excess of each."""
-        assert self.network is not None
-        plan, step = np.nonzero(changed)
-        response = self.network.response(step, p_mw[plan, step])
-        loss = np.nan_to_num(response[:, 0])
-        known.doubt_mw[:] = 0.0
-        np.maximum.at(known.doubt_mw, plan, np.abs(loss - known.loss_mw[plan, step]))
-        known.loss_mw[plan, step] = loss
-        excess = response[:, 1:].max(axis=1, initial=-1.0)
-        worst[plan, step] = np.where(np.isnan(response[:, 0]), _DIVERGED_PU, excess)
-        over = excess > TOLERANCE / 2
-        if not over.any() or not known.limit.shape[2]:
-            return
-        plan, step, response, p_mw = plan[over], step[over], response[over], p_mw[plan[over], step[over]]
-        limit = 1 + response[:, 1:].argmax(axis=1)
-        slope = np.nan_to_num(self.network.slopes(step, p_mw, response)[np.arange(len(step)), :, limit])
-        place = plan, step, made[plan, step] % _CUTS
-        known.slope[place] = slope
-        known.limit[place] = (slope * p_mw).sum(axis=1) - (1 + _INSIDE) * excess[over]
-        made[plan, step] += 1
-
-    def _excess(self, p_mw: Float, grid_mw: Float, broken: Float, worst: Float) -> Float:
+    def _curtailment_is_a_choice(self, price_eur_per_mwh: Float) -> Bool:
+        """Return the steps in which the cheapest curtailment may not be the one that the decoder finds."""
         site = self.site
-        missing = (site.devices.final_e_mwh - site.energy_mwh(p_mw)[:, -1])[:, site.devices.is_battery]
-        return np.hstack(
-            [grid_mw - site.steps.grid_high_mw, site.steps.grid_low_mw - grid_mw, broken, worst, missing]
-        ).clip(-1.0)
+        steps = site.steps
+        if not site.exchange_cost.is_linear:
+            return np.ones(site.step_count, dtype=bool)
+        if self.network is None:
+            return np.zeros(site.step_count, dtype=bool)
 
+        # Shape (steps, corners). A corner that diverges counts as breaking a limit.
+        corner_excess_pu = self.network.corners.response[:, :, LIMITS].max(axis=2, initial=0.0)
+        breaks_limit = ~(corner_excess_pu <= TOLERANCE)
+        full_output_breaks_limit = breaks_limit[:, -1]
 
-def violation_weights(site: Site) -> Float:
-    """Return what each excess counts as, in MWh. A battery's final charge goes before demand."""
-    hours = site.steps.hours
-    per_step = [hours, hours, 10 * hours, 10 * site.scale_mw * hours]
-    return np.concatenate([*per_step, np.full(site.devices.is_battery.sum(), 10.0)])
+        dearest_renewable = price_eur_per_mwh[site.devices.is_renewable].max(initial=-np.inf)
+        grid_is_cheaper = np.minimum(steps.buy_eur_per_mwh, steps.sell_eur_per_mwh) < dearest_renewable
+        may_exceed_export = steps.demand_mw - steps.high_mw.sum(axis=1) < steps.grid_low_mw
+        may_curtail = grid_is_cheaper | may_exceed_export
+        return full_output_breaks_limit | (may_curtail & breaks_limit.any(axis=1))

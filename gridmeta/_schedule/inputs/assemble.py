@@ -11,160 +11,192 @@ from ..._core.errors import InputError, listing
 from ..._grid.network.elements import Net, flags, numbers
 from ..._grid.network.model import Grid
 from ..._grid.network.validate import blame
-from ..site import SIGN, Curve, Devices, Element, Site, Steps
-from .curves import Curves
-from .devices import Rows, read_table
-from .forecast import Forecast
-from .steps import when
+from ..._grid.operation.control_groups import is_controllable
+from ..._grid.operation.limit_groups import Range
+from ..._grid.operation.set_points import INJECTION_SIGN
+from ..site import Devices, Element, Site, Steps
+from .costs import ElementCosts
+from .devices import TableRows, read_table
+from .exchange import Exchange, read_exchange
+from .forecast import add_missing_elements, fixed_power
+from .profiles import Profiles
 
-_TABLES = ("gen", "sgen", "storage", "load")
+# The tables whose rows can be devices, in the order of the devices.
+_DEVICE_TABLES = ("gen", "sgen", "storage", "load")
+# The tables whose reactive power is a set point. That of a gen follows from its voltage.
+_PQ_TABLES = ("sgen", "storage", "load")
+# These draw or give power that only a power flow finds, even on one bus.
 _OTHER_DEMAND = ("shunt", "ward", "xward", "motor", "asymmetric_load", "asymmetric_sgen", "dcline")
+# A slack gen without max_p_mw may give this many times all other power. That leaves room for the losses,
+# and more would only widen the box that solvers search.
+_SLACK_HEADROOM = 2
 
 
-def assemble(net: Net, profiles: pd.DataFrame) -> Site:
+def assemble(net: Net, table: pd.DataFrame) -> Site:
+    """Read a net and its table of profiles, or raise an InputError. Neither is changed."""
     grid = Grid(net)
-    net, slack = grid.net, _slack(grid)
-    forecast, curves = Forecast(net, profiles), Curves(net)
+    net = grid.net
+    slack = _only_slack(grid)
+    profiles = Profiles(net, table)
+    costs = ElementCosts(net)
     if grid.nodes == 1:
-        forecast.add_missing_elements(net[slack.table]["bus"].iloc[slack.row])
-    live = {table: grid.nodes_of(table) >= 0 for table in SIGN}
-    tables = _read_tables(forecast, live)
+        add_missing_elements(profiles, bus=net[slack.table]["bus"].iloc[slack.row])
+
+    tables = _read_tables(grid, profiles)
     elements = [
-        Element(table, int(row)) for table in _TABLES for row in np.flatnonzero(tables[table].scheduled)
+        Element(name, int(row)) for name, rows in tables.items() for row in np.flatnonzero(rows.is_scheduled)
     ]
-    exchange, exchange_curve = _exchange(forecast, slack, curves)
-    device_curves = [curves.of(element) for element in elements]
-    devices = Devices._make(
-        np.concatenate([tables[table].devices[field][tables[table].scheduled] for table in _TABLES])
-        for field in range(len(Devices._fields))
-    )
-    is_linear = np.array([curve.is_linear for curve in device_curves], dtype=bool)
-    demand = -np.sum([SIGN[table] * rows.fixed_mw.sum(axis=1) for table, rows in tables.items()], axis=0)
-    has_other_demand = any(flags(net, table, "in_service").any() for table in _OTHER_DEMAND)
+    exchange = read_exchange(profiles, slack, costs)
+    device_costs = [costs.of(element) for element in elements]
+    devices = _scheduled_devices(tables)
+    # The decoder can curtail by merit order only what has one price.
+    has_linear_cost = np.array([curve.is_linear for curve in device_costs], dtype=bool)
+    devices = devices._replace(is_renewable=devices.is_renewable & has_linear_cost)
+
     site = Site(
         net=net,
-        index=forecast.index,
+        index=profiles.index,
         slack=slack,
         elements=elements,
-        devices=devices._replace(is_renewable=devices.is_renewable & is_linear),
-        steps=Steps(forecast.hours, demand, *_power_limits(tables, devices.committable), *exchange),
-        curves=[*device_curves, exchange_curve],
-        inputs=_inputs(forecast, live, tables),
-        fixed_eur=_fixed_cost(curves, live, tables) * forecast.hours,
-        is_one_bus=grid.nodes == 1 and not len(grid.ends) and not has_other_demand,
-        notes=[],
+        devices=devices,
+        steps=_steps(profiles.hours, tables, devices.committable, exchange),
+        device_costs=device_costs,
+        exchange_cost=exchange.cost,
+        inputs=_inputs(profiles, tables),
+        fixed_eur=_fixed_eur_per_h(costs, tables) * profiles.hours,
+        is_one_bus=_is_one_bus(grid),
+        notes=[*grid.notes, *profiles.notes, *costs.notes],
     )
-    return dataclasses.replace(
-        site, notes=[*grid.notes, *forecast.notes, *curves.notes, *_notes(site, curves)]
-    )
+    return dataclasses.replace(site, notes=[*site.notes, *_device_notes(site, costs), *_setting_notes(net)])
 
 
-def _slack(grid: Grid) -> Element:
+def _only_slack(grid: Grid) -> Element:
     machines = grid.machines
-    pairs = zip(machines.table[machines.is_slack], machines.row[machines.is_slack], strict=True)
-    slacks = [Element(str(table), int(row)) for table, row in pairs]
+    slacks = [
+        Element(str(machines.table[machine]), int(machines.row[machine]))
+        for machine in np.flatnonzero(machines.is_slack)
+    ]
     if len(slacks) > 1:
+        names = listing(slack.label(grid.net) for slack in slacks)
         raise InputError(
-            f"The net has several slacks: {listing(slack.label(grid.net) for slack in slacks)}. A schedule balances "
-            "one site at one point. Keep one in service, or schedule each island as a net of its own."
+            f"The net has several slacks: {names}. A schedule balances one site at one point. "
+            "Keep one in service, or schedule each island as a net of its own."
         )
     return slacks[0]
 
 
-def _read_tables(forecast: Forecast, live: dict[str, Bool]) -> dict[str, Rows]:
-    tables = {table: read_table(forecast, table, live[table]) for table in ("sgen", "storage", "load")}
-    drawn = sum(
-        np.where(rows.scheduled, np.abs(rows.high_mw), np.abs(rows.fixed_mw)).sum(axis=1).max()
-        for rows in tables.values()
+def _is_one_bus(grid: Grid) -> bool:
+    has_branches = len(grid.ends) > 0
+    has_other_demand = any(flags(grid.net, table, "in_service").any() for table in _OTHER_DEMAND)
+    return grid.nodes == 1 and not has_branches and not has_other_demand
+
+
+def _read_tables(grid: Grid, profiles: Profiles) -> dict[str, TableRows]:
+    """Read the tables of devices. The gens come last, because a slack's size may depend on the others."""
+    tables = {table: read_table(profiles, table, grid.nodes_of(table) >= 0) for table in _PQ_TABLES}
+    other_mw = 0.0
+    for rows in tables.values():
+        largest_mw = np.abs(np.where(rows.is_scheduled, rows.range_mw.high, rows.fixed_mw))
+        other_mw += largest_mw.sum(axis=1).max()
+    must_run_mw = numbers(grid.net, "gen", "min_p_mw", 0.0).clip(0).sum()
+    slack_mw = _SLACK_HEADROOM * other_mw + must_run_mw
+    tables["gen"] = read_table(profiles, "gen", grid.nodes_of("gen") >= 0, slack_mw)
+    return {table: tables[table] for table in _DEVICE_TABLES}
+
+
+def _scheduled_devices(tables: dict[str, TableRows]) -> Devices:
+    """Join the constants of the scheduled rows of all tables."""
+    fields = {}
+    for field in Devices._fields:
+        by_table = [getattr(rows.constants, field)[rows.is_scheduled] for rows in tables.values()]
+        fields[field] = np.concatenate(by_table)
+    return Devices(**fields)
+
+
+def _steps(hours: Float, tables: dict[str, TableRows], committable: Bool, exchange: Exchange) -> Steps:
+    fixed_supply_mw = [INJECTION_SIGN[table] * rows.fixed_mw.sum(axis=1) for table, rows in tables.items()]
+    range_mw = _injection_range_mw(tables)
+    available = ~committable | (range_mw.low <= range_mw.high)
+    return Steps(
+        hours=hours,
+        demand_mw=-np.sum(fixed_supply_mw, axis=0),
+        low_mw=np.where(available, range_mw.low, 0.0),
+        high_mw=np.where(available, range_mw.high, 0.0),
+        available=available,
+        grid_low_mw=exchange.low_mw,
+        grid_high_mw=exchange.high_mw,
+        buy_eur_per_mwh=exchange.buy_eur_per_mwh,
+        sell_eur_per_mwh=exchange.sell_eur_per_mwh,
     )
-    # Twice all other power leaves room for losses, and keeps the search's box small.
-    plenty = 2 * drawn + numbers(forecast.net, "gen", "min_p_mw", 0.0).clip(0).sum()
-    return {"gen": read_table(forecast, "gen", live["gen"], plenty), **tables}
 
 
-def _power_limits(tables: dict[str, Rows], committable: Bool) -> tuple[Float, Float, Bool]:
-    parts = [
-        np.array([rows.low_mw, rows.high_mw] if SIGN[table] > 0 else [-rows.high_mw, -rows.low_mw])[
-            ..., rows.scheduled
-        ]
-        for table, rows in tables.items()
-    ]
-    low, high = np.ascontiguousarray(np.concatenate(parts, axis=2))
-    available = ~committable | (low <= high)
-    return np.where(available, low, 0.0), np.where(available, high, 0.0), available
+def _injection_range_mw(tables: dict[str, TableRows]) -> Range:
+    """Return the limits of the devices' power into the network, shape (steps, devices)."""
+    lows = []
+    highs = []
+    for table, rows in tables.items():
+        low_mw = rows.range_mw.low[:, rows.is_scheduled]
+        high_mw = rows.range_mw.high[:, rows.is_scheduled]
+        is_generation = INJECTION_SIGN[table] > 0
+        lows.append(low_mw if is_generation else -high_mw)
+        highs.append(high_mw if is_generation else -low_mw)
+    # The decoder would be compiled again for another memory layout.
+    return Range(np.ascontiguousarray(np.hstack(lows)), np.ascontiguousarray(np.hstack(highs)))
 
 
-def _exchange(forecast: Forecast, slack: Element, curves: Curves) -> tuple[list[Float], Curve]:
-    """Return the grid's limits and prices in each step, and the rest of its cost."""
-    steps, name = len(forecast.hours), slack.label(forecast.net)
-    low = high = np.zeros(steps)
-    if slack.table == "ext_grid":
-        low = forecast.values("ext_grid", "min_p_mw", -np.inf)[:, slack.row].copy()
-        high = forecast.values("ext_grid", "max_p_mw", np.inf)[:, slack.row].copy()
-    if not (low.any() or high.any()):
-        if any("eur" in column for column in forecast.plain):
-            forecast.notes.append("The site is islanded, so the prices are not used.")
-        return list(np.zeros((4, steps))), Curve()
-    if (low > high).any():
-        raise InputError(
-            f"{name}: min_p_mw is above max_p_mw at {when(forecast.index, low > high)}. Export is negative."
-        )
-    buy, sell = forecast.prices(slack.row)
-    curve = Curve()
-    if np.isnan(buy[0]) and curves.has(slack):
-        curve = curves.of(slack)
-        buy = np.full(steps, curve.linear)
-        sell = buy if np.isnan(sell[0]) else sell
-    elif curves.has(slack):
-        forecast.notes.append(f"{name}: the prices replace its cost in the net.")
-    if np.isnan(buy[0]) and (high > 0).any():
-        raise InputError(
-            f"{name} has no price. Add buy_eur_per_kwh to the profiles or the site file, or give it a poly_cost."
-        )
-    if np.isnan(sell[0]) and (low < 0).any():
-        forecast.notes.append(f"{name}: no selling price, so exports earn nothing.")
-    return [low, high, np.nan_to_num(buy), np.nan_to_num(sell)], curve._replace(linear=0.0)
-
-
-def _inputs(forecast: Forecast, live: dict[str, Bool], tables: dict[str, Rows]) -> dict[str, Float]:
+def _inputs(profiles: Profiles, tables: dict[str, TableRows]) -> dict[str, Float]:
+    """Return the set points that no plan changes, for the tables that have rows."""
     inputs = {f"{table}.p_mw": rows.fixed_mw for table, rows in tables.items()}
-    for table in ("sgen", "storage", "load"):
-        inputs[f"{table}.q_mvar"] = forecast.power(table, "q_mvar", live[table])
+    for table in _PQ_TABLES:
+        inputs[f"{table}.q_mvar"] = fixed_power(profiles, table, "q_mvar", tables[table].is_live)
     for table in ("gen", "ext_grid"):
-        if forecast.has(table, "vm_pu").any():
-            inputs[f"{table}.vm_pu"] = forecast.values(table, "vm_pu")
-            if (forecast.given(table, "vm_pu") <= 0).any():
+        if profiles.has(table, "vm_pu").any():
+            if (profiles.given(table, "vm_pu") <= 0).any():
                 raise InputError(f"A profile of {table} vm_pu is not above 0. Give the voltage in per unit.")
+            inputs[f"{table}.vm_pu"] = profiles.values(table, "vm_pu")
     return {key: values for key, values in inputs.items() if values.shape[1]}
 
 
-def _fixed_cost(curves: Curves, live: dict[str, Bool], tables: dict[str, Rows]) -> Float:
-    cost = np.zeros(len(tables["load"].fixed_mw))
+def _fixed_eur_per_h(costs: ElementCosts, tables: dict[str, TableRows]) -> Float:
+    """Return the cost of the elements that are not scheduled, shape (steps,)."""
+    eur_per_h = np.zeros(len(tables["load"].fixed_mw))
     for table, rows in tables.items():
-        for row in np.flatnonzero(live[table] & ~rows.scheduled):
-            if curves.has(element := Element(table, int(row))):
-                cost += curves.of(element)(SIGN[table] * rows.fixed_mw[:, row])
-    return cost
+        for row in np.flatnonzero(rows.is_live & ~rows.is_scheduled):
+            element = Element(table, int(row))
+            if costs.has(element):
+                curve = costs.of(element)
+                eur_per_h += curve(INJECTION_SIGN[table] * rows.fixed_mw[:, row])
+    return eur_per_h
 
 
-def _notes(site: Site, curves: Curves) -> Iterator[str]:
-    net, devices = site.net, site.devices
-    free, holding, reactive = [], [], []
-    for j, element in enumerate(site.elements):
-        if not (curves.has(element) or devices.is_battery[j] or devices.is_renewable[j]):
-            free.append(element)
-        if devices.committable[j] and not site.is_one_bus:
+def _device_notes(site: Site, costs: ElementCosts) -> Iterator[str]:
+    """Yield what may surprise about the devices."""
+    devices = site.devices
+    without_cost = []
+    holding_voltage = []
+    giving_reactive_power = []
+    for device, element in enumerate(site.elements):
+        is_free_by_nature = devices.is_battery[device] or devices.is_renewable[device]
+        if not costs.has(element) and not is_free_by_nature:
+            without_cost.append(element)
+        if devices.committable[device] and not site.is_one_bus:
             if element.table == "gen":
-                holding.append(element)
+                holding_voltage.append(element)
             elif site.inputs["sgen.q_mvar"][:, element.row].any():
-                reactive.append(element)
-    for culprits, remark in (
-        (free, "no cost in poly_cost or pwl_cost, so the energy counts as free"),
-        (holding, "a gen holds its voltage also while off. Make it an sgen if it does not"),
-        (reactive, "q_mvar stays as given also while the unit is off"),
-    ):
-        if culprits:
-            yield f"{listing(element.label(net) for element in culprits)}: {remark}."
+                giving_reactive_power.append(element)
+
+    remarks = {
+        "no cost in poly_cost or pwl_cost, so the energy counts as free": without_cost,
+        "a gen holds its voltage also while off. Make it an sgen if it does not": holding_voltage,
+        "q_mvar stays as given also while the unit is off": giving_reactive_power,
+    }
+    for remark, elements in remarks.items():
+        if elements:
+            yield f"{listing(element.label(site.net) for element in elements)}: {remark}."
+
+
+def _setting_notes(net: Net) -> Iterator[str]:
+    """Yield the controls that a dispatch would move and a schedule does not."""
     for table in ("trafo", "trafo3w", "shunt", "dcline"):
-        movable = flags(net, table, "controllable", table == "dcline") & flags(net, table, "in_service")
-        yield from blame(net, table, movable, "not scheduled, so the setting stays as it is")
+        is_movable = is_controllable(net, table) & flags(net, table, "in_service")
+        yield from blame(net, table, is_movable, "not scheduled, so the setting stays as it is")

@@ -1,4 +1,4 @@
-"""Which rows of a table are scheduled, within what power, and with what constants."""
+"""Which rows of a table are scheduled, and within what power."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,191 +6,172 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Bool, Float
-from ..._grid.network.elements import Net, flags, numbers
+from ..._grid.network.elements import flags, numbers
 from ..._grid.network.validate import blame, refuse
+from ..._grid.operation.control_groups import is_controllable
+from ..._grid.operation.limit_groups import Range
 from ..site import Devices
-from .forecast import Forecast
+from .constants import USUAL_SOC_PERCENT, constant_faults, read_constants
+from .forecast import available_mw, fixed_power, is_plant
+from .profiles import Profiles
 from .steps import when
 
-_UNIT_COLUMNS = {"start_eur": 0.0, "min_up_h": 0.0, "min_down_h": 0.0, "ramp_mw_per_h": np.inf}
-_USUAL_SOC_PERCENT = 50.0
 
-
-class Rows(NamedTuple):
+class TableRows(NamedTuple):
     """All rows of one table, in its own sign. Powers have the shape (steps, rows)."""
 
-    scheduled: Bool
+    is_live: Bool  # in service, and on a bus that has a supply
+    is_scheduled: Bool
+    has_forecast: Bool
     fixed_mw: Float  # 0 where scheduled
-    low_mw: Float
-    high_mw: Float
-    devices: Devices
+    range_mw: Range
+    constants: Devices
 
 
-def read_table(forecast: Forecast, table: str, live: Bool, slack_mw: float = np.nan) -> Rows:
-    """A slack gen without max_p_mw gets `slack_mw`."""
-    net = forecast.net
-    fixed = forecast.power(table, "p_mw", live)
-    high = forecast.values(table, "max_p_mw")
-    wanted = flags(net, table, "controllable", table == "gen")
-    follows = np.zeros(len(live), dtype=bool)
-    if table in ("gen", "sgen"):
-        wanted |= flags(net, table, "committable")
-    if table == "sgen":
-        follows, fixed, high = _with_forecasts(forecast, live, wanted, fixed, high)
-    else:
-        wanted &= ~forecast.has(table, "p_mw")
+class _Offer(NamedTuple):
+    """What the net and the profiles say of a table's rows, in service or not."""
+
+    is_controllable: Bool
+    has_forecast: Bool
+    fixed_mw: Float  # if the row is not scheduled
+    high_mw: Float  # if it is; NaN where nothing is said
+
+
+def read_table(profiles: Profiles, table: str, is_live: Bool, slack_mw: float = np.nan) -> TableRows:
+    """Read and validate gen, sgen, storage or load. A slack gen without max_p_mw gets `slack_mw`."""
     if table == "gen":
-        wanted, high = _with_gen_defaults(forecast, live, wanted, high, slack_mw)
-    scheduled = live & wanted & forecast.values(table, "scaling", 1.0).any(axis=0)
-    low, high = _limits(forecast, table, high, follows)
-    devices = _constants(net, table, follows)
-    refuse([*_limit_faults(forecast, table, scheduled, low, high), *_faults(net, table, scheduled, devices)])
-    forecast.notes += _notes(forecast, table, live, scheduled, follows)
-    return Rows(scheduled, np.where(scheduled, 0.0, fixed), low, high, devices)
-
-
-def _with_forecasts(
-    forecast: Forecast, live: Bool, wanted: Bool, fixed: Float, high: Float
-) -> tuple[Bool, Float, Float]:
-    """A forecast is the ceiling of a controllable sgen, and the output of any other."""
-    available = forecast.available_mw(live)
-    follows = ~np.isnan(available[0])
-    fixed = np.where(live & follows & ~forecast.has("sgen", "p_mw"), available, fixed)
-    usual = np.where(np.isnan(high) & (fixed > 0), fixed, high)
-    return follows, fixed, np.where(follows, available, usual)
-
-
-def _with_gen_defaults(
-    forecast: Forecast, live: Bool, wanted: Bool, high: Float, slack_mw: float
-) -> tuple[Bool, Float]:
-    net = forecast.net
-    is_slack, unlimited = flags(net, "gen", "slack"), ~np.isfinite(high[0])
-    stays = live & wanted & unlimited & ~is_slack & ~flags(net, "gen", "committable")
-    forecast.notes += blame(net, "gen", stays, "no max_p_mw, so p_mw stays as it is")
-    return (wanted & ~stays) | is_slack, np.where(is_slack & unlimited, slack_mw, high)
-
-
-def _limits(forecast: Forecast, table: str, high: Float, follows: Bool) -> tuple[Float, Float]:
-    net = forecast.net
-    if table == "storage":
-        rating = numbers(net, table, "sn_mva")
-        low = forecast.values(table, "min_p_mw")
-        return np.where(np.isnan(low), -rating, low), np.where(np.isnan(high), rating, high)
-    low = forecast.values(table, "min_p_mw", 0.0)
-    # A forecast or an outage overrides the table's minimum; a committable unit is then off instead.
-    yields = (follows | forecast.has(table, "max_p_mw")) & ~forecast.has(table, "min_p_mw")
-    return np.where(yields & ~flags(net, table, "committable"), np.fmin(low, high), low), high
-
-
-def _constants(net: Net, table: str, follows: Bool) -> Devices:
-    rows, is_unit, is_battery = len(net[table]), table in ("gen", "sgen"), table == "storage"
-
-    def read(applies: bool, column: str, default: float) -> Float:
-        return numbers(net, table, column, default) if applies else np.full(rows, default)
-
-    committable = read(is_unit, "committable", 0.0) != 0
-    unit = {column: read(is_unit, column, default) for column, default in _UNIT_COLUMNS.items()}
-    capacity = read(is_battery, "max_e_mwh", 0.0)
-    initial = read(is_battery, "soc_percent", _USUAL_SOC_PERCENT)
-    final = read(is_battery, "final_soc_percent", np.nan)
-    return Devices(
-        is_battery=np.full(rows, is_battery),
-        is_renewable=follows & ~committable & np.isinf(unit["ramp_mw_per_h"]),
-        committable=committable,
-        initially_on=~committable | (read(is_unit, "initially_on", 0.0) != 0),
-        **unit,
-        min_e_mwh=read(is_battery, "min_e_mwh", 0.0),
-        max_e_mwh=capacity,
-        initial_e_mwh=capacity * initial / 100,
-        final_e_mwh=capacity * np.where(np.isnan(final), initial, final) / 100,
-        charge_efficiency=read(is_battery, "charge_efficiency", 1.0),
-        discharge_efficiency=read(is_battery, "discharge_efficiency", 1.0),
-        wear_eur_per_mwh=read(is_battery, "wear_eur_per_mwh", 0.0),
-    )
-
-
-def _limit_faults(forecast: Forecast, table: str, scheduled: Bool, low: Float, high: Float) -> Iterator[str]:
-    net = forecast.net
-    unbounded = scheduled & ~np.isfinite(high - low).all(axis=0)
-    is_plant = (
-        forecast.is_kind("pv") | forecast.is_kind("wind") if table == "sgen" else np.zeros_like(scheduled)
-    )
-    remedy = "Add pv_kw or wind_kw, the weather, or a column sgen.<name>.max_p_kw"
-    yield from blame(net, table, unbounded & is_plant, f"the profiles hold no forecast for it. {remedy}")
-    yield from blame(
-        net, table, unbounded & ~is_plant, "controllable without limits. Set min_p_mw and max_p_mw"
-    )
-    committable = flags(net, table, "committable")
-    may_rest = committable & (numbers(net, table, "max_p_mw", np.inf) >= numbers(net, table, "min_p_mw", 0.0))
-    crossed = (low > high) & scheduled & ~may_rest
-    in_step = crossed.sum(axis=1) > 0
-    steps = "" if in_step.all() else f" at {when(forecast.index, in_step)}"
-    yield from blame(
-        net, table, crossed.sum(axis=0) > 0, f"min_p_mw is above max_p_mw{steps}. Swap or widen them"
-    )
-    negative = scheduled & committable & (low < 0).any(axis=0)
-    yield from blame(net, table, negative, "a committable unit needs a min_p_mw of at least 0")
-
-
-def _faults(net: Net, table: str, scheduled: Bool, devices: Devices) -> Iterator[str]:
-    rules = {
-        f"{column} must be a number of at least 0": np.isfinite(values) & (values >= 0)
-        for column in ("start_eur", "min_up_h", "min_down_h", "wear_eur_per_mwh", "min_e_mwh")
-        for values in [getattr(devices, column)]
-    }
-    rules["ramp_mw_per_h must be at least 0"] = devices.ramp_mw_per_h >= 0
-    if "prohibited_zones_mw" in net[table].columns:
-        zones = [hasattr(cell, "__len__") and len(cell) > 0 for cell in net[table]["prohibited_zones_mw"]]
-        rules["schedule does not model prohibited_zones_mw. Clear them, or use dispatch"] = ~np.array(
-            zones, bool
-        )
-    if table == "storage":
-        rules |= _battery_rules(devices)
-    for complaint, holds in rules.items():
-        yield from blame(net, table, scheduled & ~holds, complaint)
-
-
-def _battery_rules(devices: Devices) -> dict[str, Bool]:
-    least, most, initial = devices.min_e_mwh, devices.max_e_mwh, devices.initial_e_mwh
-    slack = 1e-9 * most
-    rules = {
-        "max_e_mwh must be a number above 0": (most > 0) & (most < np.inf),
-        "soc_percent must lie between min_e_mwh and 100": (least - slack <= initial)
-        & (initial <= most + slack),
-        "final_soc_percent must be at most 100": devices.final_e_mwh <= most + slack,
-    }
-    for column in ("charge_efficiency", "discharge_efficiency"):
-        values = getattr(devices, column)
-        rules[f"{column} must be a fraction above 0 and at most 1, such as 0.95"] = (values > 0) & (
-            values <= 1
-        )
-    return rules
-
-
-def _notes(forecast: Forecast, table: str, live: Bool, scheduled: Bool, follows: Bool) -> Iterator[str]:
-    net, has_power = forecast.net, forecast.has(table, "p_mw")
-    has_limit = forecast.has(table, "min_p_mw") | forecast.has(table, "max_p_mw")
-    yield from blame(
-        net, table, ~live & (has_power | has_limit), "not in service, so the profile is not used"
-    )
-    fixed = live & ~scheduled
-    if table == "sgen":
-        complaint = "not controllable, so the forecast is never curtailed"
-        yield from blame(net, table, fixed & follows & ~has_power, complaint)
-        is_plant = forecast.is_kind("pv") | forecast.is_kind("wind")
-        yield from blame(
-            net, table, live & is_plant & ~follows, "no forecast, so every step has the net's power"
-        )
+        offer = _gen_offer(profiles, is_live, slack_mw)
+    elif table == "sgen":
+        offer = _sgen_offer(profiles, is_live)
     else:
-        yield from blame(
-            net, table, fixed & has_limit, "not scheduled, so the profile of its limits is not used"
-        )
+        offer = _plain_offer(profiles, table, is_live)
+
+    is_ever_scaled_in = profiles.values(table, "scaling", 1.0).any(axis=0)
+    is_scheduled = is_live & offer.is_controllable & is_ever_scaled_in
+    rows = TableRows(
+        is_live=is_live,
+        is_scheduled=is_scheduled,
+        has_forecast=offer.has_forecast,
+        fixed_mw=np.where(is_scheduled, 0.0, offer.fixed_mw),
+        range_mw=_range_mw(profiles, table, offer),
+        constants=read_constants(profiles.net, table, offer.has_forecast),
+    )
+    faults = list(_range_faults(profiles, table, rows))
+    faults += constant_faults(profiles.net, table, is_scheduled, rows.constants)
+    refuse(faults)
+    profiles.notes += _notes(profiles, table, rows)
+    return rows
+
+
+def _plain_offer(profiles: Profiles, table: str, is_live: Bool) -> _Offer:
+    """A profile of p_mw fixes the power even of a controllable row."""
+    return _Offer(
+        fixed_mw=fixed_power(profiles, table, "p_mw", is_live),
+        high_mw=profiles.values(table, "max_p_mw"),
+        is_controllable=is_controllable(profiles.net, table) & ~profiles.has(table, "p_mw"),
+        has_forecast=np.zeros(len(is_live), dtype=bool),
+    )
+
+
+def _gen_offer(profiles: Profiles, is_live: Bool, slack_mw: float) -> _Offer:
+    """A gen is controllable by default, so one without max_p_mw is left as it is. A slack never is."""
+    net = profiles.net
+    offer = _plain_offer(profiles, "gen", is_live)
+    committable = flags(net, "gen", "committable")
+    is_slack = flags(net, "gen", "slack")
+    is_wanted = offer.is_controllable | (committable & ~profiles.has("gen", "p_mw"))
+    is_unlimited = ~np.isfinite(offer.high_mw[0])
+
+    stays = is_live & is_wanted & is_unlimited & ~is_slack & ~committable
+    profiles.notes += blame(net, "gen", stays, "no max_p_mw, so p_mw stays as it is")
+    return offer._replace(
+        is_controllable=(is_wanted & ~stays) | is_slack,
+        high_mw=np.where(is_slack & is_unlimited, slack_mw, offer.high_mw),
+    )
+
+
+def _sgen_offer(profiles: Profiles, is_live: Bool) -> _Offer:
+    """A forecast is the ceiling of a controllable sgen, and the output of any other."""
+    net = profiles.net
+    offer = _plain_offer(profiles, "sgen", is_live)
+    forecast_mw = available_mw(profiles, is_live)
+    has_forecast = ~np.isnan(forecast_mw[0])
+    gives_forecast = is_live & has_forecast & ~profiles.has("sgen", "p_mw")
+    fixed_mw = np.where(gives_forecast, forecast_mw, offer.fixed_mw)
+    # Without a forecast or max_p_mw, its present output is all that it is known to have.
+    stated_mw = np.where(np.isnan(offer.high_mw) & (fixed_mw > 0), fixed_mw, offer.high_mw)
+    return _Offer(
+        is_controllable=is_controllable(net, "sgen") | flags(net, "sgen", "committable"),
+        has_forecast=has_forecast,
+        fixed_mw=fixed_mw,
+        high_mw=np.where(has_forecast, forecast_mw, stated_mw),
+    )
+
+
+def _range_mw(profiles: Profiles, table: str, offer: _Offer) -> Range:
+    """Return each row's limits in each step. A battery's default to its rating, and others' minimum to 0."""
+    net = profiles.net
+    high_mw = offer.high_mw
     if table == "storage":
-        complaint = (
-            "not scheduled, so p_mw stays as given whatever the charge. Set controllable=True to plan it"
+        rating_mw = numbers(net, table, "sn_mva")
+        low_mw = profiles.values(table, "min_p_mw")
+        return Range(
+            low=np.where(np.isnan(low_mw), -rating_mw, low_mw),
+            high=np.where(np.isnan(high_mw), rating_mw, high_mw),
         )
-        yield from blame(net, table, fixed & ~has_power, complaint)
-        unknown = scheduled & np.isnan(numbers(net, table, "soc_percent"))
-        yield from blame(
-            net, table, unknown, f"no soc_percent, so the plan starts from {_USUAL_SOC_PERCENT:g}"
-        )
+    # A forecast or an outage overrides the table's minimum; a committable unit is then off instead.
+    low_mw = profiles.values(table, "min_p_mw", 0.0)
+    ceiling_varies = offer.has_forecast | profiles.has(table, "max_p_mw")
+    minimum_yields = ceiling_varies & ~profiles.has(table, "min_p_mw") & ~flags(net, table, "committable")
+    return Range(np.where(minimum_yields, np.fmin(low_mw, high_mw), low_mw), high_mw)
+
+
+def _range_faults(profiles: Profiles, table: str, rows: TableRows) -> Iterator[str]:
+    """Yield a sentence for each way in which the limits of scheduled rows are missing or contradictory."""
+    net = profiles.net
+    low_mw, high_mw = rows.range_mw
+    is_unbounded = rows.is_scheduled & ~np.isfinite(high_mw - low_mw).all(axis=0)
+    needs_forecast = is_plant(net) if table == "sgen" else np.zeros_like(is_unbounded)
+    complaint = (
+        "the profiles hold no forecast for it. "
+        "Add pv_kw or wind_kw, the weather, or a column sgen.<name>.max_p_kw"
+    )
+    yield from blame(net, table, is_unbounded & needs_forecast, complaint)
+    complaint = "controllable without limits. Set min_p_mw and max_p_mw"
+    yield from blame(net, table, is_unbounded & ~needs_forecast, complaint)
+
+    # A committable unit is off where a profile crosses its limits, but those in the net must be in order.
+    committable = flags(net, table, "committable")
+    is_ordered_in_net = numbers(net, table, "max_p_mw", np.inf) >= numbers(net, table, "min_p_mw", 0.0)
+    is_crossed = (low_mw > high_mw) & rows.is_scheduled & ~(committable & is_ordered_in_net)
+    crossed_steps = np.any(is_crossed, axis=1)
+    times = "" if crossed_steps.all() else f" at {when(profiles.index, crossed_steps)}"
+    complaint = f"min_p_mw is above max_p_mw{times}. Swap or widen them"
+    yield from blame(net, table, np.any(is_crossed, axis=0), complaint)
+
+    may_be_negative = rows.is_scheduled & committable & (low_mw < 0).any(axis=0)
+    yield from blame(net, table, may_be_negative, "a committable unit needs a min_p_mw of at least 0")
+
+
+def _notes(profiles: Profiles, table: str, rows: TableRows) -> Iterator[str]:
+    """Yield the profiles that are not used, and the defaults that could surprise."""
+    net = profiles.net
+    has_power = profiles.has(table, "p_mw")
+    has_limit = profiles.has(table, "min_p_mw") | profiles.has(table, "max_p_mw")
+    is_fixed = rows.is_live & ~rows.is_scheduled
+
+    remarks = {"not in service, so the profile is not used": ~rows.is_live & (has_power | has_limit)}
+    if table == "sgen":
+        is_uncurtailed = is_fixed & rows.has_forecast & ~has_power
+        lacks_forecast = rows.is_live & is_plant(net) & ~rows.has_forecast
+        remarks["not controllable, so the forecast is never curtailed"] = is_uncurtailed
+        remarks["no forecast, so every step has the net's power"] = lacks_forecast
+    else:
+        remarks["not scheduled, so the profile of its limits is not used"] = is_fixed & has_limit
+    if table == "storage":
+        unplanned = "not scheduled, so p_mw stays as given whatever the charge"
+        lacks_charge = rows.is_scheduled & np.isnan(numbers(net, table, "soc_percent"))
+        remarks[f"{unplanned}. Set controllable=True to plan it"] = is_fixed & ~has_power
+        remarks[f"no soc_percent, so the plan starts from {USUAL_SOC_PERCENT:g}"] = lacks_charge
+    for remark, culprits in remarks.items():
+        yield from blame(net, table, culprits, remark)

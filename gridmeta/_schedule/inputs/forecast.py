@@ -1,198 +1,142 @@
-"""Profiles checked, and given to the elements of a net."""
+"""Each element's power from the profiles: its own, its share of a plain one, or what the weather gives."""
 
 import re
 
 import numpy as np
 import pandapower
-import pandas as pd
 
 from ..._core.arrays import Bool, Float
-from ..._core.errors import InputError, unknown
+from ..._core.errors import InputError
 from ..._grid.network.elements import Net, flags, numbers, words
 from ..._grid.network.validate import blame, refuse
+from ..._grid.operation.control_groups import is_controllable
 from . import weather
-from .columns import PRICES, Header, parse_header
-from .steps import step_hours, step_notes, when
+from .profiles import Profiles
 
+# How the type or the name of an sgen shows that it is a plant of each kind.
 KINDS = {
     "pv": re.compile(r"pv|solar|photovolt", re.IGNORECASE),
     "wind": re.compile(r"wind|(?<![a-z])(wp|wt|wtg|wka|wea)(?![a-z])", re.IGNORECASE),
 }
-_TIME_HEADERS = ("time", "timestamp", "datetime", "date", "hour")
-_LARGEST = 1e9
+# The plain profile that holds the total of each column of the loads.
+_LOAD_TOTALS = {"p_mw": "load_mw", "q_mvar": "load_mvar"}
+# The air's temperature where the profiles give none: that at which a PV module's noct_c is rated.
+_USUAL_AIR_C = 20.0
 
 
-class Forecast:
-    """What the profiles say of each element in each step. Where they say nothing, arrays hold NaN."""
+def is_kind(net: Net, kind: str) -> Bool:
+    """Return which sgens are "pv" or "wind": by their type or else their name, unless committable."""
+    matches = []
+    for sgen_type, name in zip(words(net, "sgen", "type"), words(net, "sgen", "name"), strict=True):
+        type_tells = any(pattern.search(sgen_type) for pattern in KINDS.values())
+        text = sgen_type if type_tells else name
+        matches.append(KINDS[kind].search(text) is not None)
+    return np.array(matches, dtype=bool) & ~flags(net, "sgen", "committable")
 
-    def __init__(self, net: Net, profiles: pd.DataFrame) -> None:
-        if not isinstance(profiles, pd.DataFrame):
-            raise InputError(
-                f"profiles is a {type(profiles).__name__}. Give a DataFrame; for a file, call read_profiles."
+
+def is_plant(net: Net) -> Bool:
+    """Return which sgens are PV or wind plants."""
+    return is_kind(net, "pv") | is_kind(net, "wind")
+
+
+def add_missing_elements(profiles: Profiles, bus: int) -> None:
+    """Give a one-bus net the load and the plants that its plain profiles speak of."""
+    net = profiles.net
+    has_load_profile = any(total in profiles.plain for total in _LOAD_TOTALS.values())
+    if has_load_profile and is_controllable(net, "load").all():
+        pandapower.create_load(net, bus, 0.0, name="load")
+
+    # An sgen of unknown kind may be the plant that is meant, and a second one would count it twice.
+    is_known = is_plant(net) | flags(net, "sgen", "committable")
+    if not is_known.all():
+        return
+    for kind in KINDS:
+        has_forecast = np.any(profiles.plain.get(f"{kind}_mw", 0.0))
+        if has_forecast and not is_kind(net, kind).any():
+            pandapower.create_sgen(net, bus, 0.0, name=kind, type=kind.upper(), controllable=True)
+            note = f"The site has no plant for {kind}_mw, so one that can be curtailed was added."
+            profiles.notes.append(note)
+
+
+def fixed_power(profiles: Profiles, table: str, column: str, is_live: Bool) -> Float:
+    """Return the p_mw or q_mvar that acts on the network, after scaling, shape (steps, rows)."""
+    net = profiles.net
+    scaling = profiles.values(table, "scaling", 1.0)
+    power = np.where(is_live, profiles.values(table, column, 0.0) * scaling, 0.0)
+    if table != "load":
+        return power
+
+    total = _LOAD_TOTALS[column]
+    if total not in profiles.plain and "load_mw" not in profiles.plain:
+        return power
+    is_fixed = is_live & ~is_controllable(net, "load") & scaling.any(axis=0)
+    shares_total = is_fixed & ~profiles.has("load", column)
+    if total in profiles.plain:
+        remedy = "The net has no fixed load in service without a profile of its own"
+        shares = _shares(profiles, total, np.abs(power[0]), shares_total, remedy)
+        return np.where(shares_total, shares, power)
+
+    # With load_mw but no load_mvar, the loads that share load_mw keep their power factor.
+    rated_mw = numbers(net, "load", "p_mw")
+    rated_mvar = numbers(net, "load", "q_mvar")
+    keeps_factor = shares_total & ~profiles.has("load", "p_mw") & (rated_mw != 0)
+    p_mw = fixed_power(profiles, "load", "p_mw", is_live)
+    q_mvar = p_mw * rated_mvar / np.where(keeps_factor, rated_mw, 1.0)
+    return np.where(keeps_factor, q_mvar, power)
+
+
+def available_mw(profiles: Profiles, is_live: Bool) -> Float:
+    """Return what each sgen can give, shape (steps, sgens); NaN for one without a forecast.
+
+    That is its own profile, or else its share of a plain one, or else what the weather gives.
+    """
+    net = profiles.net
+    output_mw = profiles.given("sgen", "p_mw") * profiles.values("sgen", "scaling", 1.0)
+    forecast_mw = np.where(profiles.has("sgen", "max_p_mw"), profiles.given("sgen", "max_p_mw"), output_mw)
+    for kind in KINDS:
+        if f"{kind}_mw" in profiles.plain:
+            # The forecast is for all plants, so the share of one out of service is lost.
+            shares_total = is_kind(net, kind) & np.isnan(forecast_mw[0])
+            remedy = (
+                f"No sgen without a profile of its own has the type or name {kind.upper()!r}. "
+                "Set the type, or name the column sgen.<index>.max_p_mw"
             )
-        profiles = _indexed_by_time(profiles)
-        self.net, self.index, self.hours = net, profiles.index.copy(), step_hours(profiles.index)
-        self.notes = step_notes(self.index, self.hours)
-        self.plain: dict[str, Float] = {}
-        self._series: dict[tuple[str, str], Float] = {}
-        if profiles.columns.empty:
-            raise InputError("The profiles have no columns. Give at least one, such as load_kw.")
-        for position, title in enumerate(profiles.columns):
-            header = parse_header(title)
-            self._keep(header, title, self._numeric(header, title, profiles.iloc[:, position]))
-
-    def given(self, table: str, column: str) -> Float:
-        """Return the profiles of a column, shape (steps, rows)."""
-        rows = len(self.net[table])
-        series = self._series.get((table, column), np.empty((len(self.hours), 0)))
-        return np.pad(series, ((0, 0), (0, rows - series.shape[1])), constant_values=np.nan)
-
-    def has(self, table: str, column: str) -> Bool:
-        return ~np.isnan(self.given(table, column)[0])
-
-    def values(self, table: str, column: str, default: float = np.nan) -> Float:
-        """Return the profile, or else the net's value, or else the default."""
-        return np.where(
-            self.has(table, column), self.given(table, column), numbers(self.net, table, column, default)
-        )
-
-    def add_missing_elements(self, bus: int) -> None:
-        """Give a one-bus net the load and the plants that its plain profiles speak of."""
-        if self.plain.keys() & {"load_mw", "load_mvar"} and flags(self.net, "load", "controllable").all():
-            pandapower.create_load(self.net, bus, 0.0, name="load")
-        is_known = self.is_kind("pv") | self.is_kind("wind") | flags(self.net, "sgen", "committable")
-        for kind in KINDS:
-            if is_known.all() and np.any(self.plain.get(f"{kind}_mw", 0.0)) and not self.is_kind(kind).any():
-                pandapower.create_sgen(self.net, bus, 0.0, name=kind, type=kind.upper(), controllable=True)
-                self.notes.append(
-                    f"The site has no plant for {kind}_mw, so one that can be curtailed was added."
-                )
-
-    def is_kind(self, kind: str) -> Bool:
-        """Return which sgens are "pv" or "wind": by their type or else their name, unless committable."""
-        types, names = words(self.net, "sgen", "type"), words(self.net, "sgen", "name")
-        texts = [
-            t if any(p.search(t) for p in KINDS.values()) else n for t, n in zip(types, names, strict=True)
-        ]
-        matches = np.array([bool(KINDS[kind].search(text)) for text in texts], dtype=bool)
-        return matches & ~flags(self.net, "sgen", "committable")
-
-    def power(self, table: str, column: str, live: Bool) -> Float:
-        """Return the p_mw or q_mvar that acts on the network, after scaling."""
-        scaling = self.values(table, "scaling", 1.0)
-        power = np.where(live, self.values(table, column, 0.0) * scaling, 0.0)
-        total = {"p_mw": "load_mw", "q_mvar": "load_mvar"}[column]
-        if table != "load" or not self.plain.keys() & {"load_mw", total}:
-            return power
-        sharers = (
-            live & ~flags(self.net, "load", "controllable") & ~self.has("load", column) & scaling.any(axis=0)
-        )
-        if total in self.plain:
-            remedy = "The net has no fixed load in service without a profile of its own"
-            return np.where(sharers, self._shared(total, np.abs(power[0]), sharers, remedy), power)
-        # Loads that share load_mw keep their power factor.
-        p_mw, q_mvar = numbers(self.net, "load", "p_mw"), numbers(self.net, "load", "q_mvar")
-        follows = sharers & ~self.has("load", "p_mw") & (p_mw != 0)
-        return np.where(
-            follows, self.power("load", "p_mw", live) * q_mvar / np.where(follows, p_mw, 1.0), power
-        )
-
-    def available_mw(self, live: Bool) -> Float:
-        """Return what each sgen can give: its own profile, else its share of a plain one, else by the weather."""
-        own = self.given("sgen", "p_mw") * self.values("sgen", "scaling", 1.0)
-        available = np.where(self.has("sgen", "max_p_mw"), self.given("sgen", "max_p_mw"), own)
-        for kind in KINDS:
-            if f"{kind}_mw" in self.plain:
-                sharers = self.is_kind(kind) & np.isnan(available[0])
-                # The forecast is for all plants, so the share of one out of service is lost.
-                remedy = (
-                    f"No sgen without a profile of its own has the type or name {kind.upper()!r}. "
-                    "Set the type, or name the column sgen.<index>.max_p_mw"
-                )
-                shares = self._shared(f"{kind}_mw", weather.rating_mw(self.net), sharers, remedy)
-                available = np.where(sharers, shares, available)
-        return np.where(np.isnan(available), self._from_weather(live & np.isnan(available[0])), available)
-
-    def prices(self, row: int) -> list[Float]:
-        """Return an ext_grid's buying and selling prices, NaN where there is none."""
-        return [self._own_or_plain("ext_grid", column)[:, row] for column in PRICES]
-
-    def _own_or_plain(self, table: str, column: str) -> Float:
-        if column not in self.plain:
-            return self.values(table, column)
-        return np.where(self.has(table, column), self.given(table, column), self.plain[column][:, None])
-
-    def _from_weather(self, wanted: Bool) -> Float:
-        sun, air, wind = (self._own_or_plain("sgen", column) for column in weather.RANGES)
-        is_pv = wanted & ~np.isnan(sun[0]) & (self.is_kind("pv") | self.has("sgen", "irradiance_w_per_m2"))
-        is_wind = (
-            wanted & ~np.isnan(wind[0]) & (self.is_kind("wind") | self.has("sgen", "wind_speed_m_per_s"))
-        )
-        refuse(list(weather.weather_faults(self.net, is_pv, is_wind)))
-        self.notes += blame(
-            self.net, "sgen", is_pv & np.isnan(air[0]), "no temperature_c, so the air is at 20 C"
-        )
-        for column, users in (("irradiance_w_per_m2", is_pv), ("wind_speed_m_per_s", is_wind)):
-            if column in self.plain and not users.any():
-                self.notes.append(f"{column} is not used: no sgen of type PV or WP lacks a power profile.")
-        solar = np.where(is_pv, weather.pv_mw(self.net, sun, np.nan_to_num(air, nan=20.0)), np.nan)
-        return np.where(is_wind, weather.wind_mw(self.net, wind), solar)
-
-    def _shared(self, total: str, sizes: Float, sharers: Bool, remedy: str) -> Float:
-        if not sharers.any() and self.plain[total].any():
-            raise InputError(f"Profile column {total} belongs to no element. {remedy}.")
-        weights = sizes * sharers if (sizes * sharers).any() else sharers.astype(float)
-        return np.outer(self.plain[total], weights / (weights.sum() or 1.0))
-
-    def _numeric(self, header: Header, title: object, series: pd.Series) -> Float:
-        values = pd.to_numeric(series.astype(object), errors="coerce").to_numpy(float) * header.factor
-        low, high = weather.RANGES.get(header.column, (-_LARGEST, _LARGEST))
-        wrong = ~((values >= low) & (values <= high))
-        if wrong.any():
-            first = series.tolist()[int(wrong.argmax())]
-            raise InputError(
-                f"Profile column {title!r} holds {first!r} at {when(self.index, wrong)}. "
-                f"Give a number between {low / header.factor:g} and {high / header.factor:g} in every step."
-            )
-        return values
-
-    def _keep(self, header: Header, title: object, values: Float) -> None:
-        if header.table is None:
-            is_repeat = header.column in self.plain
-            self.plain[header.column] = values
-        else:
-            row, key = _row(self.net, header, title), (header.table, header.column)
-            if key not in self._series:
-                self._series[key] = self.given(*key)
-            is_repeat = not np.isnan(self._series[key][0, row])
-            self._series[key][:, row] = values
-        if is_repeat:
-            raise InputError(
-                f"Profile column {title!r} means the same as an earlier column. Remove one of them."
-            )
+            shares = _shares(profiles, f"{kind}_mw", weather.rating_mw(net), shares_total, remedy)
+            forecast_mw = np.where(shares_total, shares, forecast_mw)
+    lacks_forecast = np.isnan(forecast_mw)
+    return np.where(lacks_forecast, _from_weather(profiles, is_live & lacks_forecast[0]), forecast_mw)
 
 
-def _indexed_by_time(profiles: pd.DataFrame) -> pd.DataFrame:
-    times = [title for title in profiles.columns if str(title).strip().lower() in _TIME_HEADERS]
-    return profiles.set_index(times[0]) if len(times) == 1 and profiles.index.dtype.kind == "i" else profiles
+def _shares(profiles: Profiles, total: str, sizes: Float, takes_part: Bool, remedy: str) -> Float:
+    """Split a plain profile among some rows by their sizes, or evenly if none of them has a size."""
+    if not takes_part.any() and profiles.plain[total].any():
+        raise InputError(f"Profile column {total} belongs to no element. {remedy}.")
+    weights = sizes * takes_part
+    if not weights.any():
+        weights = takes_part.astype(float)
+    return np.outer(profiles.plain[total], weights / (weights.sum() or 1.0))
 
 
-def _row(net: Net, header: Header, title: object) -> int:
-    """Find an element by index, else by its exact name, else by its name in any case."""
-    table, element = str(header.table), str(header.element)
-    indices, names = [str(i) for i in net[table].index], list(words(net, table, "name"))
-    for known, wanted in (
-        (indices, element),
-        (names, element),
-        ([_loose(n) for n in names], _loose(element)),
-    ):
-        rows = [row for row, text in enumerate(known) if text and text == wanted]
-        if len(rows) > 1:
-            raise InputError(f"Profile column {title!r} fits {len(rows)} rows of net.{table}. Use the index.")
-        if rows:
-            return rows[0]
-    raise InputError(f"Profile column {title!r}: {unknown(table, element, [*filter(None, names), *indices])}")
+def _from_weather(profiles: Profiles, is_wanted: Bool) -> Float:
+    """Return the power of the wanted sgens that are plants and have weather; NaN for the others."""
+    net = profiles.net
+    irradiance = profiles.own_or_plain("sgen", "irradiance_w_per_m2")
+    air_c = profiles.own_or_plain("sgen", "temperature_c")
+    wind_speed = profiles.own_or_plain("sgen", "wind_speed_m_per_s")
 
+    # An sgen with weather of its own is a plant, whatever its type.
+    is_pv = is_kind(net, "pv") | profiles.has("sgen", "irradiance_w_per_m2")
+    is_wind = is_kind(net, "wind") | profiles.has("sgen", "wind_speed_m_per_s")
+    uses_sun = is_wanted & is_pv & ~np.isnan(irradiance[0])
+    uses_wind = is_wanted & is_wind & ~np.isnan(wind_speed[0])
+    refuse(list(weather.weather_faults(net, uses_sun, uses_wind)))
 
-def _loose(name: str) -> str:
-    return "_".join(name.casefold().replace("_", " ").split())
+    remark = f"no temperature_c, so the air is at {_USUAL_AIR_C:g} C"
+    profiles.notes += blame(net, "sgen", uses_sun & np.isnan(air_c[0]), remark)
+    for column, users in (("irradiance_w_per_m2", uses_sun), ("wind_speed_m_per_s", uses_wind)):
+        if column in profiles.plain and not users.any():
+            profiles.notes.append(f"{column} is not used: no sgen of type PV or WP lacks a power profile.")
+
+    pv_mw = weather.pv_mw(net, irradiance, np.nan_to_num(air_c, nan=_USUAL_AIR_C))
+    wind_mw = weather.wind_mw(net, wind_speed)
+    return np.where(uses_wind, wind_mw, np.where(uses_sun, pv_mw, np.nan))

@@ -1,228 +1,173 @@
-"""The schedule as a mixed-integer linear program."""
+"""The schedule as a mixed-integer linear program.
 
-from dataclasses import dataclass
-from typing import NamedTuple
+Step t lasts h[t] hours. Device j gives the power p[t, j] into the network, in MW, and runs if on[t, j] is 1.
+The grid supplies grid[t]. An index that is left out is t or j; a prime marks the step before. The name
+beside each equation is that of its block of rows, and a device's begins with its key: "sgen.2.min_up".
+
+Minimise, in money::
+
+    sum over t of   h (buy bought - sell sold) + fixed costs
+                  + h sum over j of (c0 on + c1 p + quadratic_cost + piecewise_cost + wear discharge)
+                  + sum over j of start_eur start
+
+The site (site_rules.py)::
+
+    exchange          grid = bought - sold,  within the grid's limits
+    is_buying         bought = 0 or sold = 0,  where sell > buy
+    balance           grid + sum over j of p - loss = demand
+    loss_floor        loss >= slope @ p + offset,  for each tangent plane of the loss
+    loss_ceiling      loss <= slope @ p + offset,  so that wasting power does not pay at negative prices
+    network_limits    slope @ p + offset <= 0,  for each tangent plane of a limit's excess
+
+Every cost curve, also that of the exchange, for which on = 1 (device_rules.py, as are those below)::
+
+    quadratic_cost    quadratic_cost >= c2 (2 q p - q^2 on),  for each power q at which a tangent touches
+    piecewise_cost    piecewise_cost >= slope p + intercept on,  for each line
+
+A unit that is never off has on = 1, low <= p <= high, and with R = h ramp_mw_per_h::
+
+    ramp              -R <= p - p' <= R
+
+A committable unit starts to at most S = clip(R, low, high), and stops from at most D = clip(R, low', high')::
+
+    switching         on - on' = start - stop
+    min_up            sum of start over the last min_up_h hours <= on
+    min_down          sum of stop over the last min_down_h hours <= 1 - on
+    min_power         p >= low on
+    max_power         p <= high on - (high - S) start
+    ramp_up           p - p' <= R on + (S - R) start - low' stop
+    ramp_down         p' - p <= R on' + (D - R) stop - low start
+    power_before_stop p' <= high' on' - (high' - D) stop
+
+A battery holds min_e_mwh <= energy <= max_e_mwh at the end of each step::
+
+    flows             p = discharge - charge
+    energy_balance    energy = energy' + h (charge_efficiency charge - discharge / discharge_efficiency)
+    final_charge      energy >= final_e_mwh,  in the last step
+    is_charging       charge = 0 or discharge = 0,  where the variant asks for it, and there also:
+    charge_fits       energy' + h charge_efficiency charge <= max_e_mwh
+    discharge_fits    energy' - h discharge / discharge_efficiency >= min_e_mwh
+
+In the elastic variant, further variables let balance, ramp, final_charge and network_limits be broken.
+"""
 
 import numpy as np
 
-from ..._core.arrays import Bool, Float, Int
-from ..decoding.plans import violation_weights
+from ..._core.arrays import Float, Int
 from ..site import Site
-from .program import Program, Term
-from .tangents import Planes, Tangents
+from .builder import ModelPlan, ScheduleBuilder, Variant
+from .device_rules import (
+    BatteryFlows,
+    DeviceVariables,
+    add_battery,
+    add_commitment,
+    add_curved_cost,
+    add_ramps,
+)
+from .site_rules import SiteVariables, add_balance, add_exchange, add_network
+from .tangents import Tangents
 
-
-class Draft(NamedTuple):
-    """A solution of the program, by step and device."""
-
-    p_mw: Float
-    on: Float  # fractional in a relaxation
-    grid_mw: Float
-    loss_mw: Float
-    overlaps: Bool  # where a battery gains by charging and discharging at once
-
-
-@dataclass(frozen=True)
-class Form:
-    """Which variant of the program to write."""
-
-    exclusive: Bool  # (steps, devices): where a binary keeps a battery from charging and discharging at once
-    # For a bound, every plane is lowered until it cuts off no plan. For a plan, the latest planes count
-    # as they are, and in the `pinned` steps, where wasting power pays, the loss equals its plane.
-    pinned: Bool | None = None
-    on: Float | None = None  # fixes the commitment
-    like: Draft | None = None  # fixes who charges and who buys
-    elastic: bool = False  # allows violations, which `Model.violation` weighs
+# A scaled flow below HiGHS's feasibility tolerance is rounding, and no sign that a battery runs both ways.
+_LEAST_FLOW = 1e-7
 
 
 class Model:
-    """Power is in MW into the network; the objective is in money."""
+    """One variant of a site's MILP, with the tangents as they are now.
 
-    def __init__(self, site: Site, tangents: Tangents, form: Form) -> None:
-        self.site, self.tangents, self.form = site, tangents, form
-        self.program = program = Program()
-        self.violation: list[tuple[Float, Int]] = []
-        self._steps, self._hours = np.arange(len(site.index)), site.steps.hours
-        self._mw = site.scale_mw / 10
-        self._overlaps: dict[int, tuple[Int, Int]] = {}
-        by_device = np.broadcast_to(self._steps[:, None], site.shape)
-        linear = self._hours[:, None] * [curve.linear for curve in site.curves[:-1]]
-        self.p = program.variables(by_device, site.least_mw, site.steps.high_mw, self._mw, linear)
-        self.on = self._states(by_device)
-        self._one = program.variables(
-            self._steps, 1, 1, 1, site.fixed_eur + self._hours * site.curves[-1].constant
+    Attributes
+    ----------
+    program : LinearProgram
+        Its variables and rows are scaled, and its objective is in money.
+    variables, rows : Blocks
+        The positions in the program, by name.
+    step : ndarray of int, shape (variables,)
+        The step that each variable belongs to.
+    violation_mwh : ndarray of shape (variables,)
+        The objective that measures the violations of the elastic variant.
+    """
+
+    def __init__(self, site: Site, tangents: Tangents, variant: Variant) -> None:
+        builder = ScheduleBuilder(site, variant)
+        self._shared = _add_shared_variables(builder, tangents)
+        self._lossy_batteries: dict[int, BatteryFlows] = {}
+        for number in range(site.device_count):
+            self._add_device(builder, tangents, number)
+        add_curved_cost(
+            builder, "grid", site.exchange_cost, tangents.of_exchange, self._shared.grid, self._shared.one
         )
-        least_loss, most_loss = tangents.loss_range_mw
-        self.loss = program.variables(self._steps, least_loss, most_loss, self._mw)
-        self.grid = self._exchange()
-        for j in range(len(site.elements)):
-            self._curve(j, self.p[:, j], self.on[:, j])
-            if site.devices.is_battery[j]:
-                self._battery(j)
-            else:
-                self._unit(j)
-        self._curve(len(site.elements), self.grid, self._one)
-        self._balance()
-        self._network()
+        add_balance(builder, tangents, self._shared)
+        add_network(builder, tangents, self._shared)
 
-    def draft(self, x: Float) -> Draft:
-        overlaps = np.zeros(self.site.shape, dtype=bool)
-        for j, (charge, discharge) in self._overlaps.items():
-            overlaps[:, j] = np.minimum(x[charge], x[discharge]) > 1e-7 * self._mw
-        return Draft(x[self.p], x[self.on], x[self.grid], x[self.loss], overlaps)
+        scaled = builder.linear.build()
+        self.program = scaled.program
+        self.variables = builder.linear.variables
+        self.rows = builder.linear.rows
+        self.step = builder.step_of_variables()
+        self.violation_mwh = builder.violation_of_variables() * scaled.variable_unit
+        self._variable_unit = scaled.variable_unit
 
-    def _states(self, by_device: Int) -> Int:
-        site, given = self.site, self.form.on
-        low, high = (
-            (~site.devices.committable, site.steps.available) if given is None else (given.round(),) * 2
+    def plan(self, x: Float) -> ModelPlan:
+        """Return the plan that a solution of the scaled program stands for."""
+        shared = self._shared
+        overlaps = np.zeros(shared.p.shape, dtype=bool)
+        for number, flows in self._lossy_batteries.items():
+            lesser_flow = np.minimum(x[flows.charge.variables], x[flows.discharge.variables])
+            overlaps[:, number] = lesser_flow > _LEAST_FLOW
+        values = x * self._variable_unit
+        return ModelPlan(
+            p_mw=values[shared.p],
+            on=values[shared.on],
+            grid_mw=values[shared.grid],
+            loss_mw=values[shared.loss],
+            overlaps=overlaps,
         )
-        cost = self._hours[:, None] * [curve.constant for curve in site.curves[:-1]]
-        return self.program.variables(by_device, low, high, 1, cost, integer=True)
 
-    def _exchange(self) -> Int:
-        program, steps, like = self.program, self.site.steps, self.form.like
-        low, high = self.tangents.grid_range_mw()
-        most_in, most_out = np.maximum(high, 0.0), np.maximum(-low, 0.0)
-        grid = program.variables(self._steps, low, high, self._mw)
-        bought = program.variables(self._steps, 0, most_in, self._mw, self._hours * steps.buy_eur_per_mwh)
-        sold = program.variables(self._steps, 0, most_out, self._mw, -self._hours * steps.sell_eur_per_mwh)
-        program.constrain([(1, grid), (-1, bought), (1, sold)], 0, 0)
-        tempting = np.flatnonzero((steps.sell_eur_per_mwh > steps.buy_eur_per_mwh) & (most_in * most_out > 0))
-        self._either(tempting, bought, most_in, sold, most_out, None if like is None else like.grid_mw > 0)
-        return grid
-
-    def _either(
-        self, steps: Int, one: Int, most_one: Float, other: Int, most_other: Float, given: Bool | None
-    ) -> None:
-        """In these steps, allow only one of two variables above 0."""
-        low, high = (0, 1) if given is None else (given[steps], given[steps])
-        is_one = self.program.variables(steps, low, high, 1, integer=True)
-        self.program.constrain([(1, one[steps]), (-most_one[steps], is_one)], high=0)
-        self.program.constrain([(1, other[steps]), (most_other[steps], is_one)], high=most_other[steps])
-
-    def _curve(self, j: int, p: Int, on: Int) -> None:
-        """The curved part of a cost. Scaling the intercepts by `on` makes the relaxation tight."""
-        curve, unit = self.site.curves[j], self._mw * self.site.scale_eur_per_mwh
-        if curve.quadratic:
-            steps, at = self.tangents.touching[j]
-            cost = self.program.variables(self._steps, 0, np.inf, unit, self._hours)
-            slope = 2 * curve.quadratic * at
-            self.program.constrain([(1, cost[steps]), (-slope, p[steps]), (slope * at / 2, on[steps])], low=0)
-        if curve.lines:
-            cost = self.program.variables(self._steps, -np.inf, np.inf, unit, self._hours)
-            for line_slope, intercept in curve.lines:
-                self.program.constrain([(1, cost), (-line_slope, p), (-intercept, on)], low=0)
-
-    def _unit(self, j: int) -> None:
-        program, devices, steps = self.program, self.site.devices, self.site.steps
-        p, on, low, high = self.p[:, j], self.on[:, j], steps.low_mw[:, j], steps.high_mw[:, j]
-        ramp = np.minimum(devices.ramp_mw_per_h[j] * self._hours, high.max() - min(low.min(), 0.0))
-        if not devices.committable[j]:
-            if devices.ramp_mw_per_h[j] < np.inf:
-                jump = self._leeway(self._steps[1:], 10 * self._hours[1:], self._mw, both=True)
-                program.constrain([(1, p[1:]), (-1, p[:-1]), *jump], -ramp[1:], ramp[1:])
-            return
-        start = program.variables(self._steps, 0, 1, 1, devices.start_eur[j])
-        stop = program.variables(self._steps, 0, 1, 1)
-        initially = (self._steps == 0) * float(devices.initially_on[j])
-        program.constrain([(1, on), self._earlier(on, -1), (-1, start), (1, stop)], initially, initially)
-        program.constrain([self._recent(start, devices.min_up_h[j]), (-1, on)], high=0)
-        program.constrain([self._recent(stop, devices.min_down_h[j]), (1, on)], high=1)
-        program.constrain([(1, p), (-low, on)], low=0)
-        # A unit starts to, and stops from, its minimum or one step's ramp, whichever is more.
-        first, last = np.clip(ramp, low, high), np.clip(ramp[1:], low[:-1], high[:-1])
-        program.constrain([(1, p), (-high, on), (high - first, start)], high=0)
-        if (ramp < high.max()).any():
-            rise = [(1, p[1:]), (-1, p[:-1]), (-ramp[1:], on[1:]), ((ramp - first)[1:], start[1:])]
-            program.constrain([*rise, (low[:-1], stop[1:])], high=0)
-            fall = [(1, p[:-1]), (-1, p[1:]), (-ramp[1:], on[:-1]), (ramp[1:] - last, stop[1:])]
-            program.constrain([*fall, (low[1:], start[1:])], high=0)
-            program.constrain([(1, p[:-1]), (-high[:-1], on[:-1]), (high[:-1] - last, stop[1:])], high=0)
-
-    def _battery(self, j: int) -> None:
-        program, devices, steps, like = self.program, self.site.devices, self.site.steps, self.form.like
-        most_in, most_out = np.maximum(-steps.low_mw[:, j], 0.0), np.maximum(steps.high_mw[:, j], 0.0)
-        charge = program.variables(self._steps, 0, most_in, self._mw)
-        discharge = program.variables(
-            self._steps, 0, most_out, self._mw, self._hours * devices.wear_eur_per_mwh[j]
-        )
-        energy = program.variables(self._steps, devices.min_e_mwh[j], devices.max_e_mwh[j], self._mw)
-        program.constrain([(1, self.p[:, j]), (1, charge), (-1, discharge)], 0, 0)
-        gain, drain = (
-            self._hours * devices.charge_efficiency[j],
-            self._hours / devices.discharge_efficiency[j],
-        )
-        initially = (self._steps == 0) * devices.initial_e_mwh[j]
-        change: list[Term] = [(1, energy), self._earlier(energy, -1), (-gain, charge), (drain, discharge)]
-        program.constrain(change, initially, initially)
-        missing = self._leeway(self._steps[-1:], violation_weights(self.site)[-1:], self._mw)
-        program.constrain([(1, energy[-1:]), *missing], low=devices.final_e_mwh[j])
-        if (gain < drain).any():
-            self._overlaps[j] = charge, discharge
-            tempting = np.flatnonzero(self.form.exclusive[:, j] & (most_in * most_out > 0))
-            self._either(
-                tempting, charge, most_in, discharge, most_out, None if like is None else like.p_mw[:, j] < 0
-            )
-            # Charge must fit without a discharge beside it, and the reverse; this tightens the relaxation.
-            before = tempting > 0, energy[tempting - 1]
-            room = devices.max_e_mwh[j] - initially[tempting], devices.min_e_mwh[j] - initially[tempting]
-            program.constrain([before, (gain[tempting], charge[tempting])], high=room[0])
-            program.constrain([before, (-drain[tempting], discharge[tempting])], low=room[1])
-
-    def _balance(self) -> None:
-        demand = self.site.steps.demand_mw
-        # What is short cannot charge a battery.
-        most_short = np.maximum(demand + self.tangents.loss_range_mw[1], 0.0) + self._forced_mw()
-        unmet = self._leeway(self._steps, self._hours, self._mw, both=True, most=most_short)
-        self.program.constrain([(1, self.grid), (1, self.p), (-1, self.loss), *unmet], demand, demand)
-
-    def _forced_mw(self) -> Float:
-        """Return what controllable loads and the grid must take."""
-        steps = self.site.steps
-        return np.maximum(-steps.high_mw, 0.0).sum(axis=1) + np.maximum(-steps.grid_high_mw, 0.0)
-
-    def _network(self) -> None:
-        tangents, pinned = self.tangents, self.form.pinned
-        if tangents.network is None:
-            return
-        excess = self._leeway(self._steps, 10 * self.site.scale_mw * self._hours, 0.1)
-        kept, latest, central = tangents.kept, tangents.latest, tangents.central
-        if pinned is None:
-            self._above(kept._replace(offset=kept.offset - kept.overshoot), excess)
-            self._below(central._replace(offset=central.offset + central.undershoot))
+    def _add_device(self, builder: ScheduleBuilder, tangents: Tangents, number: int) -> None:
+        site = builder.site
+        name = site.elements[number].key(site.net)
+        device = DeviceVariables(number, name, p=self._shared.p[:, number], on=self._shared.on[:, number])
+        cost_tangents = tangents.of_devices.get(number)
+        add_curved_cost(builder, name, site.device_costs[number], cost_tangents, device.p, device.on)
+        if site.devices.is_battery[number]:
+            flows = add_battery(builder, device)
+            if flows is not None:
+                self._lossy_batteries[number] = flows
+        elif site.devices.committable[number]:
+            add_commitment(builder, device)
         else:
-            kept = kept.where((kept.column > 0) | ~pinned[kept.step])
-            self._above(kept._replace(offset=kept.offset - kept.overshoot).joined(latest), excess)
-            self._below(latest.where((latest.column == 0) & pinned[latest.step]))
+            add_ramps(builder, device)
 
-    def _above(self, planes: Planes, excess: list[tuple[float, Int]]) -> None:
-        """Keep the loss above its planes, and zero above those of the limits."""
-        loss, limit = planes.where(planes.column == 0), planes.where(planes.column > 0)
-        self.program.constrain([(1, self.loss[loss.step]), (-loss.slope, self.p[loss.step])], low=loss.offset)
-        leeway: list[Term] = [(sign, variables[limit.step]) for sign, variables in excess]
-        self.program.constrain([(-limit.slope, self.p[limit.step]), *leeway], low=limit.offset)
 
-    def _below(self, loss: Planes) -> None:
-        self.program.constrain(
-            [(1, self.loss[loss.step]), (-loss.slope, self.p[loss.step])], high=loss.offset
-        )
+def _add_shared_variables(builder: ScheduleBuilder, tangents: Tangents) -> SiteVariables:
+    """Add the variables that several rules share, with the constant and the linear costs."""
+    site = builder.site
+    step_by_device = np.broadcast_to(builder.steps[:, None], site.shape)
+    p = builder.add_variables(
+        "p",
+        steps=step_by_device,
+        low=site.least_mw,
+        high=site.steps.high_mw,
+        unit=builder.unit_mw,
+        cost=builder.hours[:, None] * [curve.linear for curve in site.device_costs],
+    )
+    on = _add_states(builder, step_by_device)
+    constant_eur = site.fixed_eur + builder.hours * site.exchange_cost.constant
+    one = builder.add_variables("one", low=1, high=1, unit=1, cost=constant_eur)
+    least_loss_mw, most_loss_mw = tangents.loss_range_mw
+    loss = builder.add_variables("loss", low=least_loss_mw, high=most_loss_mw, unit=builder.unit_mw)
+    grid = add_exchange(builder, tangents)
+    return SiteVariables(p, on, one, loss, grid)
 
-    def _leeway(
-        self, steps: Int, weight: Float, unit: float, both: bool = False, most: Float | float = np.inf
-    ) -> list[tuple[float, Int]]:
-        """Return the terms by which an elastic row may be broken."""
-        ways = [(1.0, most), (-1.0, np.inf)][: self.form.elastic * (1 + both)]
-        terms = [(sign, self.program.variables(steps, 0, high, unit)) for sign, high in ways]
-        self.violation += [(weight, variables) for _, variables in terms]
-        return terms
 
-    def _earlier(self, variables: Int, coefficient: float) -> tuple[Float, Int]:
-        """Return the term of the step before, which the first step lacks."""
-        return np.where(self._steps > 0, coefficient, 0.0), np.roll(variables, 1)
-
-    def _recent(self, variables: Int, hours: float) -> Term:
-        """Return the sum over each step and those that began less than some hours before it."""
-        begins = np.cumsum(self._hours) - self._hours
-        oldest = np.minimum(np.searchsorted(begins, begins - hours + 1e-9), self._steps)
-        window = self._steps[:, None] - np.arange((self._steps - oldest).max() + 1)
-        return window >= oldest[:, None], variables[np.maximum(window, 0)]
+def _add_states(builder: ScheduleBuilder, step_by_device: Int) -> Int:
+    """Add `on`, which is free only for a committable unit in a step in which it is available."""
+    site = builder.site
+    if builder.variant.on is None:
+        low = np.where(site.devices.committable, 0.0, 1.0)
+        high = site.steps.available.astype(float)
+    else:
+        low = high = builder.variant.on.round()
+    running_eur = builder.hours[:, None] * [curve.constant for curve in site.device_costs]
+    return builder.add_variables(
+        "on", steps=step_by_device, low=low, high=high, unit=1, cost=running_eur, integer=True
+    )

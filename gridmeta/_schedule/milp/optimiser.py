@@ -1,162 +1,265 @@
-"""The strategy of `auto`: a MILP for the choices and the bound, then linear programs for the curved parts."""
+"""The strategy of `auto`: a MILP for the choices and the bound, then linear programs for the curved parts.
+
+The programs only propose. Each plan is decoded and evaluated like any solver's, and the run keeps the best.
+"""
 
 import dataclasses
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Bool, Float
 from ..._core.ranking import feasible_first_key
 from ..._core.stage import Stage
+from ..._programs.highs import Effort
+from ..._programs.linear import LinearProgram
+from ..._programs.solution import Solution, Status
 from ..decoding.plans import Planner
 from ..site import TOLERANCE
-from .model import Draft, Form, Model
-from .program import Answer, Effort, Matrices
+from .builder import ModelPlan, Variant
+from .model import Model
 from .tangents import Tangents
 from .windows import solve_milp
 
+# Linear relaxations that place tangents before the first MILP. Each is much cheaper than a MILP that
+# chooses on poor tangents and has to be solved again.
 _RELAXATIONS = 3
+# The most MILPs. Each after the first only gains from the tangents that the refinement has added.
 _ATTEMPTS = 3
-_DESCENTS = 15
+# The most linear programs in one refinement. It stops by itself, unless its planes go round in a cycle.
+_REFINEMENTS = 15
+# The nodes of one MILP. Unlike a time limit, this gives the same plan on every machine.
 _NODES = 2_000
-# The gap that ends the search; a short program that is the site itself affords a closer one.
+
+# The relative gap that ends the search. A short program that is the site itself affords a closer one.
 _GAP = 1e-4
 _CLOSE_GAP = 1e-6
 _SHORT_STEPS = 48
+# HiGHS gets this share of the gap; the rest is left for the error of the tangents.
+_GAP_SHARE = 0.5
+# One program gets this share of the time left; the rest is held back for the refinement.
+_TIME_SHARE = 0.7
+# A refinement has converged when the program's cost and the plan's differ by this share.
 _CONVERGED = 2e-6
+
+# HiGHS counts cost and violation in this fraction of one step's typical amount, which keeps the
+# coefficients of the objective well above its tolerances.
+_UNITS_PER_STEP = 100
+# A loss that lies this share of the site's typical power above its planes is wasted on purpose.
+_WASTE = 1e-6
+# The cheapest plan may exceed the least violations by this, in scaled units, lest rounding leave it none.
+_VIOLATION_MARGIN = 1e-8
+
+
+class _Score(NamedTuple):
+    """How good a decoded plan is. The violation is 0 if the plan is feasible."""
+
+    violation: float
+    cost_eur: float
+
+    @staticmethod
+    def of(violation: float, cost_eur: float) -> "_Score":
+        return _Score._make(feasible_first_key(violation, cost_eur, TOLERANCE))
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.violation == 0
+
+
+class _Proposal(NamedTuple):
+    """A program's plan, and the cost that the program expects of it; None if the plan has violations."""
+
+    plan: ModelPlan
+    cost_eur: float | None
 
 
 class Optimiser:
-    """Offers its plans to the search, whose ledger keeps the best. `announce` hears of each better bound."""
+    """One search of a site by linear programs.
 
-    def __init__(self, planner: Planner, search: Stage, announce: Callable[[float], None]) -> None:
-        self.planner, self.site, self.search, self._announce = planner, planner.site, search, announce
-        self.tangents = Tangents(self.site, planner.network)
-        self.bound = -np.inf
-        self._gap = _CLOSE_GAP if self.tangents.is_exact and len(self.site.index) <= _SHORT_STEPS else _GAP
-        self._eur = self.site.scale_mw * self.site.scale_eur_per_mwh * self.site.steps.hours.mean() / 100
-        prices = np.minimum(self.site.steps.buy_eur_per_mwh, self.site.steps.sell_eur_per_mwh)
-        self._exclusive: Bool = (prices < 0)[:, None] & self.site.devices.is_battery
-        self._elastic = False
+    Parameters
+    ----------
+    planner : Planner
+    stage : Stage
+        Evaluates the plans, and keeps the best.
+    on_bound : callable
+        Is given each better lower bound at once, because the stage may halt the search at any evaluation.
+    """
+
+    def __init__(self, planner: Planner, stage: Stage, on_bound: Callable[[float], None]) -> None:
+        site = planner.site
+        self._planner = planner
+        self._site = site
+        self._stage = stage
+        self._on_bound = on_bound
+        self._tangents = Tangents(site, planner.network)
+        self._bound_eur = -np.inf
+        # Set once a relaxation is infeasible: from then on, only the least violation is sought.
+        self._is_infeasible = False
+
+        is_easy = self._tangents.is_exact and site.step_count <= _SHORT_STEPS
+        self._gap = _CLOSE_GAP if is_easy else _GAP
+        mean_hours = site.steps.hours.mean()
+        self._unit_eur = site.scale_mw * site.scale_eur_per_mwh * mean_hours / _UNITS_PER_STEP
+        self._unit_mwh = site.scale_mw * mean_hours / _UNITS_PER_STEP
+
+        # To begin with, a battery needs a binary only where a negative price rewards wasting energy.
+        lowest_price = np.minimum(site.steps.buy_eur_per_mwh, site.steps.sell_eur_per_mwh)
+        self._exclusive: Bool = (lowest_price < 0)[:, None] & site.devices.is_battery
 
     def optimise(self) -> None:
+        """Choose and refine in turn, until the gap is closed or another attempt promises nothing."""
         for attempt in range(_ATTEMPTS):
             before = self._best()
-            with self.search.substage("milp") as stage:
-                draft = self._choose(stage, attempt)
-            if draft is None or self._is_closed():
-                break
-            with self.search.substage("refine") as stage:
-                self._descend(stage, draft)
-            overlapped = draft.overlaps.any()
-            if overlapped:
-                self._exclusive = np.broadcast_to(self.site.devices.is_battery, self.site.shape)
-            stalled = before[0] == 0 and before[1] - self._best()[1] <= self._gap * abs(before[1])
-            if self._is_closed() or (not overlapped and (stalled or self._elastic or self.tangents.is_exact)):
-                break
+            with self._stage.substage("milp") as stage:
+                plan = self._choose(stage, is_first=attempt == 0)
+            if plan is None or self._is_gap_closed():
+                return
+            with self._stage.substage("refine") as stage:
+                self._refine(stage, plan)
+            if self._is_gap_closed():
+                return
+            if plan.overlaps.any():
+                self._exclusive = np.broadcast_to(self._site.devices.is_battery, self._site.shape)
+            elif self._has_stalled_since(before) or self._is_infeasible or self._tangents.is_exact:
+                return
 
     def polish(self, x: Float) -> None:
-        """Find the best power for a plan's commitment."""
-        plan = self.planner.plans(x[None])
-        p_mw, on, grid_mw = plan.p_mw[0], plan.on[0].astype(float), plan.grid_mw[0]
-        loss_mw = grid_mw + p_mw.sum(axis=1) - self.site.steps.demand_mw
-        with self.search.substage("polish") as stage:
-            self._descend(stage, Draft(p_mw, on, grid_mw, loss_mw, np.zeros(p_mw.shape, dtype=bool)))
+        """Find the best power for the commitment of the plan that a solver's point stands for."""
+        decoded = self._planner.decode_one(x)
+        plan = ModelPlan(
+            p_mw=decoded.p_mw,
+            on=decoded.on.astype(float),
+            grid_mw=decoded.grid_mw,
+            loss_mw=decoded.grid_mw + decoded.p_mw.sum(axis=1) - self._site.steps.demand_mw,
+            overlaps=np.zeros(self._site.shape, dtype=bool),
+        )
+        with self._stage.substage("polish") as stage:
+            self._refine(stage, plan)
 
-    def _choose(self, stage: Stage, attempt: int) -> Draft | None:
-        """Solve the MILP. If its relaxed network has led to no feasible plan, do without a bound."""
-        site = self.site
-        for _ in range(0 if attempt or self.tangents.is_exact else _RELAXATIONS):
-            if (draft := self._solve(Form(self._exclusive), relaxed=True)[0]) is not None:
-                self.tangents.refine(*draft[:4])
-        for_plan = attempt > 0 and self._best()[0] > 0 and self.planner.network is not None
-        draft = self._solve(
-            Form(self._exclusive, np.ones(len(site.index), dtype=bool) if for_plan else None)
-        )[0]
-        if draft is None:
+    # The two kinds of step
+
+    def _choose(self, stage: Stage, is_first: bool) -> ModelPlan | None:
+        """Solve the MILP for the commitment and the directions, and return its plan if it has one."""
+        site = self._site
+        variant = Variant(self._exclusive)
+        if is_first and not self._tangents.is_exact:
+            for _ in range(_RELAXATIONS):
+                relaxation = self._propose(variant, relaxed=True)
+                if relaxation is not None:
+                    self._tangents.refine(relaxation.plan)
+        if not is_first and not self._best().is_feasible and self._planner.network is not None:
+            # The lowered planes have led to no feasible plan, so do without a bound.
+            variant = Variant(self._exclusive, pinned_losses=np.ones(site.step_count, dtype=bool))
+
+        proposal = self._propose(variant)
+        if proposal is None:
             stage.note = "no solution within the limits of the search"
-            self._offer(stage, site.steps.high_mw * site.devices.is_renewable, ~site.devices.committable)
-        elif not self._elastic or stage.seconds_left < np.inf:
-            # The ledger ranks violations by the largest, so a rough draft could displace the least in sum.
-            self._offer(stage, draft.p_mw, draft.on > 0.5)
-        return draft
+            renewables_only_mw = np.where(site.devices.is_renewable, site.steps.high_mw, 0.0)
+            self._evaluate(stage, renewables_only_mw, on=~site.devices.committable)
+            return None
+        # The run ranks infeasible plans by their largest violation, so an unrefined one could displace the
+        # one with the least in sum. Under a time limit, though, it may be the only plan that there will be.
+        if not self._is_infeasible or stage.seconds_left < np.inf:
+            self._evaluate(stage, proposal.plan.p_mw, proposal.plan.on > 0.5)
+        return proposal.plan
 
-    def _descend(self, stage: Stage, draft: Draft) -> None:
-        """With the choices fixed, re-linearise until the program's cost is the plan's."""
-        exclusive, pinned, on = (
-            self._exclusive | draft.overlaps,
-            np.zeros(len(draft.on), dtype=bool),
-            draft.on,
-        )
-        self.tangents.refine(*draft[:4])
-        for _ in range(_DESCENTS):
-            found, answer = self._solve(Form(exclusive, pinned, on, like=draft))
-            if found is None:
+    def _refine(self, stage: Stage, plan: ModelPlan) -> None:
+        """With the plan's choices fixed, add tangents and solve again until the program's cost is true."""
+        commitment = plan.on
+        is_on = commitment > 0.5
+        exclusive = self._exclusive | plan.overlaps
+        pinned_losses = np.zeros(self._site.step_count, dtype=bool)
+        self._tangents.refine(plan)
+        for _ in range(_REFINEMENTS):
+            proposal = self._propose(Variant(exclusive, pinned_losses, on=commitment, directions_from=plan))
+            if proposal is None:
                 break
-            draft = found
-            wastes = draft.loss_mw > self.tangents.least_loss_mw(draft.p_mw) + 1e-6 * self.site.scale_mw
-            exclusive, pinned = exclusive | draft.overlaps, pinned | wastes
-            if answer.x is not None and not draft.overlaps.any():
-                cost, violation = self._offer(stage, draft.p_mw, on > 0.5)
-                if violation <= TOLERANCE and abs(cost - answer.value) <= _CONVERGED * self._size(cost):
+            plan = proposal.plan
+            # Where the program wastes energy, in a battery or as a loss, the next one may not.
+            exclusive = exclusive | plan.overlaps
+            pinned_losses = pinned_losses | self._wastes_power(plan)
+            has_overlaps = plan.overlaps.any()
+
+            if proposal.cost_eur is not None and not has_overlaps:
+                score = self._evaluate(stage, plan.p_mw, is_on)
+                error_eur = abs(score.cost_eur - proposal.cost_eur)
+                if score.is_feasible and error_eur <= _CONVERGED * self._size_eur(score.cost_eur):
                     return
-            if not self.tangents.refine(*draft[:4]) and not draft.overlaps.any():
+            has_erred = self._tangents.refine(plan)
+            if not has_erred and not has_overlaps:
                 break
-        self._offer(stage, draft.p_mw, on > 0.5)
+        self._evaluate(stage, plan.p_mw, is_on)
 
-    def _solve(self, form: Form, relaxed: bool = False) -> tuple[Draft | None, Answer]:
-        """Solve the program; if it has no solution, find the cheapest of the least violations."""
-        is_bounding = form.pinned is None
-        if not self._elastic:
-            model, program, unit = self._written(form, relaxed)
-            answer = self._run(program, is_bounding)
-            if not answer.is_infeasible:
-                answer = answer._replace(value=answer.value * self._eur, bound=answer.bound * self._eur)
-                if is_bounding and answer.bound > self.bound:
-                    self.bound = answer.bound
-                    self._announce(self.bound)
-                return None if answer.x is None else model.draft(answer.x * unit), answer
-            self._elastic = is_bounding
-        model, program, unit = self._written(dataclasses.replace(form, elastic=True), relaxed)
-        weights = np.zeros(len(unit))
-        for weight, variables in model.violation:
-            weights[variables] = (
-                weight * unit[variables] / (self.site.scale_mw * self.site.steps.hours.mean() / 100)
-            )
-        least = self._run(program._replace(cost=weights))
+    def _wastes_power(self, plan: ModelPlan) -> Bool:
+        """Return the steps in which the program claims more loss than its planes demand."""
+        return plan.loss_mw > self._tangents.least_loss_mw(plan.p_mw) + _WASTE * self._site.scale_mw
+
+    # Solving programs
+
+    def _propose(self, variant: Variant, relaxed: bool = False) -> _Proposal | None:
+        """Solve a variant, or its elastic version if it is infeasible. None: HiGHS found no point."""
+        if not self._is_infeasible:
+            model = Model(self._site, self._tangents, variant)
+            solution = self._solve(model, self._program(model, relaxed), with_bound=variant.gives_bound)
+            if solution.status is not Status.INFEASIBLE:
+                if variant.gives_bound:
+                    self._raise_bound(solution.bound * self._unit_eur)
+                if solution.x is None:
+                    return None
+                return _Proposal(model.plan(solution.x), solution.objective * self._unit_eur)
+            self._is_infeasible = variant.gives_bound
+        return self._propose_least_violation(variant, relaxed)
+
+    def _propose_least_violation(self, variant: Variant, relaxed: bool) -> _Proposal | None:
+        """Find the least violations, and then the cheapest plan that has no others."""
+        model = Model(self._site, self._tangents, dataclasses.replace(variant, elastic=True))
+        program = self._program(model, relaxed)
+        least = self._solve(model, program._replace(cost=model.violation_mwh / self._unit_mwh))
         if least.x is None:
-            return None, Answer()
-        cheapest = self._run(
-            program._replace(high=np.where(weights > 0, least.x.clip(0) + 1e-8, program.high))
-        )
-        return model.draft((least.x if cheapest.x is None else cheapest.x) * unit), Answer()
+            return None
+        high = np.where(model.violation_mwh > 0, least.x.clip(0) + _VIOLATION_MARGIN, program.high)
+        cheapest = self._solve(model, program._replace(high=high))
+        x = least.x if cheapest.x is None else cheapest.x
+        return _Proposal(model.plan(x), cost_eur=None)
 
-    def _written(self, form: Form, relaxed: bool) -> tuple[Model, Matrices, Float]:
-        model = Model(self.site, self.tangents, form)
-        program, unit = model.program.matrices()
-        return (
-            model,
-            program._replace(cost=program.cost / self._eur, integer=program.integer & (not relaxed)),
-            unit,
-        )
+    def _program(self, model: Model, relaxed: bool) -> LinearProgram:
+        program = model.program._replace(cost=model.program.cost / self._unit_eur)
+        return program.relaxed() if relaxed else program
 
-    def _run(self, program: Matrices, with_bound: bool = False) -> Answer:
-        # Some of the time is held back for the refinement.
-        return solve_milp(program, Effort(self._gap / 2, _NODES, 0.7 * self.search.seconds_left), with_bound)
+    def _solve(self, model: Model, program: LinearProgram, with_bound: bool = False) -> Solution:
+        effort = Effort(_GAP_SHARE * self._gap, _NODES, _TIME_SHARE * self._stage.seconds_left)
+        return solve_milp(program, model.step, effort, with_bound)
 
-    def _offer(self, stage: Stage, p_mw: Float, on: Bool) -> tuple[float, float]:
-        """Return the cost and the violation of the decoded plan."""
-        values = stage.measure(stage.encode(self.planner.encode(p_mw, on))[None])[1]
+    def _raise_bound(self, bound_eur: float) -> None:
+        if bound_eur > self._bound_eur:
+            self._bound_eur = bound_eur
+            self._on_bound(bound_eur)
+
+    # Judging plans
+
+    def _evaluate(self, stage: Stage, p_mw: Float, on: Bool) -> _Score:
+        """Hand a plan to the run, and return the score of what the decoder makes of it."""
+        x = stage.encode(self._planner.encode(p_mw, on))
+        _, values = stage.measure(x[None])
         assert values.inequalities is not None
-        return float(values.objective[0]), float(values.inequalities.max())
+        return _Score.of(float(values.inequalities.max()), float(values.objective[0]))
 
-    def _best(self) -> tuple[float, float]:
-        best = self.search.incumbent
-        return (np.inf, np.inf) if best is None else feasible_first_key(best.violation, best.cost, TOLERANCE)
+    def _best(self) -> _Score:
+        best = self._stage.incumbent
+        if best is None:
+            return _Score(np.inf, np.inf)
+        return _Score.of(best.violation, best.cost)
 
-    def _is_closed(self) -> bool:
-        violation, cost = self._best()
-        return violation == 0 and cost - self.bound <= self._gap * self._size(cost)
+    def _has_stalled_since(self, before: _Score) -> bool:
+        gain_eur = before.cost_eur - self._best().cost_eur
+        return before.is_feasible and gain_eur <= self._gap * abs(before.cost_eur)
 
-    def _size(self, cost: float) -> float:
-        return max(abs(cost), self._eur)
+    def _is_gap_closed(self) -> bool:
+        best = self._best()
+        gap_eur = best.cost_eur - self._bound_eur
+        return best.is_feasible and gap_eur <= self._gap * self._size_eur(best.cost_eur)
+
+    def _size_eur(self, cost_eur: float) -> float:
+        """Return what a relative error is relative to, also for a cost near 0."""
+        return max(abs(cost_eur), self._unit_eur)

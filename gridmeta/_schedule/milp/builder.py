@@ -1,0 +1,187 @@
+"""What the rules of the schedule's MILP are written with: variables that know their step, and common terms."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._core.arrays import Bool, Float, Int
+from ..._programs.linear import LinearBuilder, Term
+from ..constraints import violation_weights
+from ..site import INSTANT_H, Site
+
+# HiGHS counts power in the site's typical power over this, so that its absolute tolerances mean the same
+# on a site of kilowatts as on one of gigawatts.
+_UNITS_PER_TYPICAL_POWER = 10
+
+
+class ModelPlan(NamedTuple):
+    """A plan as the MILP sees it: its losses are those of the tangent planes, and it is not yet decoded."""
+
+    p_mw: Float  # (steps, devices)
+    on: Float  # (steps, devices), fractional in a relaxation
+    grid_mw: Float  # (steps,)
+    loss_mw: Float  # (steps,)
+    overlaps: Bool  # (steps, devices): where a battery charges and discharges at once
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Which variant of the MILP to write.
+
+    Attributes
+    ----------
+    exclusive : ndarray of bool, shape (steps, devices)
+        Where a binary keeps a battery from charging and discharging at once. Elsewhere nothing forbids
+        it, because it pays only when energy is worth less than nothing.
+    pinned_losses : ndarray of bool, shape (steps,), or None
+        None asks for a lower bound: every tangent plane is moved until it cuts off no plan. An array asks
+        for a plan: the latest planes count as they are, and in the marked steps, where wasting power
+        pays, the loss equals its plane.
+    on : ndarray of shape (steps, devices), or None
+        Fixes the commitment.
+    directions_from : ModelPlan or None
+        Fixes, as in this plan, where a battery charges and where the site buys.
+    elastic : bool
+        Whether the balance, some ramps, the final charge and the network's limits may be broken.
+    """
+
+    exclusive: Bool
+    pinned_losses: Bool | None = None
+    on: Float | None = None
+    directions_from: ModelPlan | None = None
+    elastic: bool = False
+
+    @property
+    def gives_bound(self) -> bool:
+        """Whether the variant cuts off no plan, so that its optimum is a lower bound."""
+        return self.pinned_losses is None
+
+
+class OneWayFlow(NamedTuple):
+    """One direction of a flow: its variables, and their upper bounds in MW. Both have the shape (steps,)."""
+
+    variables: Int
+    most_mw: Float
+
+
+class _Violation(NamedTuple):
+    variables: Int
+    weight: Float  # in MWh of unserved energy for each unit of a variable
+
+
+class ScheduleBuilder:
+    """A `LinearBuilder` for one variant of a site's MILP, which also keeps the step of each variable.
+
+    Attributes
+    ----------
+    linear : LinearBuilder
+        Finds a block by its name, and builds the program.
+    steps : ndarray of int
+        The numbers of all steps.
+    hours : ndarray
+        Their lengths.
+    unit_mw : float
+        The unit in which HiGHS sees a power, and in MWh an energy.
+    weights : Constraints
+        What each violation counts as.
+    """
+
+    def __init__(self, site: Site, variant: Variant) -> None:
+        self.site = site
+        self.variant = variant
+        self.linear = LinearBuilder()
+        self.steps = np.arange(site.step_count)
+        self.hours = site.steps.hours
+        self.unit_mw = site.scale_mw / _UNITS_PER_TYPICAL_POWER
+        self.weights = violation_weights(site)
+        self._steps_of_blocks: list[Int] = []
+        self._violations: list[_Violation] = []
+
+    def add_variables(
+        self,
+        name: str,
+        *,
+        low: ArrayLike,
+        high: ArrayLike,
+        unit: float,
+        cost: ArrayLike = 0.0,
+        integer: bool = False,
+        steps: Int | None = None,
+    ) -> Int:
+        """Add a variable for each entry of `steps`, by default for each step, and return their positions."""
+        if steps is None:
+            steps = self.steps
+        self._steps_of_blocks.append(steps.ravel())
+        return self.linear.add_variables(
+            name, steps.shape, low=low, high=high, cost=cost, unit=unit, integer=integer
+        )
+
+    def add_rows(
+        self, name: str, terms: list[Term], *, low: ArrayLike = -np.inf, high: ArrayLike = np.inf
+    ) -> None:
+        """Require ``low <= sum of the terms <= high``."""
+        self.linear.add_rows(name, terms, low=low, high=high)
+
+    def add_equations(self, name: str, terms: list[Term], value: ArrayLike) -> None:
+        """Require ``sum of the terms == value``."""
+        self.linear.add_rows(name, terms, low=value, high=value)
+
+    def add_violation(
+        self, name: str, steps: Int, *, weight: Float, unit: float, most: ArrayLike = np.inf
+    ) -> Int | None:
+        """Add the variables by which rows of the elastic variant may be broken; in any other, return None."""
+        if not self.variant.elastic:
+            return None
+        variables = self.add_variables(name, steps=steps, low=0, high=most, unit=unit)
+        self._violations.append(_Violation(variables, weight))
+        return variables
+
+    def add_either(
+        self, name: str, steps: Int, first: OneWayFlow, second: OneWayFlow, is_first: Bool | None
+    ) -> None:
+        """In these steps, allow only one of two flows above 0. `is_first`, for all steps, fixes which."""
+        low: ArrayLike = 0
+        high: ArrayLike = 1
+        if is_first is not None:
+            low = high = is_first[steps]
+        choice = self.add_variables(name, steps=steps, low=low, high=high, unit=1, integer=True)
+        most_first = first.most_mw[steps]
+        most_second = second.most_mw[steps]
+        self.add_rows(name, [(1, first.variables[steps]), (-most_first, choice)], high=0)
+        self.add_rows(name, [(1, second.variables[steps]), (most_second, choice)], high=most_second)
+
+    def previous(self, coefficient: float, variables: Int) -> Term:
+        """Return the term of the step before, which the first step lacks."""
+        return np.where(self.steps > 0, coefficient, 0.0), np.roll(variables, 1)
+
+    def in_first_step(self, value: float) -> Float:
+        """Return the value in the first step and 0 in the others: what stands in for `previous` there."""
+        return np.where(self.steps == 0, value, 0.0)
+
+    def recent_sum(self, variables: Int, hours: float) -> Term:
+        """Return the sum over each step and those that began less than some hours before it."""
+        begins_h = np.cumsum(self.hours) - self.hours
+        oldest = np.searchsorted(begins_h, begins_h - hours + INSTANT_H)
+        oldest = np.minimum(oldest, self.steps)
+        longest = (self.steps - oldest).max() + 1
+        # Every row has as many entries as the longest; those from before its oldest step count 0 times.
+        earlier = self.steps[:, None] - np.arange(longest)
+        return earlier >= oldest[:, None], variables[np.maximum(earlier, 0)]
+
+    def step_of_variables(self) -> Int:
+        """Return the step that each variable belongs to."""
+        return np.concatenate(self._steps_of_blocks)
+
+    def violation_of_variables(self) -> Float:
+        """Return the MWh of unserved energy that a unit of each variable counts as; 0 for most."""
+        weights = np.zeros(self.linear.variables.size)
+        for violation in self._violations:
+            weights[violation.variables] = violation.weight
+        return weights
+
+
+def optional_term(coefficient: float, variables: Int | None) -> list[Term]:
+    """Return the term of variables that only some variants have, or nothing."""
+    return [] if variables is None else [(coefficient, variables)]

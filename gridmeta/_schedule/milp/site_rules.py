@@ -1,0 +1,108 @@
+"""The rows of the schedule's MILP that belong to the whole site. model.py states their equations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Int
+from ..._programs.linear import Term
+from .builder import OneWayFlow, ScheduleBuilder, optional_term
+from .planes import Planes
+from .tangents import Tangents
+
+# The unit in which HiGHS sees the excess over a network's limit: about the width of a voltage band.
+_UNIT_EXCESS_PU = 0.1
+
+
+class SiteVariables(NamedTuple):
+    """The positions of the variables that several rules share."""
+
+    p: Int  # (steps, devices)
+    on: Int  # (steps, devices)
+    one: Int  # (steps,), fixed at 1: it carries the constant costs, so that each window has its own
+    loss: Int  # (steps,)
+    grid: Int  # (steps,)
+
+
+def add_exchange(builder: ScheduleBuilder, tangents: Tangents) -> Int:
+    """Add the power from the grid, split into what is bought and what is sold; return its variables."""
+    steps = builder.site.steps
+    unit_mw = builder.unit_mw
+    reach_mw = tangents.grid_range_mw()
+    most_in_mw = np.maximum(reach_mw.high, 0.0)
+    most_out_mw = np.maximum(-reach_mw.low, 0.0)
+    buy_eur_per_mw = builder.hours * steps.buy_eur_per_mwh
+    sell_eur_per_mw = builder.hours * steps.sell_eur_per_mwh
+
+    grid = builder.add_variables("grid", low=reach_mw.low, high=reach_mw.high, unit=unit_mw)
+    bought = builder.add_variables("bought", low=0, high=most_in_mw, unit=unit_mw, cost=buy_eur_per_mw)
+    sold = builder.add_variables("sold", low=0, high=most_out_mw, unit=unit_mw, cost=-sell_eur_per_mw)
+    builder.add_equations("exchange", [(1, grid), (-1, bought), (1, sold)], 0)
+
+    # Only where selling earns more than buying costs would the program do both at once.
+    both_pay = (steps.sell_eur_per_mwh > steps.buy_eur_per_mwh) & (most_in_mw * most_out_mw > 0)
+    given = builder.variant.directions_from
+    builder.add_either(
+        "is_buying",
+        np.flatnonzero(both_pay),
+        OneWayFlow(bought, most_in_mw),
+        OneWayFlow(sold, most_out_mw),
+        is_first=None if given is None else given.grid_mw > 0,
+    )
+    return grid
+
+
+def add_balance(builder: ScheduleBuilder, tangents: Tangents, variables: SiteVariables) -> None:
+    """Make the grid and the devices cover the demand and the loss."""
+    steps = builder.site.steps
+    # No more can be short than must be drawn, or the shortage would charge a battery.
+    forced_mw = np.maximum(-steps.high_mw, 0.0).sum(axis=1) + np.maximum(-steps.grid_high_mw, 0.0)
+    most_short_mw = np.maximum(steps.demand_mw + tangents.loss_range_mw.high, 0.0) + forced_mw
+    weights = builder.weights
+    shortage = builder.add_violation(
+        "shortage", builder.steps, weight=weights.shortage, unit=builder.unit_mw, most=most_short_mw
+    )
+    surplus = builder.add_violation("surplus", builder.steps, weight=weights.surplus, unit=builder.unit_mw)
+
+    supply: list[Term] = [
+        (1, variables.grid),
+        (1, variables.p),
+        (-1, variables.loss),
+        *optional_term(1, shortage),
+        *optional_term(-1, surplus),
+    ]
+    builder.add_equations("balance", supply, steps.demand_mw)
+
+
+def add_network(builder: ScheduleBuilder, tangents: Tangents, variables: SiteVariables) -> None:
+    """Hold the loss between its tangent planes, and the planes of the network's limits at or below 0."""
+    planes = tangents.planes
+    if planes is None:
+        return
+    pinned = builder.variant.pinned_losses
+    if pinned is None:
+        floors = planes.kept.lowered()
+        ceilings = planes.central_losses.raised()
+    else:
+        # In a pinned step, an older plane above the latest one would leave the loss no value.
+        older = planes.kept.where(~planes.kept.is_loss | ~pinned[planes.kept.step])
+        floors = older.lowered().joined(planes.latest)
+        ceilings = planes.latest.where(planes.latest.is_loss & pinned[planes.latest.step])
+
+    excess = builder.add_violation(
+        "network_excess", builder.steps, weight=builder.weights.network_limits, unit=_UNIT_EXCESS_PU
+    )
+    loss_floors = floors.where(floors.is_loss)
+    builder.add_rows("loss_floor", _loss_above(loss_floors, variables), low=loss_floors.offset)
+
+    limits = floors.where(~floors.is_loss)
+    margin: list[Term] = [(-limits.slope, variables.p[limits.step])]
+    if excess is not None:
+        margin.append((1, excess[limits.step]))
+    builder.add_rows("network_limits", margin, low=limits.offset)
+    builder.add_rows("loss_ceiling", _loss_above(ceilings, variables), high=ceilings.offset)
+
+
+def _loss_above(planes: Planes, variables: SiteVariables) -> list[Term]:
+    """Return the terms of ``loss - slope @ p`` for each plane."""
+    return [(1, variables.loss[planes.step]), (-planes.slope, variables.p[planes.step])]
