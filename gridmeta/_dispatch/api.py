@@ -7,7 +7,8 @@ from .._core.result import Result
 from .._grid.network.elements import Net
 from .._run.solve import solve_problem
 from ..solvers._base import Solver
-from .formulation import Formulation, Objective
+from .objective import Objective
+from .opf import OptimalPowerFlow
 from .problem import DispatchProblem
 
 
@@ -25,10 +26,50 @@ def dispatch(
     callback: Callback | None = None,
     constraint_handling: str | float = "penalty",
 ) -> Result:
-    """Find the best set points. `result.net` is a copy of the net that holds them, solved by `runpp`.
+    """Find the best set points of a network within its limits: an AC optimal power flow.
 
-    `objective` is "cost", "losses", "voltage_deviation", a dict of weights for these, or a function from
-    the results of n power flows (as `BatchPowerFlow.run` returns them) to n numbers.
+    The net's columns say what is controllable, what the limits are and what power costs, as for `runopp`.
+    Taps and shunts may move in whole steps, and costs may have valve points and prohibited zones.
+    docs/dispatch.md lists the columns.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The network. It is not changed.
+    objective : str, dict or callable, default "cost"
+        "cost", "losses", "voltage_deviation", a dict of weights for these, or a function from the results
+        of n power flows (as `BatchPowerFlow.run` returns them) to n numbers.
+    solver : str or Solver, default "auto"
+        "auto" uses Ipopt, with branch and bound for what is not smooth. Any other searches the controls alone.
+    seed : int, optional
+        Makes the run repeatable.
+    max_evals : int, optional
+        The budget, in power flows. Ipopt's iterations do not count.
+    time_limit : float, optional
+        The seconds after which the search stops. The final check comes on top.
+    polish : bool, default False
+        Refine the solver's best point with Ipopt, or for a function as the objective with a local search.
+    progress : bool, default False
+        Show a progress bar.
+    callback : callable, optional
+        Gets the best point so far after each population, and stops the search by returning True.
+    constraint_handling : {"penalty", "feasibility"} or float, default "penalty"
+        How a solver ranks points that break limits: by a penalty that follows the costs, feasible points
+        first, or by a penalty of this weight.
+
+    Returns
+    -------
+    Result
+        `net` is a copy of the net that holds the set points, solved by `runpp`. The objective, `feasible`
+        and `violations` are read from it. `details` has the tables "set_points", "generation" and
+        "binding_limits".
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> result = gm.dispatch(gm.cases.ieee30(), seed=1)
+    >>> round(result.objective, 2), result.feasible
+    (800.41, True)
     """
     options = Options(seed, max_evals, time_limit, polish, progress, callback, constraint_handling)
     return solve_problem(dispatch_problem(net, objective), solver, options)
@@ -36,7 +77,30 @@ def dispatch(
 
 @spellchecked
 def dispatch_problem(net: Net, objective: Objective = "cost") -> Problem:
-    """Return the dispatch as a Problem, for `solve` and `compare`."""
-    formulation = Formulation(net, objective)
-    formulation.warn()
-    return DispatchProblem(formulation)
+    """Return the dispatch as a Problem, for `solve` and `compare`.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The network. The Problem keeps a copy, so later changes do not reach it.
+    objective : str, dict or callable, default "cost"
+        As for `dispatch`.
+
+    Returns
+    -------
+    Problem
+        Its variables are the controls, and its inequalities the limits in p.u. A result of solving it is
+        checked by `runpp`, like that of `dispatch`.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> problem = gm.dispatch_problem(gm.cases.ieee30(), "losses")
+    >>> problem.names[0]
+    'gen 0 (G2) p_mw'
+    >>> round(gm.solve(problem, seed=1).objective, 2)
+    3.08
+    """
+    opf = OptimalPowerFlow(net, objective)
+    opf.warn()
+    return DispatchProblem(opf)

@@ -1,267 +1,205 @@
-"""The dispatch as a sparse nonlinear program with exact derivatives, for Ipopt through casadi."""
+"""The dispatch as a sparse nonlinear program, which Ipopt solves for one region after another."""
 
-from typing import Any, NamedTuple
-
-import casadi
 import numpy as np
-from scipy import sparse
 
-from .._core.arrays import Complex, Float, Int
-from .._grid.network.elements import label, numbers
-from .._grid.operation.ac_equations import Equations, spline_weights
-from .._grid.powerflow import kernel
-from .._grid.powerflow.devices import Tabulated
-from .._grid.powerflow.starts import ColdStarts
-from .formulation import Formulation
-from .nonsmooth_costs import Rough
+from .._core.arrays import Complex, Float
+from .._grid.operation.ac_block import AcBlock
+from .._grid.operation.control_groups import LEAST_FORWARD_MW
+from .._programs.ipopt import Ipopt
+from .._programs.nonlinear import Bounds, Expression, NonlinearBuilder
+from .._programs.solution import Status
+from .nonsmooth_costs import NonsmoothCost
+from .opf import OptimalPowerFlow
+from .regions import OperatingPoint, Region, Regions
 
-_IPOPT = {
-    "print_level": 0,
-    "sb": "yes",
-    "option_file_name": "",
+_IPOPT_OPTIONS: dict[str, int | float | str] = {
+    # The final check allows 1e-6 p.u., and errors add up along a feeder, so Ipopt must stay well below that.
     "tol": 1e-9,
+    "constr_viol_tol": 1e-9,
+    # Where rounding keeps it from those, it may stop at these.
     "acceptable_tol": 1e-6,
     "acceptable_constr_viol_tol": 1e-8,
-    "constr_viol_tol": 1e-9,
-    "bound_relax_factor": 0.0,
+    "bound_relax_factor": 0.0,  # by default Ipopt widens every bound a little
+    # Fewer would give up on hard networks. More are mostly spent on regions that have no feasible point.
     "max_iter": 400,
     "mu_strategy": "adaptive",
 }
+# The objective is scaled to this slope per unit of a power's variable. Ipopt's tolerances are absolute, so a
+# much smaller one would end it early, and a much larger one would ask for more digits than there are.
+_OBJECTIVE_SLOPE = 10
+
+# The blocks of variables, besides the network's.
+_CONTROLS = "controls"
+_DEVIATION_BOUNDS = "deviation bounds"
+_ENVELOPES = "envelopes"
+# The blocks of parameters.
+_DCLINE_FORWARD = "dcline forward"
+_SLOPES = "envelope slopes"
+_INTERCEPTS = "envelope intercepts"
+_VALVE_SIGNS = "valve signs"
+# The blocks of rows, besides the network's.
+_DEVIATIONS = "deviations"
+_SPANS = "spans"
+_ENVELOPE_LINES = "envelope lines"
 
 
-class Region(NamedTuple):
-    """The part of the problem that one solve covers."""
+class DispatchNlp:
+    """The smooth program of a dispatch. A region changes only its bounds and its parameters.
 
-    low: Float
-    high: Float
-    spans: Float  # (rough powers, 2)
-    forward: Float  # 1 for each dcline that sends from its from end
-    exact: bool = False  # each span is one smooth piece, with its true cost in place of an envelope
+    With controls x, bounds d on the voltage deviations, and an envelope e for each non-smooth cost::
 
+        minimise    weighted (polynomial cost, losses, sum d) + sum_k (e_k + sign_k valve_k sin(phase_k))
+        subject to  the AC block, with x as its inputs
+                    -d <= vm - 1 <= d
+                    e_k >= slope p_k + intercept      for each line of the envelope, times the cost's weight
+                    p_k within its span
 
-class Answer(NamedTuple):
-    region: Region
-    objective: float  # infinite if Ipopt found no optimum
-    x: Float
-    powers: Float  # the rough ones
-    voltage: Complex
-    variables: Float
+    In a relaxed region the envelope covers the valve points too, and sign is 0. In an exact one the sine stands
+    for them, with the sign that makes it positive.
 
+    An `elastic` program minimises the sum of broken limits instead.
 
-class _Casadi:
-    cos, sin, asin, abs = map(staticmethod, (casadi.cos, casadi.sin, casadi.asin, casadi.fabs))
-
-    def __init__(self, forward: Any) -> None:
-        self._forward = forward
-
-    def is_forward(self, p: Any) -> Any:
-        return self._forward
-
-    def weights(self, table: Tabulated, position: Any) -> Any:
-        return spline_weights(self, table, position)
-
-    def take(self, vector: Any, positions: Int) -> Any:
-        return casadi.vec(vector[positions.tolist()]) if len(positions) else casadi.SX(0, 1)
-
-    def join(self, parts: list[Any]) -> Any:
-        return casadi.densify(casadi.vertcat(casadi.SX(0, 1), *parts))
-
-    def times(self, matrix: sparse.csr_array, vector: Any) -> Any:
-        by_column = matrix.tocsc()
-        by_column.sort_indices()
-        pattern = casadi.Sparsity(*matrix.shape, by_column.indptr.tolist(), by_column.indices.tolist())
-        return casadi.densify(casadi.mtimes(casadi.DM(pattern, by_column.data.tolist()), vector))
-
-
-class Program:
-    """Variables: controls, angles, free magnitudes, bounds on rough costs and on voltage deviations.
-
-    An `elastic` program ignores the objective and minimises the sum of broken limits instead.
+    Attributes
+    ----------
+    program : NonlinearProgram
+    network : AcBlock
+    objective_unit : float
+        What 1 of the program's objective, and so of its duals, is in the dispatch's.
+    runs, iterations : int
+        Ipopt's work so far.
     """
 
-    def __init__(self, formulation: Formulation, seconds: float, elastic: bool = False) -> None:
-        self.form, self.elastic = formulation, elastic
-        controls, grid = formulation.controls, formulation.grid
-        self.iterations = self.solves = 0
-        self.links = np.array(
-            [i for i, (key, _) in enumerate(controls.each) if key == "dcline.p_mw"], dtype=int
-        )
-        self.roughs = _roughs(formulation)
-        self._unit = np.where(controls.is_power, formulation.typical_mw, 1.0)
-        self._scale = formulation.marginal * formulation.typical_mw / 10
-        self._loose = np.flatnonzero(~grid.held)
-        self._cold = ColdStarts(formulation.input_map)
-        self._variables: list[tuple[Any, Float, Float]] = []
-        self._rows: list[tuple[Any, Float, Float]] = []
-        self._forward = casadi.SX.sym("forward", len(self.links))
-        self._symbols: Any = _Casadi(self._forward)
-        self._build(seconds)
+    def __init__(self, opf: OptimalPowerFlow, regions: Regions, elastic: bool = False) -> None:
+        self._opf = opf
+        self._regions = regions
+        self._control_unit = np.where(opf.controls.is_power, opf.typical_mw, 1.0)
+        self.objective_unit = opf.objective_per_mw * opf.typical_mw / _OBJECTIVE_SLOPE
+        self.runs = 0
+        self.iterations = 0
 
-    def whole(self) -> Region:
-        low, high = self.form.controls.low, self.form.controls.high
-        spans = np.array([rough.corners[[0, -1]] for rough in self.roughs.values()]).reshape(-1, 2)
-        forward = (high[self.links] > 0) & (
-            (low[self.links] >= 0) | (self.form.input_map.present[self.links] >= 0)
+        builder = NonlinearBuilder()
+        controls = builder.add_variables(_CONTROLS, len(opf.controls)) * self._control_unit
+        forward = builder.add_parameters(_DCLINE_FORWARD, len(regions.dclines))
+        self.network = AcBlock(
+            builder, "base", opf.input_map, controls, opf.constraints, dcline_forward=forward, elastic=elastic
         )
-        return Region(low, high, spans, forward.astype(float))
+        powers = self.network.read(opf.power_forms)
+        objective = self.network.violation if elastic else self._add_smooth_objective(builder, powers)
+        cost_weight = 0.0 if elastic else opf.weights.cost / self.objective_unit
+        for term in regions.nonsmooth:
+            objective += self._add_nonsmooth_cost(builder, term, powers[term.position], cost_weight)
+
+        self.program = builder.build(objective)
+        self._ipopt = Ipopt(self.program, _IPOPT_OPTIONS)
+        positions = np.array([term.position for term in regions.nonsmooth], dtype=int)
+        nonsmooth_powers = self.network.symbols.take(powers, positions)
+        self._evaluate = self.program.evaluator(
+            {"powers": nonsmooth_powers, "vm": self.network.vm, "va": self.network.va}
+        )
+
+    # Building
+
+    def _add_smooth_objective(self, builder: NonlinearBuilder, powers: Expression) -> Expression:
+        opf = self._opf
+        symbols = self.network.symbols
+        deviations = self.network.read(opf.deviation_forms)
+        bounds = builder.add_variables(_DEVIATION_BOUNDS, deviations.numel())
+        builder.add_rows(_DEVIATIONS, symbols.join([bounds - deviations, bounds + deviations]), low=0.0)
+        objective = opf.weights.combine(
+            cost=opf.cost.polynomial(powers, symbols),
+            losses=self.network.read(opf.loss_forms),
+            voltage_deviation=symbols.total(bounds),
+        )
+        return objective / self.objective_unit
+
+    def _add_nonsmooth_cost(
+        self, builder: NonlinearBuilder, term: NonsmoothCost, power: Expression, weight: float
+    ) -> Expression:
+        """Add a term's span and envelope, and return its part of the objective.
+
+        No envelope has more lines than the term has corners, so there are that many rows.
+        """
+        slopes = builder.add_parameters(_SLOPES, len(term.corners))
+        intercepts = builder.add_parameters(_INTERCEPTS, len(term.corners))
+        valve_sign = builder.add_parameters(_VALVE_SIGNS, 1)
+        envelope = builder.add_variables(_ENVELOPES, 1)
+        builder.add_rows(_SPANS, power / self._opf.typical_mw, labels=lambda: [term.name])
+        builder.add_rows(_ENVELOPE_LINES, envelope - weight * (slopes * power + intercepts), low=0.0)
+        if term.valve is None:
+            return envelope
+        sine = self.network.symbols.sin(term.valve.phase_rad(power))
+        return envelope + weight * valve_sign * term.valve.eur * sine
+
+    # Solving
 
     def start(self, x: Float, voltage: Complex | None = None) -> Float:
         """Return the variables for these controls; by default with the voltages of the unloaded network."""
-        input_map = self.form.input_map
-        features = input_map.features(np.where(self.form.controls.is_integer, x.round(), x)[None])
-        angle = self._cold.angles(features, loaded=False)[0]
-        vm = np.ones(len(angle)) if voltage is None else np.abs(voltage)
-        angle += 0.0 if voltage is None else np.angle(voltage * np.exp(-1j * angle))
-        known = np.concatenate([x / self._unit, angle[: input_map.grid.free], vm[self._loose]])
-        return np.append(known, np.zeros(len(self._low) - len(known)))
+        # A tap table has values only at whole positions.
+        network_start = self.network.start(self._opf.controls.rounded(x), voltage)
+        return self.program.point({_CONTROLS: x / self._control_unit, **network_start})
 
-    def solve(self, region: Region, start: Float) -> Answer:
-        low, high, count = self._low.copy(), self._high.copy(), len(self._unit)
-        x_low, x_high, links = region.low.copy(), region.high.copy(), self.links
-        x_low[links] = np.where(region.forward, np.clip(1e-9, x_low[links], x_high[links]), x_low[links])
-        x_high[links] = np.where(region.forward, x_high[links], np.clip(0.0, x_low[links], x_high[links]))
-        low[:count], high[:count] = x_low / self._unit, x_high / self._unit
-        parameters, row_low, row_high = self._rough_data(region)
-        found = self._solver(x0=start, p=parameters, lbx=low, ubx=high, lbg=row_low, ubg=row_high)
-        stats = self._solver.stats()
-        if stats["return_status"] == "NonIpopt_Exception_Thrown":  # casadi swallows Ctrl-C
-            raise KeyboardInterrupt
-        self.iterations, self.solves = self.iterations + stats["iter_count"], self.solves + 1
-        variables = found["x"].full().ravel()
-        powers, vm, va = (part.full().ravel() for part in self._readout(variables, parameters))
-        objective = float(found["f"]) * self._scale if stats["success"] else np.inf
-        x = np.clip(variables[:count] * self._unit, x_low, x_high)
-        return Answer(region, objective, x, powers, vm * np.exp(1j * va), variables)
+    def solve(self, region: Region, start: Float, seconds: float) -> OperatingPoint:
+        """Run Ipopt on a region, from these values of all variables."""
+        controls = self.program.variables[_CONTROLS]
+        low, high = self._control_bounds(region)
+        bounds = self.program.bounds.copy()
+        bounds.low[controls] = low / self._control_unit
+        bounds.high[controls] = high / self._control_unit
 
-    def _new(self, count: int, low: Float | float = -np.inf, high: Float | float = np.inf) -> Any:
-        self._variables.append((casadi.SX.sym("z", count), np.full(count, low), np.full(count, high)))
-        return self._variables[-1][0]
+        named_parameters = {_DCLINE_FORWARD: region.forward.astype(float)}
+        if self._regions.nonsmooth:
+            named_parameters |= self._set_envelopes(region, bounds)
+        parameters = self.program.parameter_values(named_parameters)
 
-    def _require(self, rows: Any, low: Float | float, high: Float | float) -> None:
-        self._rows.append((rows, np.full(rows.numel(), low), np.full(rows.numel(), high)))
+        solution = self._ipopt.solve(start, parameters=parameters, bounds=bounds, seconds=seconds)
+        self.runs += 1
+        self.iterations += solution.work
 
-    def _build(self, seconds: float) -> None:
-        form, grid, symbols = self.form, self.form.grid, self._symbols
-        equations = Equations(symbols, form.input_map, self._new(len(self._unit)) * self._unit)
-        near_va = self._cold.angles(form.input_map.present_features[None], loaded=False)[0]
-        va = symbols.join([self._new(grid.free), near_va[grid.free :]])
-        low, high = (limit[self._loose] for limit in form.limits.node_vm_pu())
-        sizes = self._new(
-            len(self._loose), *((0.05, np.inf) if self.elastic else (np.fmax(low, 0.05), np.fmax(high, low)))
-        )
-        source = np.arange(grid.nodes)
-        source[self._loose] = grid.nodes + np.arange(len(self._loose))
-        vm = symbols.take(symbols.join([equations.node(kernel.VM_SET), sizes]), source)
-        equations.connect(vm, va, near_va)
-        self._require(symbols.join(list(equations.balances())), 0.0, 0.0)
-        broken = self._limit(equations)
-        powers = equations.read(form.tariff.forms)
-        rough_powers = symbols.take(powers, np.array(list(self.roughs), dtype=int))
-        objective = broken if self.elastic else self._objective(equations, powers)
-        rough_cost, lines = self._rough_cost(rough_powers)
-        variables, self._low, self._high = self._joined(self._variables)
-        rows, self._row_low, self._row_high = self._joined(self._rows)
-        parameters = symbols.join([self._forward, lines])
-        program = {"x": variables, "p": parameters, "f": casadi.densify(objective + rough_cost), "g": rows}
-        ipopt = _IPOPT | ({"max_wall_time": max(seconds, 1e-3)} if np.isfinite(seconds) else {})
-        quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
-        self._solver = casadi.nlpsol(
-            "dispatch", "ipopt", program, {"ipopt": ipopt, "inputs_check": False, **quiet}
-        )
-        self._readout = casadi.Function("readout", [variables, parameters], [rough_powers, vm, va])
-
-    def _joined(self, parts: list[tuple[Any, Float, Float]]) -> tuple[Any, Float, Float]:
-        symbols, low, high = zip(*parts, strict=True)
-        return self._symbols.join(list(symbols)), np.concatenate(low), np.concatenate(high)
-
-    def _limit(self, equations: Equations) -> Any:
-        """Require the limits; in an elastic program, return the sum of their excesses."""
-        rule, grid = self.form.rules, self.form.grid
-        rows, low, high = equations.rules(rule)
-        if self.elastic:
-            over, under = self._new(len(low), 0.0), self._new(len(low), 0.0)
-            self._require(rows - over + under, low, high)
-            return casadi.sum1(over + under)
-        # Voltage limits are bounds already, and the check judges what no variable can change.
-        is_voltage = np.bincount(rule.forms.row, rule.forms.slot // grid.nodes == kernel.VM, len(low)) > 0
-        depends = np.array(casadi.which_depends(rows, self._joined(self._variables)[0], 1, True), dtype=bool)
-        kept = np.flatnonzero(depends & ~is_voltage)
-        self._require(self._symbols.take(rows, kept), low[kept], high[kept])
-        return 0.0
-
-    def _objective(self, equations: Equations, powers: Any) -> Any:
-        form, tariff, weights = self.form, self.form.tariff, self.form.weights
-        cost = casadi.sum1((powers * tariff.quadratic + tariff.linear) * powers) + tariff.constant.sum()
-        deviation = equations.read(form.deviations)
-        size = self._new(deviation.numel())
-        self._require(self._symbols.join([size - deviation, size + deviation]), 0.0, np.inf)
-        total = weights["cost"] * cost + weights["losses"] * equations.read(form.losses)
-        return (total + weights["voltage_deviation"] * casadi.sum1(size)) / self._scale
-
-    def _rough_cost(self, powers: Any) -> tuple[Any, Any]:
-        """Add the last rows: for each rough power its span, and lines under its cost. Return their parameters too."""
-        total, parameters = 0.0, []
-        factor = 0.0 if self.elastic else self.form.weights["cost"] / self._scale
-        for i, rough in enumerate(self.roughs.values()):
-            count = len(rough.corners)
-            slope, intercept, sign = (
-                casadi.SX.sym("slope", count),
-                casadi.SX.sym("intercept", count),
-                casadi.SX.sym("sign"),
-            )
-            bound = self._new(1)
-            self._require(powers[i] / self.form.typical_mw, 0.0, 0.0)
-            self._require(bound - factor * (slope * powers[i] + intercept), 0.0, np.inf)
-            total += bound
-            if rough.valve:
-                total += (
-                    factor
-                    * sign
-                    * rough.valve.eur
-                    * casadi.sin((powers[i] - rough.valve.min_p_mw) * rough.valve.rad_per_mw)
-                )
-            parameters += [slope, intercept, sign]
-        return total, self._symbols.join(parameters)
-
-    def _rough_data(self, region: Region) -> tuple[Float, Float, Float]:
-        parameters, low, high = [region.forward], [], []
-        for rough, span in zip(self.roughs.values(), region.spans, strict=True):
-            lines, padded = rough.envelope(span, not region.exact), np.zeros((len(rough.corners), 2))
-            padded[: len(lines)] = lines
-            parameters += [*padded.T, np.array([region.exact * rough.valve_sign(span)])]
-            low += [
-                span[0] / self.form.typical_mw,
-                *np.where(np.arange(len(padded)) < len(lines), 0.0, -np.inf),
-            ]
-            high += [span[1] / self.form.typical_mw, *np.full(len(padded), np.inf)]
-        fixed = len(self._row_low) - len(low)
-        return (
-            np.concatenate(parameters),
-            np.append(self._row_low[:fixed], low),
-            np.append(self._row_high[:fixed], high),
+        assert solution.x is not None
+        values = self._evaluate(solution.x, parameters)
+        is_optimal = solution.status is Status.OPTIMAL
+        return OperatingPoint(
+            region=region,
+            objective=solution.objective * self.objective_unit if is_optimal else np.inf,
+            x=np.clip(solution.x[controls] * self._control_unit, low, high),
+            nonsmooth_powers=values["powers"],
+            voltage=values["vm"] * np.exp(1j * values["va"]),
+            variables=solution.x,
         )
 
+    def _control_bounds(self, region: Region) -> tuple[Float, Float]:
+        """Return the region's bounds, with each dcline's power kept to its direction."""
+        low = region.low.copy()
+        high = region.high.copy()
+        forward = self._regions.dclines[region.forward]
+        backward = self._regions.dclines[~region.forward]
+        low[forward] = np.clip(LEAST_FORWARD_MW, low[forward], high[forward])
+        high[backward] = np.clip(0.0, low[backward], high[backward])
+        return low, high
 
-def _roughs(form: Formulation) -> dict[int, Rough]:
-    """Return the non-smooth terms that some control can change, by their column of the tariff."""
-    tariff, controls, net = form.tariff, form.controls, form.grid.net
-    valves, curves = (tariff.valves, tariff.curves) if form.weights["cost"] else ({}, {})
-    bounds: dict[Any, Any] = dict(
-        zip(controls.each, zip(controls.low, controls.high, strict=True), strict=True)
-    )
-    found = {}
-    for i in sorted({*valves, *curves, *tariff.zones}):
-        table, row, column = tariff.powers[i]
-        is_slack = table == "ext_grid" or (table == "gen" and net.gen["slack"].iat[row])
-        span = np.array(bounds.get((f"{table}.{column}", row), (-controls.reach_mw, controls.reach_mw)))
-        if is_slack and column == "p_mw":
-            given = [numbers(net, table, f"{side}_p_mw")[row] for side in ("min", "max")]
-            span = np.where(np.abs(given) < 1e8, given, span)
-        elif table == "dcline":
-            span = np.array([-controls.reach_mw, controls.reach_mw])
-        elif (f"{table}.{column}", row) not in bounds and (
-            column == "p_mw" or table not in ("gen", "ext_grid")
-        ):
-            continue
-        found[i] = Rough(label(net, table, row), span, valves.get(i), curves.get(i), tariff.zones.get(i))
-    return found
+    def _set_envelopes(self, region: Region, bounds: Bounds) -> dict[str, Float]:
+        """Write the region's spans into the bounds, and return the parameters of its envelopes.
+
+        The rows that an envelope has no line for lose their bound.
+        """
+        slopes: list[float] = []
+        intercepts: list[float] = []
+        is_spare: list[bool] = []
+        valve_signs = []
+        for term, span in zip(self._regions.nonsmooth, region.spans, strict=True):
+            lines = term.envelope(span, with_valve=not region.exact)
+            spare_rows = len(term.corners) - len(lines)
+            slopes += [line.slope for line in lines] + [0.0] * spare_rows
+            intercepts += [line.intercept for line in lines] + [0.0] * spare_rows
+            is_spare += [False] * len(lines) + [True] * spare_rows
+            valve_signs.append(term.valve_sign(span) if region.exact else 0.0)
+
+        rows = self.program.rows
+        bounds.row_low[rows[_SPANS]] = [span.low / self._opf.typical_mw for span in region.spans]
+        bounds.row_high[rows[_SPANS]] = [span.high / self._opf.typical_mw for span in region.spans]
+        bounds.row_low[rows[_ENVELOPE_LINES][is_spare]] = -np.inf
+        return {
+            _SLOPES: np.array(slopes),
+            _INTERCEPTS: np.array(intercepts),
+            _VALVE_SIGNS: np.array(valve_signs),
+        }

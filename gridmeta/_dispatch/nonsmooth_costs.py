@@ -1,91 +1,181 @@
-"""The non-smooth part of one power's cost: valve points, corners of a curve, and prohibited zones."""
+"""What Ipopt cannot take as it is: valve points, the corners of piecewise linear costs, and prohibited zones."""
+
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.arrays import Float
 from .._core.errors import InputError
-from .._grid.operation.costs import PiecewiseLinear, ValvePoint
+from .._grid.network.elements import label
+from .._grid.operation.controls import NO_LIMIT, Control
+from .._grid.operation.costs import CostCurve, Line, Power, ValvePoint
+from .._grid.operation.limit_groups import stated_range
+from .opf import OptimalPowerFlow
 
-_MAX_CUSPS = 200
-_EDGE = 1e-7  # relative to the range: nearer than this to a corner counts as on it
+# Each valve point is a row of the program. A real unit has a handful, so more than this is a fault in the data.
+_MAX_VALVE_POINTS = 200
+# A power this near to a zone's edge, relative to its size, counts as on the edge. With less, Ipopt's own
+# tolerance would put it inside; with more, the final check might find the zone broken.
+_EDGE_TOLERANCE = 1e-7
 
 
-class Rough:
-    """Between two corners the cost is concave or forbidden, so its convex envelope runs through corners."""
+class Span(NamedTuple):
+    """A closed range of one power, in MW or Mvar."""
 
-    def __init__(
-        self,
-        name: str,
-        span: Float,
-        valve: ValvePoint | None,
-        curve: PiecewiseLinear | None,
-        zones: Float | None,
-    ) -> None:
-        self.valve, self.curve = valve, curve
-        self.zones = np.empty((0, 2)) if zones is None else zones
-        corners = [span, self.zones.ravel(), np.empty(0) if curve is None else curve.power]
-        if valve is not None:
-            period = np.pi / valve.rad_per_mw
-            first, last = np.floor((span - valve.min_p_mw) / period)
-            if last - first > _MAX_CUSPS:
-                raise InputError(
-                    f"{name} has over {_MAX_CUSPS} valve points. Check max_p_mw and valve_rad_per_mw."
-                )
-            corners.append(valve.min_p_mw + period * np.arange(first, last + 1))
-        points = np.unique(np.concatenate(corners))
-        points = points[(span[0] <= points) & (points <= span[1])]
-        allowed = points[[not self.forbids(point, 0.0) for point in points]]
-        if not len(allowed):
+    low: float
+    high: float
+
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
+
+    def distance_to(self, power: float) -> float:
+        return max(self.low - power, power - self.high, 0.0)
+
+
+class NonsmoothCost:
+    """The valve points, the piecewise linear cost and the prohibited zones of one power.
+
+    A corner is an end of the power's range, a valve point, a corner of the piecewise cost or the edge of a
+    zone. Between two corners the cost is concave or prohibited, so its convex envelope runs through corners.
+
+    Attributes
+    ----------
+    position : int
+        That of the power in `OptimalPowerFlow.powers`.
+    corners : ndarray
+        The corners that are allowed, rising.
+    """
+
+    def __init__(self, name: str, position: int, span: Span, curve: CostCurve, zones: Float) -> None:
+        self.name = name
+        self.position = position
+        self.valve = curve.valve
+        self._piecewise = curve.piecewise
+        self._zones = [Span(start, end) for start, end in zones.tolist()]
+
+        candidates = [np.array(span), zones.ravel()]
+        if self._piecewise is not None:
+            candidates.append(self._piecewise.power)
+        if self.valve is not None:
+            candidates.append(_valve_points(name, self.valve, span))
+        points = np.unique(np.concatenate(candidates))
+        points = points[(span.low <= points) & (points <= span.high)]
+        self.corners: Float = points[[self._zone_around(point) is None for point in points]]
+        if not len(self.corners):
             raise InputError(f"{name}: prohibited_zones_mw covers its whole range. Narrow the zones.")
-        self.corners: Float = allowed
-        self.slack_mw = _EDGE * min(np.ptp(span), 1 + np.abs(allowed[len(allowed) // 2]))
 
-    def forbids(self, power: float, slack_mw: float) -> bool:
-        return bool(((self.zones[:, 0] + slack_mw < power) & (power < self.zones[:, 1] - slack_mw)).any())
+        median_corner = self.corners[len(self.corners) // 2]
+        self._edge_tolerance_mw = _EDGE_TOLERANCE * min(span.high - span.low, 1 + abs(median_corner))
+
+    @property
+    def whole_span(self) -> Span:
+        """From the least allowed power to the greatest."""
+        return Span(self.corners[0], self.corners[-1])
 
     def cost(self, power: Float, with_valve: bool = True) -> Float:
-        valve = self.valve(power) if self.valve and with_valve else 0.0
-        return 0.0 * power + valve + (self.curve(power) if self.curve else 0.0)
+        """Return the cost, without the polynomial."""
+        cost = np.zeros_like(power)
+        if self.valve is not None and with_valve:
+            cost = cost + self.valve(power)
+        if self._piecewise is not None:
+            cost = cost + self._piecewise(power)
+        return cost
 
-    def envelope(self, span: Float, with_valve: bool) -> Float:
-        """Return (slope, intercept) of the lines whose maximum is the convex envelope over the span."""
-        points = np.unique([*span, *self.corners[(span[0] < self.corners) & (self.corners < span[1])]])
-        costs, lines, at = self.cost(points, with_valve), [], 0
-        while at < len(points) - 1:
-            slopes = (costs[at + 1 :] - costs[at]) / (points[at + 1 :] - points[at])
-            lines.append((slopes.min(), costs[at] - slopes.min() * points[at]))
-            at += len(slopes) - int(slopes[::-1].argmin())
-        return np.array(lines or [(0.0, costs[0])])
+    def envelope(self, span: Span, with_valve: bool = True) -> list[Line]:
+        """Return the lines whose maximum is the convex envelope of the cost over the span."""
+        inner_corners = self.corners[(span.low < self.corners) & (self.corners < span.high)]
+        points = np.unique([span.low, span.high, *inner_corners])
+        costs = self.cost(points, with_valve)
+        if len(points) == 1:
+            return [Line(0.0, costs[0])]
 
-    def gap(self, span: Float, power: float) -> float:
-        """Return by how much the envelope understates the cost here; infinity inside a zone."""
-        if self.forbids(power, self.slack_mw):
+        # From each point of the lower hull, go on to the farthest of those that the least slope reaches.
+        lines = []
+        here = 0
+        while here < len(points) - 1:
+            slopes = (costs[here + 1 :] - costs[here]) / (points[here + 1 :] - points[here])
+            least = slopes.min()
+            lines.append(Line(least, costs[here] - least * points[here]))
+            here += len(slopes) - int(slopes[::-1].argmin())
+        return lines
+
+    def gap(self, span: Span, power: float) -> float:
+        """Return by how much the envelope over the span understates the cost here; infinity inside a zone."""
+        if self._zone_around(power, self._edge_tolerance_mw) is not None:
             return np.inf
-        slope, intercept = self.envelope(span, True).T
-        return float(self.cost(np.array([power]))[0] - (slope * power + intercept).max())
+        relaxed_cost = max(line.slope * power + line.intercept for line in self.envelope(span))
+        return float(self.cost(np.array([power]))[0] - relaxed_cost)
 
-    def split(self, span: Float, power: float) -> list[Float]:
+    def split(self, span: Span, power: float) -> list[Span]:
         """Cut the span at the power, or cut out the zone around it."""
-        edges = next((zone for zone in self.zones if zone[0] < power < zone[1]), (power, power))
-        return [
-            part
-            for part in (np.array([span[0], edges[0]]), np.array([edges[1], span[1]]))
-            if part[0] <= part[1]
-        ]
+        cut = self._zone_around(power) or Span(power, power)
+        parts = [Span(span.low, cut.low), Span(cut.high, span.high)]
+        return [part for part in parts if part.low <= part.high]
 
-    def smooth_piece(self, power: float) -> Float:
-        """Return the allowed span between corners that is nearest to the power."""
-        spans = [
-            *zip(self.corners, self.corners[1:], strict=False),
-            *zip(self.corners, self.corners, strict=True),
-        ]
-        allowed = [span for span in spans if not self.forbids(np.mean(span), 0.0)]
-        return np.array(min(allowed, key=lambda span: max(span[0] - power, power - span[1], 0.0)))
+    def smooth_piece(self, power: float) -> Span:
+        """Return the allowed span between two neighbouring corners, or the lone corner, nearest to the power."""
+        pieces = [Span(low, high) for low, high in pairwise(self.corners)]
+        pieces += [Span(corner, corner) for corner in self.corners]
+        allowed = [piece for piece in pieces if self._zone_around(piece.middle) is None]
+        return min(allowed, key=lambda piece: piece.distance_to(power))
 
-    def valve_sign(self, span: Float) -> float:
-        """Return the sign that turns the sine into its absolute value on a smooth piece."""
-        return (
-            float(np.sign(np.sin((span.mean() - self.valve.min_p_mw) * self.valve.rad_per_mw)))
-            if self.valve
-            else 0.0
+    def valve_sign(self, piece: Span) -> float:
+        """Return the sign that turns the valve's sine into its absolute value on a smooth piece."""
+        if self.valve is None:
+            return 0.0
+        return float(np.sign(np.sin(self.valve.phase_rad(piece.middle))))
+
+    def _zone_around(self, power: float, margin_mw: float = 0.0) -> Span | None:
+        """Return the zone that has the power inside it by more than the margin, if there is one."""
+        for zone in self._zones:
+            if zone.low + margin_mw < power < zone.high - margin_mw:
+                return zone
+        return None
+
+
+def nonsmooth_costs(opf: OptimalPowerFlow) -> list[NonsmoothCost]:
+    """Return the non-smooth terms of the powers that some control can change."""
+    position_of_control = {control: i for i, control in enumerate(opf.controls.each)}
+    terms = []
+    for position, power in enumerate(opf.powers):
+        curve = opf.cost.curves[position] if opf.weights.cost else CostCurve()
+        if curve.valve is None and curve.piecewise is None and position not in opf.zones:
+            continue
+        span = _span_of(opf, power, position_of_control.get(Control(power.key, power.row)))
+        if span is not None:
+            name = label(opf.grid.net, power.table, power.row)
+            zones = opf.zones.get(position, np.empty((0, 2)))
+            terms.append(NonsmoothCost(name, position, span, curve, zones))
+    return terms
+
+
+def _span_of(opf: OptimalPowerFlow, power: Power, control: int | None) -> Span | None:
+    """Return a finite range for a power, which may be the control at this position; None if it is fixed."""
+    net = opf.grid.net
+    controls = opf.controls
+    within_reach = Span(-controls.reach_mw, controls.reach_mw)
+    is_slack = power.table == "ext_grid" or (power.table == "gen" and net.gen["slack"].iat[power.row])
+    if is_slack and power.column == "p_mw":
+        stated = stated_range(net, power.table, "p_mw")
+        bounds = np.array([stated.low[power.row], stated.high[power.row]])
+        low, high = np.where(np.abs(bounds) < NO_LIMIT, bounds, within_reach)
+        return Span(low, high)
+    if power.table == "dcline":  # priced at its from end, which differs from the set point by the losses
+        return within_reach
+    if control is not None:
+        return Span(controls.low[control], controls.high[control])
+    follows_power_flow = power.column == "q_mvar" and power.table in ("gen", "ext_grid")
+    return within_reach if follows_power_flow else None
+
+
+def _valve_points(name: str, valve: ValvePoint, span: Span) -> Float:
+    """Return the zeros of the valve's sine, from the last one before the span to the last one in it."""
+    period_mw = np.pi / valve.rad_per_mw
+    first, last = np.floor((np.array(span) - valve.min_p_mw) / period_mw)
+    if last - first > _MAX_VALVE_POINTS:
+        raise InputError(
+            f"{name} has over {_MAX_VALVE_POINTS} valve points. Check max_p_mw and valve_rad_per_mw."
         )
+    return valve.min_p_mw + period_mw * np.arange(first, last + 1)

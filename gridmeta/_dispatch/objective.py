@@ -1,101 +1,135 @@
-"""The priced powers of a dispatch, and the zones that they must avoid."""
+"""What a dispatch minimises, written once for populations, for casadi and for Pyomo."""
 
-from typing import Any, TypeVar
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .._core.arrays import Float
-from .._core.errors import InputError
-from .._grid.network.elements import Net, label
+from .._core.errors import InputError, unknown
 from .._grid.operation.controls import Controls
-from .._grid.operation.costs import Costs, Power
-from .._grid.operation.rules import Readings
+from .._grid.operation.costs import CostCurve, Power
+from .._grid.operation.set_points import INJECTION_SIGN
 
-T = TypeVar("T")
+# A name, weights by name, or a function from the results of n power flows to n numbers.
+Objective = str | Mapping[str, float] | Callable[[Any], Any]
 
 
-class Tariff:
-    """One column for each live power that has a cost or a prohibited zone."""
+class Algebra(Protocol):
+    """The operations on a vector that the objective needs, besides element-wise arithmetic."""
 
-    def __init__(self, readings: Readings, controls: Controls) -> None:
-        net = controls.net
-        costs, zones = Costs(net), _zones(net)
-        self.is_default = not (costs.polynomials or costs.curves)
-        if self.is_default:
-            costs.polynomials = _unit_costs(controls)
-        powers = list(dict.fromkeys([*costs.polynomials, *costs.curves, *zones]))
-        self.powers = [power for power, live in zip(powers, readings.is_live(powers), strict=True) if live]
-        self.forms = readings.powers(self.powers)
-        terms = [costs.polynomials.get(power, np.zeros(3)) for power in self.powers]
-        self.constant, self.linear, self.quadratic = np.reshape(terms, (-1, 3)).T.copy()
-        self.valves, self.curves = self._by_column(costs.valves), self._by_column(costs.curves)
-        self.zones = self._by_column(zones)
-        self._fixed = float(self.constant.sum())
+    def entry(self, vector: Any, position: int) -> Any: ...
+    def total(self, vector: Any) -> Any: ...
+    def dot(self, vector: Any, weights: Float) -> Any: ...
+    def abs(self, x: Any) -> Any: ...
+    def sin(self, x: Any) -> Any: ...
 
-    def _by_column(self, terms: dict[Power, T]) -> dict[int, T]:
-        return {i: terms[power] for i, power in enumerate(self.powers) if power in terms}
 
-    def cost(self, power: Float) -> Float:
-        total = (power * power) @ self.quadratic + power @ self.linear + self._fixed
-        for terms in (self.valves, self.curves):
-            for i, term in terms.items():
-                total += term(power[:, i])
-        return total
+class _Populations:
+    """A vector is an array of shape (n, entries), and a number one of shape (n,)."""
 
-    def depths_mw(self, power: Float) -> Float:
-        """Return how far each power lies inside each of its zones; negative outside."""
-        depths = [np.minimum(power[:, [i]] - z[:, 0], z[:, 1] - power[:, [i]]) for i, z in self.zones.items()]
-        return np.hstack([np.empty((len(power), 0)), *depths])
+    abs = staticmethod(np.abs)
+    sin = staticmethod(np.sin)
 
-    def marginal(self, typical_mw: float) -> float:
-        """Return a typical price per MW, to scale by."""
-        slopes = np.abs(self.linear) + 2 * np.abs(self.quadratic) * typical_mw
-        for i, curve in self.curves.items():
-            slopes[i] += np.abs(np.diff(curve.eur) / np.diff(curve.power)).max()
-        for i, valve in self.valves.items():
+    def entry(self, vector: Float, position: int) -> Float:
+        return vector[:, position]
+
+    def total(self, vector: Float) -> Float:
+        return vector.sum(axis=1)
+
+    def dot(self, vector: Float, weights: Float) -> Float:
+        return vector @ weights
+
+
+POPULATIONS: Algebra = _Populations()
+
+
+class Weights(NamedTuple):
+    """The objective is the weighted sum of the cost per hour, the losses in MW and the deviation in p.u."""
+
+    cost: float = 0.0
+    losses: float = 0.0
+    voltage_deviation: float = 0.0
+
+    def combine(self, *, cost: Any, losses: Any, voltage_deviation: Any) -> Any:
+        """Return the objective, of numbers, arrays or symbols. A term without weight is not looked at."""
+        terms = [(self.losses, losses), (self.cost, cost), (self.voltage_deviation, voltage_deviation)]
+        first, *others = (weight * term for weight, term in terms if weight)
+        return sum(others, start=first)
+
+
+def read_weights(objective: object) -> Weights:
+    """Return the weights for an objective's name, or for a dict of weights by name."""
+    given = {objective: 1.0} if isinstance(objective, str) else objective
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"objective is {objective!r}. Give a name, a dict of weights by name, or a function."
+        )
+    for name, weight in given.items():
+        if name not in Weights._fields:
+            raise unknown("objective", name, Weights._fields)
+        if not (isinstance(weight, numbers.Real) and 0 <= float(weight) < np.inf):
+            raise InputError(f"The weight of {name} is {weight!r}. Give a number of at least 0.")
+    if not any(given.values()):
+        raise InputError("All weights of the objective are zero. Give one above 0.")
+    return Weights(**{name: float(weight) for name, weight in given.items()})
+
+
+def voltage_deviation(deviations_pu: Any, algebra: Algebra) -> Any:
+    """Return the sum of |vm - 1|, given vm - 1."""
+    return algebra.total(algebra.abs(deviations_pu))
+
+
+class TotalCost:
+    """The sum of the cost curves of a vector of powers, per hour.
+
+    ``sum_i constant_i + linear_i p_i + quadratic_i p_i^2 + valve_i(p_i) + piecewise_i(p_i)``
+
+    The polynomials are summed as two products of vectors, since a population would be slow curve by curve.
+    """
+
+    def __init__(self, curves: list[CostCurve]) -> None:
+        self.curves = curves
+        self._constant = float(np.sum([curve.constant for curve in curves]))
+        self._linear = np.array([curve.linear for curve in curves])
+        self._quadratic = np.array([curve.quadratic for curve in curves])
+        self._valves = {i: curve.valve for i, curve in enumerate(curves) if curve.valve}
+        self._piecewise = {i: curve.piecewise for i, curve in enumerate(curves) if curve.piecewise}
+
+    def __call__(self, powers: Any, algebra: Algebra) -> Any:
+        cost = self.polynomial(powers, algebra)
+        for i, valve in self._valves.items():
+            cost = cost + valve(algebra.entry(powers, i), algebra.sin)
+        for i, piecewise in self._piecewise.items():
+            cost = cost + piecewise(algebra.entry(powers, i))
+        return cost
+
+    def polynomial(self, powers: Any, algebra: Algebra) -> Any:
+        """Return the smooth part alone."""
+        return (
+            algebra.dot(powers * powers, self._quadratic) + algebra.dot(powers, self._linear) + self._constant
+        )
+
+    def typical_slope(self, typical_mw: float) -> float:
+        """Return a typical price of a MWh: the mean of the curves' steepest slopes up to this power."""
+        slopes = np.abs(self._linear) + 2 * np.abs(self._quadratic) * typical_mw
+        for i, piecewise in self._piecewise.items():
+            slopes[i] += np.abs(piecewise.slopes).max()
+        for i, valve in self._valves.items():
             slopes[i] += valve.eur * valve.rad_per_mw
         return float(slopes[slopes > 0].mean()) if slopes.any() else 1.0
 
 
-def _unit_costs(controls: Controls) -> dict[Power, Float]:
-    """Without costs, runopp minimises generation."""
-    net = controls.net
-    signs = {
-        Power(table, row, "p_mw"): 1.0 for table in ("ext_grid", "gen") for row in range(len(net[table]))
-    }
-    for key, row in controls.each:
-        if key in ("sgen.p_mw", "load.p_mw", "storage.p_mw"):
-            signs[Power(key.partition(".")[0], row, "p_mw")] = 1.0 if key == "sgen.p_mw" else -1.0
-    return {power: np.array([0.0, sign, 0.0]) for power, sign in signs.items()}
-
-
-def _zones(net: Net) -> dict[Power, Float]:
-    found = {}
-    for table in ("gen", "sgen", "ext_grid"):
-        cells = net[table]["prohibited_zones_mw"] if "prohibited_zones_mw" in net[table].columns else []
-        for row, cell in enumerate(cells):
-            if len(zones := _merged(cell, label(net, table, row))):
-                found[Power(table, row, "p_mw")] = zones
-    return found
-
-
-def _merged(cell: Any, name: str) -> Float:
-    """Return the zones as rising rows of (from, to), with overlapping ones joined."""
-    fault = InputError(
-        f"{name}: prohibited_zones_mw is {cell!r}. Give a list of (from, to) with from below to."
-    )
-    try:
-        given = np.array([] if cell is None or str(cell) in ("nan", "<NA>", "") else cell, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise fault from error
-    if given.size and not (
-        given.shape[-1:] == (2,) and given.ndim <= 2 and (given[..., 0] < given[..., 1]).all()
-    ):
-        raise fault
-    merged: list[list[float]] = []
-    for start, end in sorted(given.reshape(-1, 2).tolist()):
-        if merged and start < merged[-1][1]:
-            merged[-1][1] = max(merged[-1][1], end)
-        else:
-            merged.append([start, end])
-    return np.array(merged).reshape(-1, 2)
+def generation_costs(controls: Controls) -> dict[Power, CostCurve]:
+    """Return a cost of 1 for each generated MW, which is what runopp minimises in a net without costs."""
+    curves = {}
+    for table in ("ext_grid", "gen"):
+        for row in range(len(controls.net[table])):
+            curves[Power(table, row, "p_mw")] = CostCurve(linear=1.0)
+    for control in controls.each:
+        if control.key in ("sgen.p_mw", "load.p_mw", "storage.p_mw"):
+            curves[Power(control.table, control.row, "p_mw")] = CostCurve(
+                linear=INJECTION_SIGN[control.table]
+            )
+    return curves

@@ -1,11 +1,10 @@
-"""The dispatch as a Problem: controls in, the batched power flow, objective and limits out."""
+"""The dispatch as a Job: controls in, the batched power flow, and the objective and the limits out."""
 
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Complex, Float
+from .._core.arrays import Bool, Complex, Float
 from .._core.job import Job
 from .._core.problem import Evaluation
 from .._core.result import Result
@@ -18,111 +17,182 @@ from .._grid.powerflow.input_map import KEYS, present_values
 from .._grid.powerflow.slots import LinearForms
 from ..solvers._auto.solver import search_globally
 from ..solvers._papers.lshade import LSHADE
-from .formulation import OBJECTIVES, Formulation
-from .report import called, checked
+from .objective import POPULATIONS, voltage_deviation
+from .opf import OptimalPowerFlow
+from .report import checked_result
+from .zones import depths_mw
 
-_PENALTY = 3.0  # times the typical marginal cost
-_BLIND_EVALS = 2_000  # for when Ipopt finds no set points at which the power flow solves
+# The penalty on a MW beyond a limit, in typical changes of the objective per MW. Below 1 it pays to break a
+# limit; far above, a population keeps away from the limits on which the optimum lies.
+_PENALTY_FACTOR = 3.0
+# For when Ipopt finds no set points at which the power flow solves. Diverging power flows are the slowest,
+# so more would mostly delay the verdict on a hopeless net.
+_FALLBACK_EVALS = 2_000
+# The power flow's mismatch: well below the limits' tolerance, which it would otherwise blur.
+_MISMATCH_PU = 1e-9
+# Finite differences of a user's function need power flows that are exact to rounding.
+_MISMATCH_FOR_FUNCTIONS_PU = 1e-12
 
 
 class DispatchProblem(Job):
-    def __init__(self, formulation: Formulation) -> None:
-        self.form = form = formulation
-        controls, rule, grid = form.controls, form.rules, form.grid
+    """The variables are the controls. The inequalities are the lower limits, the upper ones, and the zones."""
+
+    def __init__(self, opf: OptimalPowerFlow) -> None:
+        self.opf = opf
         self.declare(
-            controls.low,
-            controls.high,
-            controls.is_integer,
-            name=f"dispatch of {grid.net.name or 'a network'}",
-            names=controls.names(),
-            start=np.clip(form.input_map.present, controls.low, controls.high),
+            opf.controls.low,
+            opf.controls.high,
+            opf.controls.is_integer,
+            name=f"dispatch of {opf.grid.net.name or 'a network'}",
+            names=opf.controls.names(),
+            start=opf.present_set_points,
             tolerance=TOLERANCE_PU / 2,  # leaves room for runpp's own tolerance
         )
-        below, above = np.isfinite(rule.low), np.isfinite(rule.high)
-        excess = [
-            rule.forms.chosen(below).scaled(-1.0, rule.low[below]),
-            rule.forms.chosen(above).scaled(1.0, -rule.high[above]),
-        ]
-        self._layout = FlowLayout(form.input_map) if form.function else None
-        flows = self._layout.outputs if self._layout else LinearForms.zeros(0)
-        parts = [flows, form.tariff.forms, form.losses, form.deviations, LinearForms.stack(excess)]
-        ends = np.cumsum([len(part.offset) for part in parts]).tolist()
-        _, self._powers, self._losses, self._deviations, self._excess = map(slice, [0, *ends], ends)
-        # Finite differences of a user's function need power flows that are exact to rounding.
-        self.engine = Engine(form.input_map, LinearForms.stack(parts), 1e-12 if form.function else 1e-9)
-        self._voltages: dict[bytes, Complex] = {}  # Ipopt's, for its points of this run
-        if not form.function:
-            zones = np.ones(sum(map(len, form.tariff.zones.values())), bool)
-            is_power = np.concatenate([rule.is_power[below], rule.is_power[above], zones])
-            self.penalty_weights = _PENALTY * form.marginal * np.where(is_power, grid.base_mva, form.total_mw)
+
+        # The kernel computes all that the objective and the limits need. A user's function may read any
+        # result, and Flows expects those outputs first.
+        self._flow_layout = FlowLayout(opf.input_map) if opf.function else None
+        outputs = {
+            "flows": self._flow_layout.outputs if self._flow_layout else LinearForms.zeros(0),
+            "powers": opf.power_forms,
+            "losses": opf.loss_forms,
+            "deviations": opf.deviation_forms,
+            "excess": _excess_forms(opf),
+        }
+        self._columns = _columns_of(outputs)
+        mismatch_pu = _MISMATCH_FOR_FUNCTIONS_PU if opf.function else _MISMATCH_PU
+        self._engine = Engine(opf.input_map, LinearForms.stack(list(outputs.values())), mismatch_pu)
+
+        self._ipopt_voltages: dict[bytes, Complex] = {}  # by point, for this run
+        if not opf.function:
+            self.penalty_weights = _penalty_weights(opf)
+
+    # Evaluating
 
     def evaluate_population(self, x: Float) -> Evaluation:
-        form = self.form
-        out, converged = self.engine.solve(x, self._voltages.get(x.tobytes()) if len(x) == 1 else None)
-        powers, excess = out[:, self._powers], out[:, self._excess]
-        if form.tariff.zones:
-            excess = np.hstack([excess, form.tariff.depths_mw(powers) / form.grid.base_mva])
-        if self._layout is not None:
-            flows = Flows(self._layout, out, converged)
-            flows._set_points = {key: partial(self._set_points, key, x) for key in KEYS}
-            return Evaluation(np.where(converged, called(form, flows), np.nan), excess)
-        cost, losses, deviation = (form.weights[name] for name in OBJECTIVES)
-        # NaN where the power flow diverged, whatever the weight.
-        objective = losses * out[:, self._losses.start]
-        if cost:
-            objective += cost * form.tariff.cost(powers)
-        if deviation:
-            objective += deviation * np.abs(out[:, self._deviations]).sum(axis=1)
-        return Evaluation(objective, excess)
+        opf = self.opf
+        start = self._ipopt_voltages.get(x.tobytes()) if len(x) == 1 else None
+        outputs, converged = self._engine.solve(x, start)
 
-    @cached_property
-    def _present(self) -> dict[str, Float]:
-        grid = self.form.grid
-        return {
-            key: present_values(grid, key, np.arange(len(grid.net[key.partition(".")[0]]))) for key in KEYS
-        }
+        excess = outputs[:, self._columns["excess"]]
+        if opf.zones:
+            depths_pu = depths_mw(opf.zones, outputs[:, self._columns["powers"]]) / opf.grid.base_mva
+            excess = np.hstack([excess, depths_pu])
+        objective = (
+            self._users_objective(x, outputs, converged)
+            if opf.function
+            else self._weighted_objective(outputs)
+        )
+        return Evaluation(np.where(converged, objective, np.nan), excess)
+
+    def _weighted_objective(self, outputs: Float) -> Float:
+        weights = self.opf.weights
+        cost = deviation = None
+        if weights.cost:
+            cost = self.opf.cost(outputs[:, self._columns["powers"]], POPULATIONS)
+        if weights.voltage_deviation:
+            deviation = voltage_deviation(outputs[:, self._columns["deviations"]], POPULATIONS)
+        losses = outputs[:, self._columns["losses"].start]
+        return weights.combine(cost=cost, losses=losses, voltage_deviation=deviation)
+
+    def _users_objective(self, x: Float, outputs: Float, converged: Bool) -> Float:
+        assert self._flow_layout is not None
+        flows = Flows(self._flow_layout, outputs, converged)
+        flows._set_points = {key: partial(self._set_points, key, x) for key in KEYS}
+        return self.opf.call_function(flows)
 
     def _set_points(self, key: str, x: Float) -> Float:
-        values = np.tile(self._present[key], (len(x), 1))
-        for own, rows, columns in self.form.controls.split(x):
-            if own == key:
-                values[:, rows] = columns
+        """Return a column of the net, such as "sgen.p_mw", with each point's controls in it: shape (n, rows)."""
+        values = np.tile(self._present_columns[key], (len(x), 1))
+        for control_key, rows, controls in self.opf.controls.split(x):
+            if control_key == key:
+                values[:, rows] = controls
         return values
 
-    def _strategy(self, search: Stage) -> Any:
-        from .branch_and_bound import Strategy  # casadi is loaded only if Ipopt is needed
+    @cached_property
+    def _present_columns(self) -> dict[str, Float]:
+        grid = self.opf.grid
+        columns = {}
+        for key in KEYS:
+            table, _ = key.split(".")
+            columns[key] = present_values(grid, key, np.arange(len(grid.net[table])))
+        return columns
 
-        return Strategy(self.form, search, self._offer)
-
-    def _offer(self, search: Stage, x: Float, voltage: Complex) -> None:
+    def _evaluate_from(self, stage: Stage, x: Float, voltage: Complex) -> None:
         """Evaluate a point from its own voltages: a hard network's power flow may not converge from others."""
-        point = search.encode(x[None])
-        self._voltages[search.decode(point).tobytes()] = voltage
-        search.evaluate(point)
+        point = stage.encode(x[None])
+        self._ipopt_voltages[stage.decode(point).tobytes()] = voltage
+        stage.evaluate(point)
 
-    def run_strategy(self, search: Stage) -> bool:
-        with search.substage("present set points") as stage:
-            assert self.start is not None
-            x = stage.decode(stage.encode(self.start[None]))
-            stage.evaluate(stage.encode(x))
-        self._strategy(search).run(x[0], self.engine.voltages(x)[0])
-        best = search.incumbent
-        if self.form.function:
-            search_globally(search)
-        elif best is not None and best.cost == np.inf:
-            with search.substage("lshade", _BLIND_EVALS) as stage:
-                LSHADE().search(Search(stage))
-            self.polish(search)
+    # Searching
+
+    def run_strategy(self, stage: Stage) -> bool:
+        from .auto import optimise  # casadi is loaded only if Ipopt is needed
+
+        assert self.start is not None
+        with stage.substage("present set points") as substage:
+            present = substage.decode(substage.encode(self.start[None]))
+            substage.evaluate(substage.encode(present))
+        optimise(self.opf, stage, self._evaluate_from, present[0], self._engine.voltages(present)[0])
+
+        incumbent = stage.incumbent
+        if self.opf.function:
+            search_globally(stage)
+        elif incumbent is not None and incumbent.cost == np.inf:  # every power flow so far diverged
+            with stage.substage("lshade", _FALLBACK_EVALS) as substage:
+                LSHADE().search(Search(substage))
+            self.polish(stage)
         return True
 
-    def polish(self, search: Stage) -> bool:
-        best = search.incumbent
-        if self.form.function or best is None or best.cost == np.inf or not search.dimension:
+    def polish(self, stage: Stage) -> bool:
+        incumbent = stage.incumbent
+        if self.opf.function or incumbent is None or incumbent.cost == np.inf or not stage.dimension:
             return False
-        powers = self.engine.solve(best.x[None])[0][0, self._powers]
-        self._strategy(search).polish(best.x, self.engine.voltages(best.x[None])[0], powers)
+        from .auto import refine  # casadi is loaded only if Ipopt is needed
+
+        x = incumbent.x
+        outputs, _ = self._engine.solve(x[None])
+        voltage = self._engine.voltages(x[None])[0]
+        refine(self.opf, stage, self._evaluate_from, x, voltage, outputs[0, self._columns["powers"]])
         return True
 
     def finish(self, result: Result) -> Result:
-        start, self._voltages = self._voltages.get(result.x.tobytes()), {}
-        return checked(self.form, result, self.engine.voltages(result.x[None], start)[0])
+        start = self._ipopt_voltages.get(result.x.tobytes())
+        self._ipopt_voltages = {}
+        voltage = self._engine.voltages(result.x[None], start)[0]
+        return checked_result(self.opf, result, voltage)
+
+
+def _excess_forms(opf: OptimalPowerFlow) -> LinearForms:
+    """Return ``low - value`` for each lower limit, and then ``value - high`` for each upper one, in p.u."""
+    constraints = opf.constraints
+    has_low = np.isfinite(constraints.low)
+    has_high = np.isfinite(constraints.high)
+    below = constraints.forms.chosen(has_low).scaled(-1.0, constraints.low[has_low])
+    above = constraints.forms.chosen(has_high).scaled(1.0, -constraints.high[has_high])
+    return LinearForms.stack([below, above])
+
+
+def _penalty_weights(opf: OptimalPowerFlow) -> Float:
+    """Return each inequality's penalty per p.u. One p.u. of anything but a power counts as all the demand."""
+    constraints = opf.constraints
+    zone_count = sum(len(zones) for zones in opf.zones.values())
+    is_power = np.concatenate(
+        [
+            constraints.is_power[np.isfinite(constraints.low)],
+            constraints.is_power[np.isfinite(constraints.high)],
+            np.ones(zone_count, bool),
+        ]
+    )
+    mw_per_pu = np.where(is_power, opf.grid.base_mva, opf.total_mw)
+    return _PENALTY_FACTOR * opf.objective_per_mw * mw_per_pu
+
+
+def _columns_of(outputs: dict[str, LinearForms]) -> dict[str, slice]:
+    """Return where each part stands when all are stacked. Slices read them without a copy."""
+    columns = {}
+    first = 0
+    for name, forms in outputs.items():
+        columns[name] = slice(first, first + len(forms.offset))
+        first += len(forms.offset)
+    return columns

@@ -1,121 +1,205 @@
-"""The AC equations in symbols: the kernel's slots as expressions of controls and voltages."""
+"""The AC equations in symbols: the kernel's slots as expressions of inputs and voltages."""
 
-from typing import Any, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..._core.arrays import Float, Int
 from ..powerflow import kernel
-from ..powerflow.devices import Maths, Tabulated
 from ..powerflow.input_map import InputMap
 from ..powerflow.slots import LinearForms
-from .rules import Rule
+from .constraints import LimitConstraints
+from .symbols import Symbols, Vector, replaced
 
-Vector = Any  # a casadi column, or an array of Pyomo expressions
-
-
-class Symbols(Maths, Protocol):
-    def take(self, vector: Vector, positions: Int) -> Vector: ...
-    def join(self, parts: list[Vector]) -> Vector: ...
-    def times(self, matrix: sparse.csr_array, vector: Vector) -> Vector: ...
-    def abs(self, x: Vector) -> Vector: ...
+# The entries of a branch's 2 x 2 admittance matrix, in the order of `Grid.admittance`.
+_FROM_FROM, _FROM_TO, _TO_FROM, _TO_TO = range(4)
 
 
-def spline_weights(symbols: Symbols, table: Tabulated, position: Vector) -> Vector:
-    distance = symbols.take(position, np.zeros(len(table.positions), int)) - table.positions
-    basis = symbols.join([symbols.abs(distance) * distance * distance, np.ones(1), position])
-    return symbols.times(sparse.csr_array(table.spline), basis)
+class _Admittance(NamedTuple):
+    """g + jb, in p.u."""
+
+    g: Vector
+    b: Vector
 
 
-class Equations:
-    """Sizes of currents and apparent powers stand squared in their slots, which keeps them smooth."""
+class _EndFlow(NamedTuple):
+    """What enters each branch at one of its ends, in p.u."""
 
-    def __init__(self, symbols: Symbols, input_map: InputMap, x: Vector) -> None:
-        self.symbols, self.input_map, self.grid = symbols, input_map, input_map.grid
-        parts = [
-            p
-            for device, columns in input_map.devices
-            for p in device.features(symbols.take(x, columns), symbols)
-        ]
-        self.slots = symbols.times(input_map.matrix, symbols.join([x, *parts])) + np.nan_to_num(
+    p: Vector
+    q: Vector
+    s_squared: Vector
+    i_squared: Vector
+
+
+class BoundedRows(NamedTuple):
+    """``low <= expressions <= high``."""
+
+    expressions: Vector
+    low: Float
+    high: Float
+
+
+class AcEquations:
+    """The power flow of one state of a network, in polar coordinates and p.u.
+
+    With t = va_i - va_j, the power that enters a branch at its end i, whose other end is j, is::
+
+        P_ij =  g_ii vm_i^2 + vm_i vm_j (g_ij cos t + b_ij sin t)
+        Q_ij = -b_ii vm_i^2 + vm_i vm_j (g_ij sin t - b_ij cos t)
+
+    Here g + jb are the entries of the branch's admittance matrix, which follow its tap if that is an input.
+    At a node i with the shunt g_i + jb_i, the set injection P_i + jQ_i and the demand Pd_i + jQd_i::
+
+        rest_P_i = sum_j P_ij + g_i vm_i^2 - P_i + Pd_i (ip_i (vm_i - 1) + zp_i (vm_i^2 - 1))
+        rest_Q_i = sum_j Q_ij - b_i vm_i^2 - Q_i + Qd_i (iq_i (vm_i - 1) + zq_i (vm_i^2 - 1))
+
+    ip, zp, iq and zq are the demand's shares of constant current and constant impedance. The rest is what the
+    node's machines must supply beyond their set points. So rest_P is zero at all nodes but the slacks, and
+    rest_Q is zero where no machine holds the voltage.
+
+    The constructor fills the slots that follow from the inputs, and `set_voltages` the others. The slots of
+    currents and apparent powers hold their squares, which are smooth also at zero.
+    """
+
+    def __init__(self, symbols: Symbols, input_map: InputMap, inputs: Vector) -> None:
+        self._symbols = symbols
+        self._input_map = input_map
+        self._grid = input_map.grid
+        features = [inputs]
+        for device, columns in input_map.devices:
+            features += device.features(symbols.take(inputs, columns), symbols)
+        self._slots = symbols.times(input_map.matrix, symbols.join(features)) + np.nan_to_num(
             input_map.offset
         )
 
-    def node(self, kind: int, nodes: Int | None = None) -> Vector:
-        every = np.arange(self.grid.nodes)
-        return self.symbols.take(
-            self.slots, self.input_map.slots.node(kind, every if nodes is None else nodes)
-        )
+        self.active_balance_nodes: Int = np.arange(self._grid.free)
+        self.reactive_balance_nodes: Int = np.flatnonzero(~self._grid.held)
+
+    # Reading the slots
 
     def read(self, forms: LinearForms) -> Vector:
-        return self.symbols.times(forms.matrix(self.input_map.size), self.slots) + forms.offset
+        """Return the values of linear forms over the slots."""
+        return self._symbols.times(forms.matrix(self._input_map.size), self._slots) + forms.offset
 
-    def rules(self, rule: Rule) -> tuple[Vector, Float, Float]:
-        """Return the limited expressions and their bounds; squared ones keep their slope at the limit."""
-        forms, limit = rule.forms, np.where(rule.is_size, rule.high, 1.0)
-        squared = np.where(rule.is_size[forms.row], forms.weight**2 / (2 * limit[forms.row]), forms.weight)
-        return (
-            self.read(forms._replace(weight=squared)),
-            rule.low,
-            np.where(rule.is_size, limit / 2, rule.high),
+    def set_vm_pu(self, nodes: Int | None = None) -> Vector:
+        """Return the voltage set points of some nodes, or of all. They count only where a machine holds them."""
+        return self._at_nodes(kernel.VM_SET, nodes)
+
+    def active_balance(self) -> Vector:
+        """Return rest_P at `active_balance_nodes`."""
+        return self._at_nodes(kernel.REST_P, self.active_balance_nodes)
+
+    def reactive_balance(self) -> Vector:
+        """Return rest_Q at `reactive_balance_nodes`."""
+        return self._at_nodes(kernel.REST_Q, self.reactive_balance_nodes)
+
+    def limit_rows(self, constraints: LimitConstraints) -> BoundedRows:
+        """Return the constraints as smooth rows.
+
+        A limit ``w |s| <= h`` on a magnitude becomes ``w^2 |s|^2 / (2 h) <= h / 2``, which at the limit has
+        the same slope. So a small excess, and a dual, mean the same for both.
+        """
+        forms = constraints.forms
+        is_magnitude = constraints.is_magnitude
+        limit = np.where(is_magnitude, constraints.high, 1.0)
+        weight = np.where(is_magnitude[forms.row], forms.weight**2 / (2 * limit[forms.row]), forms.weight)
+        high = np.where(is_magnitude, limit / 2, constraints.high)
+        return BoundedRows(self.read(forms._replace(weight=weight)), constraints.low, high)
+
+    def _at_nodes(self, kind: int, nodes: Int | None = None) -> Vector:
+        if nodes is None:
+            nodes = np.arange(self._grid.nodes)
+        return self._symbols.take(self._slots, self._input_map.slots.node(kind, nodes))
+
+    # Filling the slots that follow from the voltages
+
+    def set_voltages(self, vm: Vector, va: Vector, no_load_va: Float) -> None:
+        """Fill in the flows and the rests, for the magnitudes and the angles (in radians) of all nodes.
+
+        `no_load_va` are angles near `va`. They tell across which branches the difference has whole turns
+        in it, as phase shifts round a ring can add up to.
+        """
+        symbols = self._symbols
+        from_nodes, to_nodes = self._grid.ends.T
+        angle = symbols.take(va, from_nodes) - symbols.take(va, to_nodes)
+        at_from, at_to = self._branch_flows(symbols.take(vm, from_nodes), symbols.take(vm, to_nodes), angle)
+        rest_p, rest_q = self._rests(vm, at_from, at_to)
+        whole_turns = np.round((no_load_va[from_nodes] - no_load_va[to_nodes]) / (2 * np.pi))
+
+        of_nodes = {kernel.VM: vm, kernel.REST_P: rest_p, kernel.REST_Q: rest_q}
+        of_branches = {kernel.ANGLE: angle - 2 * np.pi * whole_turns}
+        for end, flow in enumerate((at_from, at_to)):
+            of_branches[kernel.FLOW_P + end] = flow.p
+            of_branches[kernel.FLOW_Q + end] = flow.q
+            of_branches[kernel.FLOW_S + end] = flow.s_squared
+            of_branches[kernel.FLOW_I + end] = flow.i_squared
+
+        layout = self._input_map.slots
+        positions = [layout.node(kind, np.arange(self._grid.nodes)) for kind in of_nodes]
+        positions += [layout.branch(kind, np.arange(len(from_nodes))) for kind in of_branches]
+        values = symbols.join([*of_nodes.values(), *of_branches.values()])
+        self._slots = replaced(symbols, self._slots, self._input_map.size, np.concatenate(positions), values)
+
+    def _branch_flows(self, vm_from: Vector, vm_to: Vector, angle: Vector) -> tuple[_EndFlow, _EndFlow]:
+        in_phase = vm_from * vm_to * self._symbols.cos(angle)
+        quadrature = vm_from * vm_to * self._symbols.sin(angle)
+        from_from, from_to, to_from, to_to = map(self._admittance, (_FROM_FROM, _FROM_TO, _TO_FROM, _TO_TO))
+        at_from = _end_flow(vm_from, in_phase, quadrature, own=from_from, mutual=from_to)
+        at_to = _end_flow(vm_to, in_phase, -quadrature, own=to_to, mutual=to_from)
+        return at_from, at_to
+
+    def _admittance(self, entry: int) -> _Admittance:
+        """Return one entry of every branch's admittance matrix: the net's own, plus what a tap changes."""
+        present = self._grid.admittance[:, entry]
+        first_change = self._input_map.change_of_branch  # a real and an imaginary slot for each entry, or 0
+        is_varied = first_change > 0
+        weight = np.where(is_varied, 1.0, 0.0)
+        real_slots = np.where(is_varied, first_change + 2 * entry, 0)
+        return _Admittance(
+            g=self.read(LinearForms.of(real_slots, weight, present.real)),
+            b=self.read(LinearForms.of(real_slots + 1, weight, present.imag)),
         )
 
-    def connect(self, vm: Vector, va: Vector, near_va: Float) -> None:
-        """Fill the slots that follow from the voltages. `near_va` tells which angle differences wrap round."""
-        symbols, grid, layout = self.symbols, self.grid, self.input_map.slots
-        near, far = grid.ends.T
-        angle = symbols.take(va, near) - symbols.take(va, far)
-        ends = [symbols.take(vm, near), symbols.take(vm, far)]
-        cos, sin = ends[0] * ends[1] * symbols.cos(angle), ends[0] * ends[1] * symbols.sin(angle)
-        p, q = [], []
-        for end, turn in ((0, sin), (1, -sin)):
-            (own_g, own_b), (g, b) = self._admittance(3 * end), self._admittance(1 + end)
-            p.append(ends[end] * ends[end] * own_g + cos * g + turn * b)
-            q.append(turn * g - cos * b - ends[end] * ends[end] * own_b)
-        sizes = [p[end] * p[end] + q[end] * q[end] for end in (0, 1)]
-        currents = [sizes[end] / (ends[end] * ends[end]) for end in (0, 1)]
-        wraps = 2 * np.pi * np.round((near_va[near] - near_va[far]) / (2 * np.pi))
-        rest_p, rest_q = self._rests(vm, symbols.join(p), symbols.join(q))
-        computed = symbols.join([vm, rest_p, rest_q, *p, *q, *sizes, *currents, angle - wraps])
-        nodes, branches = np.arange(grid.nodes), np.arange(len(near))
-        places = [layout.node(kind, nodes) for kind in (kernel.VM, kernel.REST_P, kernel.REST_Q)]
-        places += [layout.branch(kind, branches) for kind in range(kernel.BRANCH_SLOTS)]
-        source = np.arange(self.input_map.size)
-        source[np.concatenate(places)] = self.input_map.size + np.arange(sum(map(len, places)))
-        self.slots = symbols.take(symbols.join([self.slots, computed]), source)
-
-    def balances(self) -> tuple[Vector, Vector]:
-        """Return the active mismatch at free nodes, and the reactive one where no machine holds the voltage."""
-        return self.node(kernel.REST_P, np.arange(self.grid.free)), self.node(
-            kernel.REST_Q, np.flatnonzero(~self.grid.held)
+    def _shunts(self) -> _Admittance:
+        """Return each node's shunt admittance: the net's own, plus what switched shunts change."""
+        nodes, real_slots = self._input_map.varied_shunts
+        ones = np.ones(len(nodes))
+        return _Admittance(
+            g=self.read(LinearForms(nodes, real_slots, ones, self._grid.shunt.real)),
+            b=self.read(LinearForms(nodes, real_slots + 1, ones, self._grid.shunt.imag)),
         )
 
-    def _admittance(self, entry: int) -> tuple[Vector, Vector]:
-        change, fixed = self.input_map.change_of_branch, self.grid.admittance[:, entry]
-        return (
-            self.read(LinearForms.of(change + 2 * entry * (change > 0), np.sign(change) * 1.0, fixed.real)),
-            self.read(
-                LinearForms.of(change + (2 * entry + 1) * (change > 0), np.sign(change) * 1.0, fixed.imag)
-            ),
-        )
+    def _rests(self, vm: Vector, at_from: _EndFlow, at_to: _EndFlow) -> tuple[Vector, Vector]:
+        """Return rest_P and rest_Q of all nodes."""
+        symbols = self._symbols
+        grid = self._grid
+        node_of_end = grid.ends.T.ravel()  # all from ends, then all to ends
+        ends = np.arange(len(node_of_end))
+        incidence = sparse.csr_array((np.ones(len(ends)), (node_of_end, ends)), shape=(grid.nodes, len(ends)))
+        p_into_branches = symbols.times(incidence, symbols.join([at_from.p, at_to.p]))
+        q_into_branches = symbols.times(incidence, symbols.join([at_from.q, at_to.q]))
 
-    def _rests(self, vm: Vector, p: Vector, q: Vector) -> tuple[Vector, Vector]:
-        grid, count = self.grid, self.grid.ends.size
-        incidence = sparse.csr_array(
-            (np.ones(count), (grid.ends.T.ravel(), np.arange(count))), shape=(grid.nodes, count)
-        )
-        nodes, slots = self.input_map.varied_shunts
-        g, b = (
-            self.read(LinearForms(nodes, slots + part, np.ones(len(nodes)), fixed))
-            for part, fixed in enumerate((grid.shunt.real, grid.shunt.imag))
-        )
-        rest_p = self.symbols.times(incidence, p) + vm * vm * g - self.node(kernel.P)
-        rest_q = self.symbols.times(incidence, q) - vm * vm * b - self.node(kernel.Q)
-        if grid.zip_share.any():
-            ip, zp, iq, zq = grid.zip_share.T
-            rest_p = rest_p + self.node(kernel.DEMAND_P) * ((vm - 1) * ip + (vm * vm - 1) * zp)
-            rest_q = rest_q + self.node(kernel.DEMAND_Q) * (
-                (vm - 1) * (iq * ~grid.held) + (vm * vm - 1) * (zq * ~grid.held)
-            )
+        shunt = self._shunts()
+        rest_p = p_into_branches + vm * vm * shunt.g - self._at_nodes(kernel.P)
+        rest_q = q_into_branches - vm * vm * shunt.b - self._at_nodes(kernel.Q)
+        if not grid.zip_share.any():
+            return rest_p, rest_q
+
+        ip, zp, iq, zq = grid.zip_share.T
+        # Where a machine holds the voltage, runpp books the reactive demand as constant power.
+        iq = np.where(grid.held, 0.0, iq)
+        zq = np.where(grid.held, 0.0, zq)
+        rest_p = rest_p + self._at_nodes(kernel.DEMAND_P) * ((vm - 1) * ip + (vm * vm - 1) * zp)
+        rest_q = rest_q + self._at_nodes(kernel.DEMAND_Q) * ((vm - 1) * iq + (vm * vm - 1) * zq)
         return rest_p, rest_q
+
+
+def _end_flow(
+    vm: Vector, in_phase: Vector, quadrature: Vector, own: _Admittance, mutual: _Admittance
+) -> _EndFlow:
+    """Return P_ij and Q_ij, given ``in_phase = vm_i vm_j cos t`` and ``quadrature = vm_i vm_j sin t``."""
+    p = vm * vm * own.g + in_phase * mutual.g + quadrature * mutual.b
+    q = quadrature * mutual.g - in_phase * mutual.b - vm * vm * own.b
+    s_squared = p * p + q * q
+    return _EndFlow(p, q, s_squared, i_squared=s_squared / (vm * vm))

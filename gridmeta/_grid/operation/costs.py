@@ -33,12 +33,12 @@ class Power(NamedTuple):
         """The name of the set point's column, such as "sgen.p_mw"."""
         return f"{self.table}.{self.column}"
 
-    @property
-    def result_key(self) -> str:
-        """The name of the result's column, which for a dcline also names the end."""
-        if self.table == "dcline":
-            return f"dcline.{self.column.replace('_', '_from_')}"
-        return self.key
+
+def result_key(table: str, column: str) -> str:
+    """Return the name of the result column for a table's "p_mw" or "q_mvar". A dcline's also names the end."""
+    if table == "dcline":
+        return f"dcline.{column.replace('_', '_from_')}"
+    return f"{table}.{column}"
 
 
 class Line(NamedTuple):

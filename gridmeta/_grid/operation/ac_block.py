@@ -1,0 +1,188 @@
+"""One state of a network within a nonlinear program, which may hold many: one for each outage or time step."""
+
+from functools import partial
+
+import numpy as np
+
+from ..._core.arrays import Complex, Float, Int
+from ..._programs.nonlinear import Expression, NonlinearBuilder
+from ..powerflow.input_map import InputMap
+from ..powerflow.slots import LinearForms
+from ..powerflow.starts import ColdStarts
+from .ac_equations import AcEquations
+from .casadi_symbols import CasadiSymbols
+from .constraints import LimitConstraints
+from .symbols import replaced
+
+# The blocks of variables.
+ANGLES = "voltage angles"
+MAGNITUDES = "voltage magnitudes"
+ABOVE_LIMITS = "above limits"
+BELOW_LIMITS = "below limits"
+# The blocks of rows.
+ACTIVE_BALANCE = "active balance"
+REACTIVE_BALANCE = "reactive balance"
+LIMITS = "limits"
+
+# Currents are divided by the voltage, so it must stay clear of zero. A higher floor could cut off the
+# least-violating point of a badly overloaded net.
+_LEAST_VM_PU = 0.05
+
+
+class AcBlock:
+    """Adds a network's voltages, power balances and limits to a program, under names with a prefix.
+
+    The variables are the angle va of each node but the slacks, in radians, and the magnitude vm of each node
+    whose voltage no machine holds, in p.u. With the branch flows P_ij and Q_ij of `AcEquations`, the rows are::
+
+        active balance     sum_j P_ij + g_i vm_i^2 + demand_i(vm_i) - generation_i = 0    where va is a variable
+        reactive balance   sum_j Q_ij - b_i vm_i^2 + demand_i(vm_i) - generation_i = 0    where vm is a variable
+        limits             low <= quantity <= high
+
+    All are in p.u. Raising the bound of a balance is the same as lowering the node's demand, so the price of
+    demand there, per MW or Mvar, is ``-dual / base_mva``.
+
+    Voltage limits are bounds on the magnitudes, and a held voltage is bounded by whoever supplies that input.
+    A limit that no variable can change gets no row either, and is left to the final check.
+
+    An elastic block may break its limits. All of them, voltages included, are then rows
+    ``low <= quantity - above + below <= high``, with variables above, below >= 0.
+
+    Parameters
+    ----------
+    builder : NonlinearBuilder
+    prefix : str
+        Tells this block from the others in the program.
+    input_map : InputMap
+        The network, and which of its set points are inputs. Blocks may share one.
+    inputs : Expression or ndarray
+        A value for each input, in its column's unit: any mix of variables, parameters and numbers.
+    constraints : LimitConstraints
+        The limits, over the slots of `input_map`.
+    dcline_forward : Expression or ndarray, optional
+        The direction of each dcline whose power is an input; see `CasadiSymbols`.
+    elastic : bool
+
+    Attributes
+    ----------
+    vm, va : Expression
+        The voltages of all nodes.
+    violation : Expression
+        The sum of `above` and `below`; zero unless the block is elastic.
+    active_balance_nodes, reactive_balance_nodes : ndarray of int
+        The node that each row of a balance stands for. The latter are also the nodes of the magnitudes.
+    constraint_of_row : ndarray of int
+        The row of `constraints` that each row of the limits stands for.
+    """
+
+    def __init__(
+        self,
+        builder: NonlinearBuilder,
+        prefix: str,
+        input_map: InputMap,
+        inputs: Expression,
+        constraints: LimitConstraints,
+        *,
+        dcline_forward: Expression | None = None,
+        elastic: bool = False,
+    ) -> None:
+        self.prefix = prefix
+        self.symbols = CasadiSymbols(dcline_forward)
+        self._input_map = input_map
+        self._grid = input_map.grid
+        self._constraints = constraints
+        self._cold_starts = ColdStarts(input_map)
+        self._equations = AcEquations(self.symbols, input_map, self.symbols.join([inputs]))
+        self.active_balance_nodes = self._equations.active_balance_nodes
+        self.reactive_balance_nodes = self._equations.reactive_balance_nodes
+
+        no_load_va = self._cold_starts.angles(input_map.present_features[None], loaded=False)[0]
+        self.va = self._add_angles(builder, no_load_va)
+        self.vm = self._add_magnitudes(builder, elastic)
+        self._equations.set_voltages(self.vm, self.va, no_load_va)
+        self._add_balances(builder)
+
+        self.violation: Expression = 0.0
+        self.constraint_of_row: Int = np.arange(len(constraints.low))
+        if elastic:
+            self._add_elastic_limits(builder)
+        else:
+            self._add_limits(builder)
+
+    def name(self, block: str) -> str:
+        """Return the program's name for one of this state's blocks, such as ACTIVE_BALANCE."""
+        return f"{self.prefix}: {block}"
+
+    def read(self, forms: LinearForms) -> Expression:
+        """Return quantities of this state, such as those of `Quantities`."""
+        return self._equations.read(forms)
+
+    def start(self, inputs: Float, voltage: Complex | None = None) -> dict[str, Float]:
+        """Return start values for this block's variables, by their names.
+
+        They are the given voltages of all nodes, or else those of the unloaded network with these inputs.
+        """
+        features = self._input_map.features(inputs[None])
+        va = self._cold_starts.angles(features, loaded=False)[0]
+        vm = np.ones(len(va))
+        if voltage is not None:
+            vm = np.abs(voltage)
+            va = va + np.angle(voltage * np.exp(-1j * va))  # the same number of whole turns as unloaded
+        return {
+            self.name(ANGLES): va[self.active_balance_nodes],
+            self.name(MAGNITUDES): vm[self.reactive_balance_nodes],
+        }
+
+    def _add_angles(self, builder: NonlinearBuilder, no_load_va: Float) -> Expression:
+        """Return the angles of all nodes. The slacks come last, and keep the angles that the net gives them."""
+        if any(given.key == "ext_grid.va_degree" for given in self._input_map.inputs):
+            raise ValueError("A slack's angle cannot be an input of an AC block.")
+        variables = builder.add_variables(self.name(ANGLES), self._grid.free)
+        return self.symbols.join([variables, no_load_va[self._grid.free :]])
+
+    def _add_magnitudes(self, builder: NonlinearBuilder, elastic: bool) -> Expression:
+        """Return the magnitudes of all nodes: set points where a machine holds them, and otherwise variables."""
+        nodes = self.reactive_balance_nodes
+        if elastic:
+            variables = builder.add_variables(self.name(MAGNITUDES), len(nodes), low=_LEAST_VM_PU)
+        else:
+            allowed = self._constraints.node_vm_pu.at(nodes)
+            low = np.fmax(allowed.low, _LEAST_VM_PU)
+            high = np.fmax(allowed.high, allowed.low)  # the limits of fused buses may contradict each other
+            variables = builder.add_variables(self.name(MAGNITUDES), len(nodes), low=low, high=high)
+        return replaced(self.symbols, self._equations.set_vm_pu(), self._grid.nodes, nodes, variables)
+
+    def _add_balances(self, builder: NonlinearBuilder) -> None:
+        for block, mismatch, nodes in (
+            (ACTIVE_BALANCE, self._equations.active_balance(), self.active_balance_nodes),
+            (REACTIVE_BALANCE, self._equations.reactive_balance(), self.reactive_balance_nodes),
+        ):
+            labels = partial(self._node_labels, nodes)
+            builder.add_rows(self.name(block), mismatch, low=0.0, high=0.0, labels=labels)
+
+    def _add_limits(self, builder: NonlinearBuilder) -> None:
+        rows = self._equations.limit_rows(self._constraints)
+        kept = np.flatnonzero(builder.depends_on_variables(rows.expressions) & ~self._constraints.is_voltage)
+        self.constraint_of_row = kept
+        builder.add_rows(
+            self.name(LIMITS),
+            self.symbols.take(rows.expressions, kept),
+            low=rows.low[kept],
+            high=rows.high[kept],
+            labels=self._limit_labels,
+        )
+
+    def _add_elastic_limits(self, builder: NonlinearBuilder) -> None:
+        rows = self._equations.limit_rows(self._constraints)
+        above = builder.add_variables(self.name(ABOVE_LIMITS), len(rows.low), low=0.0)
+        below = builder.add_variables(self.name(BELOW_LIMITS), len(rows.low), low=0.0)
+        eased = rows.expressions - above + below
+        builder.add_rows(self.name(LIMITS), eased, low=rows.low, high=rows.high, labels=self._limit_labels)
+        self.violation = self.symbols.total(above + below)
+
+    def _node_labels(self, nodes: Int) -> list[str]:
+        return [self._grid.node_label(node) for node in nodes]
+
+    def _limit_labels(self) -> list[str]:
+        names = self._constraints.names()
+        return [names[row] for row in self.constraint_of_row]

@@ -1,0 +1,180 @@
+"""Smooth nonlinear programs, written in casadi's symbols and in named blocks of variables, parameters and rows."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import casadi
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.arrays import Bool, Float
+from .blocks import Blocks
+
+Expression = Any  # a column of casadi's SX symbols
+# Says what each row of a block stands for. It is a function because naming many rows is slow, and seldom needed.
+Labels = Callable[[], list[str]]
+
+
+class Bounds(NamedTuple):
+    """``low <= x <= high`` and ``row_low <= g <= row_high``."""
+
+    low: Float
+    high: Float
+    row_low: Float
+    row_high: Float
+
+    def copy(self) -> "Bounds":
+        """Return bounds that may be changed for one solve."""
+        return Bounds._make(bound.copy() for bound in self)
+
+
+class _Block(NamedTuple):
+    name: str
+    expression: Expression
+    low: Float
+    high: Float
+    labels: Labels | None = None
+
+
+@dataclass(frozen=True)
+class NonlinearProgram:
+    """Minimise ``objective(x, p)`` over x, with x and the rows ``g(x, p)`` within their bounds.
+
+    The parameters p and the bounds may differ from solve to solve, without new derivatives.
+    `variables`, `parameters` and `rows` find a block's positions in x, p and g by its name, so
+    ``solution.row_duals[program.rows["balance"]]`` are the duals of the block "balance".
+    """
+
+    x: Expression
+    p: Expression
+    g: Expression
+    objective: Expression
+    bounds: Bounds
+    variables: Blocks
+    parameters: Blocks
+    rows: Blocks
+    _row_blocks: tuple[_Block, ...]
+
+    def point(self, values: Mapping[str, ArrayLike]) -> Float:
+        """Return an x with these values in the named blocks, and zero in the others."""
+        return _assembled(self.variables, values)
+
+    def parameter_values(self, values: Mapping[str, ArrayLike]) -> Float:
+        """Return the p with these values in the named blocks, of which none may be left out."""
+        missing = [name for name in self.parameters.names if name not in values]
+        if missing:
+            raise ValueError(f"The parameters {missing} have no values.")
+        return _assembled(self.parameters, values)
+
+    def row_labels(self, name: str) -> list[str]:
+        """Return what each row of this name stands for; its number within its block, if that has no labels."""
+        if name not in self.rows:
+            raise KeyError(name)
+        labels: list[str] = []
+        for block in self._row_blocks:
+            if block.name == name:
+                labels += block.labels() if block.labels else map(str, range(len(block.low)))
+        return labels
+
+    def evaluator(self, expressions: Mapping[str, Expression]) -> Callable[[Float, Float], dict[str, Float]]:
+        """Return a function from x and p to the values of the expressions, by the same names."""
+        function = casadi.Function("evaluator", [self.x, self.p], list(expressions.values()))
+
+        def evaluate(x: Float, p: Float) -> dict[str, Float]:
+            values = function.call([x, p])
+            return {name: value.full().ravel() for name, value in zip(expressions, values, strict=True)}
+
+        return evaluate
+
+
+class NonlinearBuilder:
+    """Collects a nonlinear program. Several blocks may share a name, and then count as one."""
+
+    def __init__(self) -> None:
+        self._variables: list[_Block] = []
+        self._parameters: list[_Block] = []
+        self._rows: list[_Block] = []
+
+    def add_variables(
+        self, name: str, count: int, *, low: ArrayLike = -np.inf, high: ArrayLike = np.inf
+    ) -> Expression:
+        """Add a column of variables, and return their symbols."""
+        symbols = casadi.SX.sym(name, count)
+        self._variables.append(_block(name, symbols, low, high))
+        return symbols
+
+    def add_parameters(self, name: str, count: int) -> Expression:
+        """Add a column of numbers that each solve gives anew, and return their symbols."""
+        symbols = casadi.SX.sym(name, count)
+        self._parameters.append(_block(name, symbols, -np.inf, np.inf))
+        return symbols
+
+    def add_rows(
+        self,
+        name: str,
+        expression: Expression,
+        *,
+        low: ArrayLike = -np.inf,
+        high: ArrayLike = np.inf,
+        labels: Labels | None = None,
+    ) -> None:
+        """Require ``low <= expression <= high`` of each entry of a column."""
+        self._rows.append(_block(name, expression, low, high)._replace(labels=labels))
+
+    def depends_on_variables(self, expression: Expression) -> Bool:
+        """Return whether any variable can change each entry of a column."""
+        order = 1  # any dependence, and not only a nonlinear one
+        by_entry = True
+        depends = casadi.which_depends(expression, _joined(self._variables), order, by_entry)
+        return np.array(depends, dtype=bool)
+
+    def build(self, objective: Expression) -> NonlinearProgram:
+        """Return the program that minimises this expression."""
+        low, high = _joined_bounds(self._variables)
+        row_low, row_high = _joined_bounds(self._rows)
+        return NonlinearProgram(
+            x=_joined(self._variables),
+            p=_joined(self._parameters),
+            g=_joined(self._rows),
+            objective=casadi.densify(casadi.SX(objective)),
+            bounds=Bounds(low, high, row_low, row_high),
+            variables=_positions(self._variables),
+            parameters=_positions(self._parameters),
+            rows=_positions(self._rows),
+            _row_blocks=tuple(self._rows),
+        )
+
+
+def stack(parts: list[Expression]) -> Expression:
+    """Return columns of symbols or numbers, one below the other, as one dense column."""
+    return casadi.densify(casadi.vertcat(casadi.SX(0, 1), *parts))
+
+
+def _block(name: str, expression: Expression, low: ArrayLike, high: ArrayLike) -> _Block:
+    count = expression.numel()
+    return _Block(name, expression, np.full(count, low, dtype=float), np.full(count, high, dtype=float))
+
+
+def _joined(blocks: list[_Block]) -> Expression:
+    return stack([block.expression for block in blocks])
+
+
+def _joined_bounds(blocks: list[_Block]) -> tuple[Float, Float]:
+    low = np.concatenate([np.empty(0), *(block.low for block in blocks)])
+    high = np.concatenate([np.empty(0), *(block.high for block in blocks)])
+    return low, high
+
+
+def _positions(blocks: list[_Block]) -> Blocks:
+    positions = Blocks()
+    for block in blocks:
+        positions.add(block.name, len(block.low))
+    return positions
+
+
+def _assembled(blocks: Blocks, values: Mapping[str, ArrayLike]) -> Float:
+    vector = np.zeros(blocks.size)
+    for name, block_values in values.items():
+        vector[blocks[name]] = block_values
+    return vector

@@ -1,0 +1,17 @@
+"""Small nets whose best dispatch can be worked out by hand."""
+
+import pandapower as pp
+
+from networks import empty
+
+
+def one_bus(load_mw, price, **grid):
+    net = empty()
+    pp.create_ext_grid(net, pp.create_bus(net, 20.0), **grid)
+    pp.create_poly_cost(net, 0, "ext_grid", price)
+    pp.create_load(net, 0, load_mw)
+    return net
+
+
+def flexible(low, high):
+    return {"controllable": True, "min_p_mw": low, "max_p_mw": high, "min_q_mvar": 0.0, "max_q_mvar": 0.0}
