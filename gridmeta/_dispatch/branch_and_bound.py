@@ -77,9 +77,8 @@ class DiscreteSearch:
     def _solve_with_fixed(self, point: OperatingPoint, controls: Int) -> OperatingPoint:
         """Solve with some steps rounded. A single step that fails so is rounded the other way."""
         nearest = point.x[controls].round()
-        fixed = self._runs.solve(
-            point.region.with_bounds(controls, low=nearest, high=nearest), point.variables
-        )
+        region = point.region.with_bounds(controls, low=nearest, high=nearest)
+        fixed = self._runs.solve(region, point.variables)
         if fixed.is_solved or len(controls) > 1:
             return fixed
         other = nearest + np.sign(point.x[controls] - nearest)

@@ -107,9 +107,9 @@ class TotalCost:
 
     def polynomial(self, powers: Any, algebra: Algebra) -> Any:
         """Return the smooth part alone."""
-        return (
-            algebra.dot(powers * powers, self._quadratic) + algebra.dot(powers, self._linear) + self._constant
-        )
+        quadratic = algebra.dot(powers * powers, self._quadratic)
+        linear = algebra.dot(powers, self._linear)
+        return quadratic + linear + self._constant
 
     def typical_slope(self, typical_mw: float) -> float:
         """Return a typical price of a MWh: the mean of the curves' steepest slopes up to this power."""
@@ -129,7 +129,6 @@ def generation_costs(controls: Controls) -> dict[Power, CostCurve]:
             curves[Power(table, row, "p_mw")] = CostCurve(linear=1.0)
     for control in controls.each:
         if control.key in ("sgen.p_mw", "load.p_mw", "storage.p_mw"):
-            curves[Power(control.table, control.row, "p_mw")] = CostCurve(
-                linear=INJECTION_SIGN[control.table]
-            )
+            power = Power(control.table, control.row, "p_mw")
+            curves[power] = CostCurve(linear=INJECTION_SIGN[control.table])
     return curves

@@ -78,14 +78,12 @@ class DispatchProblem(Job):
         if opf.zones:
             depths_pu = depths_mw(opf.zones, outputs[:, self._columns["powers"]]) / opf.grid.base_mva
             excess = np.hstack([excess, depths_pu])
-        objective = (
-            self._users_objective(x, outputs, converged)
-            if opf.function
-            else self._weighted_objective(outputs)
-        )
+        objective = self._objective_values(x, outputs, converged)
         return Evaluation(np.where(converged, objective, np.nan), excess)
 
-    def _weighted_objective(self, outputs: Float) -> Float:
+    def _objective_values(self, x: Float, outputs: Float, converged: Bool) -> Float:
+        if self.opf.function:
+            return self._users_objective(x, outputs, converged)
         weights = self.opf.weights
         cost = deviation = None
         if weights.cost:

@@ -11,7 +11,7 @@ from .._grid.operation.limits import TOLERANCE_PU
 from .._grid.operation.verify import grid_figures
 from .._grid.powerflow.engine import Engine
 from .._grid.powerflow.slots import LinearForms
-from .._pyomo.state import State
+from .._pyomo.compile.state import State
 from .opf import OptimalPowerFlow
 from .report import VerifiedNet, verified_copy
 
@@ -20,7 +20,7 @@ _MISMATCH_PU = 1e-12
 
 
 class PowerFlowState:
-    """The hook of `_pyomo.state` for a dispatch model.
+    """The hook of `_pyomo.compile.state` for a dispatch model.
 
     Attributes
     ----------

@@ -85,9 +85,8 @@ class Regions:
         self.dclines = opf.controls.positions("dcline.p_mw")
         self._may_send_forward = opf.controls.high[self.dclines] > 0
         self._may_send_back = opf.controls.low[self.dclines] < 0
-        self.reversible_dclines: list[int] = np.flatnonzero(
-            self._may_send_forward & self._may_send_back
-        ).tolist()
+        is_reversible = self._may_send_forward & self._may_send_back
+        self.reversible_dclines: list[int] = np.flatnonzero(is_reversible).tolist()
 
     def root(self) -> Region:
         """Return the whole dispatch, with each dcline in its present direction if that is allowed."""

@@ -69,9 +69,8 @@ class AcEquations:
         features = [inputs]
         for device, columns in input_map.devices:
             features += device.features(symbols.take(inputs, columns), symbols)
-        self._slots = symbols.times(input_map.matrix, symbols.join(features)) + np.nan_to_num(
-            input_map.offset
-        )
+        offset = np.nan_to_num(input_map.offset)  # one slot holds NaN, for buses without supply
+        self._slots = symbols.times(input_map.matrix, symbols.join(features)) + offset
 
         self.active_balance_nodes: Int = np.arange(self._grid.free)
         self.reactive_balance_nodes: Int = np.flatnonzero(~self._grid.held)
