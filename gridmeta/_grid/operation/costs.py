@@ -266,11 +266,3 @@ def _from_segments(segments: Any, name: str) -> PiecewiseLinear:
     first_eur = start[0] * slope[0]
     rises_eur = (end - start) * slope
     return PiecewiseLinear(power=np.append(start[0], end), eur=np.cumsum([first_eur, *rises_eur]))
-
-
-class Costs:  # ALIAS: the curves taken apart, for callers that have yet to use read_cost_curves
-    def __init__(self, net: Net) -> None:
-        found = read_cost_curves(net).items()
-        self.polynomials = {power: np.array([c.constant, c.linear, c.quadratic]) for power, c in found}
-        self.valves = {power: c.valve for power, c in found if c.valve}
-        self.curves = {power: c.piecewise for power, c in found if c.piecewise}

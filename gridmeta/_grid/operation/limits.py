@@ -116,9 +116,6 @@ class Limits:
             violations.append(Violation(name, float(values[i]), bound.limit, float(excess[i])))
         return violations
 
-    def table(self, solved: Net, beyond: float = -np.inf) -> pd.DataFrame:  # ALIAS
-        return violation_table(self.violations(SolvedNet(solved), beyond))
-
     def node_q_mvar(self, state: Flows | SolvedNet) -> Float:
         """Return the reactive power that each node's machines supply, shape (n, nodes)."""
         machines = self.grid.machines
