@@ -94,7 +94,7 @@ class LimitReader:
             if not len(self.net[table]):
                 continue
             branches, _ = self.grid.terminals(table)
-            live = (branches >= 0).any(axis=0)
+            live = np.count_nonzero(branches >= 0, axis=0) > 0
             if table != "impedance":
                 yield self._loading(table, live)
             if table != "trafo3w" and live.any():
