@@ -24,7 +24,11 @@ from lightsim2grid.network import init_from_pandapower
 import gridmeta as gm
 from gridmeta._grid.powerflow import jit, kernel
 
-NETWORKS, SCENARIOS, TOLERANCE_PU, CHECKED = ("case_ieee30", "case118", "case1354pegase"), 2048, 1e-8, 16
+NETWORKS = ("case_ieee30", "case118", "case1354pegase")
+SCENARIOS = 2048
+TOLERANCE_PU = 1e-8
+CHECKED = 16  # the scenarios that runpp solves too
+REPEATS = 7
 
 
 def scenarios(net, count):
@@ -32,11 +36,14 @@ def scenarios(net, count):
     return {f"load.{column}": net.load[column].to_numpy() * factor for column in ("p_mw", "q_mvar")}
 
 
+def solved_voltages(net):
+    return net.res_bus.vm_pu.to_numpy() * np.exp(1j * np.radians(net.res_bus.va_degree.to_numpy()))
+
+
 def lightsim_calls(net, inputs):
+    """Yield a function that solves all scenarios, for each of lightsim2grid's ways to do that."""
     grid = init_from_pandapower(net)
-    start = grid.ac_pf(
-        net.res_bus.vm_pu.to_numpy() * np.exp(1j * np.radians(net.res_bus.va_degree.to_numpy())), 10, 1e-8
-    )
+    start = grid.ac_pf(solved_voltages(net), 10, 1e-8)
     units = [
         [unit.target_p_mw for unit in group]
         for group in (grid.get_generators(), grid.get_static_generators())
@@ -62,38 +69,45 @@ def lightsim_calls(net, inputs):
 def by_runpp(net, inputs):
     voltages = []
     for row in range(CHECKED):
-        net.load["p_mw"], net.load["q_mvar"] = inputs["load.p_mw"][row], inputs["load.q_mvar"][row]
+        net.load["p_mw"] = inputs["load.p_mw"][row]
+        net.load["q_mvar"] = inputs["load.q_mvar"][row]
         pp.runpp(net, lightsim2grid=False)
-        voltages.append(
-            net.res_bus.vm_pu.to_numpy() * np.exp(1j * np.radians(net.res_bus.va_degree.to_numpy()))
-        )
+        voltages.append(solved_voltages(net))
     return np.array(voltages)
 
 
 def against_peers(name):
     net = getattr(pn, name)()
     pp.runpp(net, lightsim2grid=False)
-    inputs, batch = scenarios(net, SCENARIOS), gm.BatchPowerFlow(net, threads=1, tolerance_pu=TOLERANCE_PU)
-    peer, plain = (
-        min(lightsim_calls(net, inputs), key=timing.seconds),
-        partial(by_runpp, copy.deepcopy(net), inputs),
+    inputs = scenarios(net, SCENARIOS)
+    batch = gm.BatchPowerFlow(net, threads=1, tolerance_pu=TOLERANCE_PU)
+    run_lightsim = min(lightsim_calls(net, inputs), key=timing.seconds)
+    run_runpp = partial(by_runpp, copy.deepcopy(net), inputs)
+    our_s, lightsim_s, runpp_s = timing.medians(
+        [partial(batch.run, inputs), run_lightsim, run_runpp], REPEATS
     )
-    ours, theirs, pandapower = timing.medians([partial(batch.run, inputs), peer, plain], 7)
-    flows, expected = batch.run(inputs), plain()
-    error = np.abs((flows.vm_pu * np.exp(1j * np.radians(flows.va_degree)))[:CHECKED] - expected).max()
-    peer_error = np.abs(np.abs(peer()[:CHECKED, : len(net.bus)]) - np.abs(expected)).max()
-    ours, theirs, pandapower = 1e6 * ours / SCENARIOS, 1e6 * theirs / SCENARIOS, 1e6 * pandapower / CHECKED
+    our_us = 1e6 * our_s / SCENARIOS
+    lightsim_us = 1e6 * lightsim_s / SCENARIOS
+    runpp_us = 1e6 * runpp_s / CHECKED
+
+    flows = batch.run(inputs)
+    expected = run_runpp()
+    voltages = flows.vm_pu * np.exp(1j * np.radians(flows.va_degree))
+    error = np.abs(voltages[:CHECKED] - expected).max()
+    lightsim_vm_pu = np.abs(run_lightsim()[:CHECKED, : len(net.bus)])
+    lightsim_error = np.abs(lightsim_vm_pu - np.abs(expected)).max()
     print(
-        f"| {name} | {ours:.2f} | {theirs:.1f} | {theirs / ours:.1f} |"
-        f" {pandapower:,.0f} | {pandapower / ours:,.0f} | {error:.0e} | {peer_error:.0e} |"
+        f"| {name} | {our_us:.2f} | {lightsim_us:.1f} | {lightsim_us / our_us:.1f} |"
+        f" {runpp_us:,.0f} | {runpp_us / our_us:,.0f} | {error:.0e} | {lightsim_error:.0e} |"
     )
     return {
-        f"{name}: 6 times lightsim2grid": theirs / ours >= 6,
+        f"{name}: 6 times lightsim2grid": lightsim_us / our_us >= 6,
         f"{name}: all converge, within 1e-7 of runpp": flows.converged.all() and error <= 1e-7,
     }
 
 
 def working_mb(batch, inputs):
+    """Return the peak memory of a run beyond what its results keep."""
     tracemalloc.start()
     flows = batch.run(inputs)
     kept, peak = tracemalloc.get_traced_memory()
@@ -105,10 +119,12 @@ def working_mb(batch, inputs):
 def scaling(name):
     net = getattr(pn, name)()
     count = 600_000 // len(net.bus)
-    small, large = scenarios(net, count), scenarios(net, 10 * count)
-    one, two = (gm.BatchPowerFlow(net, threads=threads) for threads in (1, 2))
+    small = scenarios(net, count)
+    large = scenarios(net, 10 * count)
+    one = gm.BatchPowerFlow(net, threads=1)
+    two = gm.BatchPowerFlow(net, threads=2)
     short, long, threaded = timing.medians(
-        [partial(one.run, small), partial(one.run, large), partial(two.run, large)], 7
+        [partial(one.run, small), partial(one.run, large), partial(two.run, large)], REPEATS
     )
     memory = [working_mb(one, inputs) for inputs in (small, large)]
     print(
@@ -123,7 +139,7 @@ def scaling(name):
 
 def vector_share():
     """Count the kernel's floating-point instructions in its x86 or ARM assembly."""
-    fresh = numba.njit(**jit._OPTIONS)(kernel.solve.compiled.py_func)
+    fresh = numba.njit(**jit.OPTIONS)(kernel.solve.compiled.py_func)
     fresh.compile(kernel.solve.compiled.signatures[0])
     assembly = fresh.inspect_asm(fresh.signatures[0])
     arithmetic = r"\bv?f?n?(?:add|sub|mul|div|madd|msub|mla|mls)\d*"

@@ -27,13 +27,61 @@ def load_flow(
     progress: bool = False,
     callback: Callback | None = None,
 ) -> Result:
-    """Solve the load flow. `result.net` is a copy of the net with its result tables filled.
+    """Solve the load flow of a network, and check the answer with pandapower.
 
-    `auto` is Newton's method, and searches only if that fails. A named solver minimises the mismatch.
+    Parameters
+    ----------
+    net : pandapowerNet
+        The network. It is not changed.
+    solver : str or Solver, default "auto"
+        `auto` is Newton's method, and searches only if that fails. A named solver minimises the norm of the
+        power mismatch over the voltages' angles and magnitudes.
+    enforce_q_lims : bool, default False
+        Whether a generator that reaches a reactive limit stays there and gives up its voltage, as in `runpp`.
+    seed : int, optional
+        Makes the run repeatable.
+    max_evals : int, optional
+        The budget, in evaluations of the mismatch. By default 60,000 for each unknown, up to a million.
+    time_limit : float, optional
+        The most seconds to search for.
+    polish : bool, default False
+        Whether to refine a named solver's answer with a local method.
+    progress : bool, default False
+        Whether to show a progress bar.
+    callback : callable, optional
+        Called with the run's progress, as in `solve`.
+
+    Returns
+    -------
+    Result
+        `net` is a copy of the net with its result tables filled. `feasible` says that pandapower's Newton
+        method, started at the answer, moves no voltage by more than 1e-6 p.u. If no solution is found,
+        `notes` name the buses with the largest mismatch and the largest load factor that solves.
+
+    Raises
+    ------
+    InputError
+        If the net has faulty data, or devices that are not modelled.
+
+    See Also
+    --------
+    load_flow_solutions : The low-voltage solutions too.
+    BatchPowerFlow : Many scenarios at once.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> result = gm.load_flow(gm.cases.five_bus())
+    >>> result.feasible
+    True
+    >>> result.net.res_bus.vm_pu.round(4).tolist()
+    [1.06, 1.045, 1.03, 1.0186, 0.9901]
     """
     options = Options(seed, max_evals, time_limit, polish, progress, callback)
-    whole = isinstance(get_solver(solver), Auto)
-    return solve_problem(LoadFlowProblem(_grid(net, enforce_q_lims), whole), solver, options)
+    is_auto = isinstance(get_solver(solver), Auto)
+    # Newton's method needs no box, so none may cut off its answer.
+    problem = LoadFlowProblem(_grid_with_warnings(net, enforce_q_lims), any_voltage=is_auto)
+    return solve_problem(problem, solver, options)
 
 
 @spellchecked
@@ -49,18 +97,79 @@ def load_flow_solutions(
     progress: bool = False,
     callback: Callback | None = None,
 ) -> list[Result]:
-    """Return the operating solution, then low-voltage ones by falling voltage: at most `limit` in all."""
+    """Find the operating solution of a load flow and its low-voltage solutions.
+
+    The search is no proof that there are no others.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The network. It is not changed.
+    solver : str or Solver, default "auto"
+        `auto` runs Newton's method from many starts. A named solver searches as in `find_roots`.
+    limit : int, default 20
+        The most solutions to return.
+    seed : int, optional
+        Makes the run repeatable.
+    max_evals : int, optional
+        The budget. Under `auto` it is the number of starts, by default 4,096.
+    time_limit : float, optional
+        The most seconds to search for.
+    polish : bool, default False
+        Whether to refine a named solver's answer with a local method.
+    progress : bool, default False
+        Whether to show a progress bar.
+    callback : callable, optional
+        Called with the run's progress, as in `solve`.
+
+    Returns
+    -------
+    list of Result
+        The operating solution, and then the low-voltage ones by falling voltage. Each is checked like the
+        result of `load_flow`, and a low-voltage one says so in its notes. Empty if none is found.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> results = gm.load_flow_solutions(gm.cases.three_bus(), seed=1, limit=2)
+    >>> [result.net.res_bus.vm_pu.round(2).tolist() for result in results]
+    [[1.05, 0.98, 1.0], [1.05, 0.07, 0.5]]
+    """
     options = Options(seed, max_evals, time_limit, polish, progress, callback)
-    return all_solutions(_grid(net, False), solver, options, whole_number("limit", limit, 1))
+    grid = _grid_with_warnings(net, enforce_q_lims=False)
+    return all_solutions(grid, solver, options, whole_number("limit", limit, 1))
 
 
 @spellchecked
 def load_flow_problem(net: Net, *, enforce_q_lims: bool = False) -> Problem:
-    """Return the load flow as a Problem, for `solve` and `compare`."""
-    return LoadFlowProblem(_grid(net, enforce_q_lims), whole=False)
+    """State the load flow as a Problem, for `solve` and `compare`.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+        The network. It is not changed.
+    enforce_q_lims : bool, default False
+        Whether a generator that reaches a reactive limit stays there and gives up its voltage, as in `runpp`.
+
+    Returns
+    -------
+    Problem
+        A system of equations, the power mismatches in p.u. Its variables are the unknown angles in degrees,
+        and then the unknown magnitudes, between 0.6 and 1.4 p.u.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> problem = gm.load_flow_problem(gm.cases.three_bus())
+    >>> problem.dimension
+    4
+    >>> gm.solve(problem, seed=1).feasible
+    True
+    """
+    return LoadFlowProblem(_grid_with_warnings(net, enforce_q_lims), any_voltage=False)
 
 
-def _grid(net: Net, enforce_q_lims: bool) -> Grid:
+def _grid_with_warnings(net: Net, enforce_q_lims: bool) -> Grid:
     grid = Grid(net, enforce_q_lims)
     grid.warn()
     return grid

@@ -1,82 +1,131 @@
 """How much load a network can carry, and whether a solution is the operating one."""
 
+import networkx as nx
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from .._core.arrays import Complex, Int
 from .._grid.network.model import Grid
 from .._grid.powerflow.engine import Engine
-from .._grid.powerflow.fallback import Snapshot
-from .._grid.powerflow.input_map import Input, InputMap
+from .._grid.powerflow.fallback import PowerFlowEquations
+from .._grid.powerflow.input_map import InputMap
+from .._grid.powerflow.inputs import whole_column
 from .._grid.powerflow.slots import LinearForms
 from .._grid.powerflow.starts import ColdStarts
 
 _LOADS = ("load.p_mw", "load.q_mvar")
-_EVERYTHING = (*_LOADS, "sgen.p_mw", "sgen.q_mvar", "storage.p_mw", "storage.q_mvar", "gen.p_mw")
+_GENERATION = ("sgen.p_mw", "sgen.q_mvar", "storage.p_mw", "storage.q_mvar", "gen.p_mw")
+# What the load factor multiplies, in the order in which that is tried.
+_SCALED_KEYS = {"all loads": _LOADS, "all loads and generation": _LOADS + _GENERATION}
+
+# The first scan is geometric and goes this low, because a load in the wrong unit is off by powers of ten.
+_LEAST_FACTOR = 1e-6
+# Its factors lie under 6% apart, and each later scan is some twenty times finer. So three scans find the
+# factor to about the digits that are shown; fewer factors or scans would show a lower one than solves.
+_FIRST_SCAN_FACTORS = 255
+_LATER_SCAN_FACTORS = 32
+_SCANS = 3
+_SHOWN_DIGITS = 4
+# A later scan covers this many of the last one's steps: a factor that failed may solve from a nearer start.
+_STEPS_RESCANNED = 1.5
+# A solution with a magnitude below this is a low-voltage one. The nose of a load curve can lie near 0.5 p.u.,
+# so a much higher threshold would condemn the operating solutions of heavily loaded networks.
 _COLLAPSED_PU = 0.35
 
 
 class Loadability:
-    """The largest factor up to 1 on the loads at which the power flow solves; failing that, on all powers."""
+    """The largest factor up to 1 on the loads at which the power flow solves; failing that, on all powers.
+
+    Attributes
+    ----------
+    factor : float
+    voltage : complex ndarray of shape (nodes,), or None
+        The solution near that factor; None if the network does not even solve without load.
+    scaled : str
+        What the factor multiplies, in words.
+    """
 
     def __init__(self, grid: Grid) -> None:
-        self.factor, self.voltage, self.scaled = 0.0, None, ""
-        for self.scaled, keys in (("all loads", _LOADS), ("all loads and generation", _EVERYTHING)):
-            self.factor, self.voltage = _climb(grid, keys)
+        for scaled, keys in _SCALED_KEYS.items():
+            self.scaled = scaled
+            self.factor, self.voltage = _largest_factor(grid, keys)
             if self.voltage is not None and self.factor > 0:
                 break
 
     def verdict(self) -> str:
+        """Return a note for the user."""
         if self.voltage is None:
             return "It does not solve even without load. Check impedances, ratios, phase shifts and set voltages."
-        return f"The largest load factor that solves is {self.factor:.4g}, applied to {self.scaled}."
+        return f"The largest load factor that solves is {self.factor:.{_SHOWN_DIGITS}g}, applied to {self.scaled}."
 
 
-def _climb(grid: Grid, keys: tuple[str, ...]) -> tuple[float, Complex | None]:
-    input_map = InputMap(grid, [Input(key, np.arange(len(grid.net[key.partition(".")[0]]))) for key in keys])
-    engine = Engine(input_map, LinearForms.of([]))
-    factors = np.append(0.0, np.geomspace(1e-6, 1.0, 255))
-    factor, voltage = 0.0, None
-    for _ in range(3):
-        found = engine.voltages(factors[:, None] * input_map.present, voltage)
-        solved = np.flatnonzero(np.isfinite(found).all(axis=1))
+def _largest_factor(grid: Grid, keys: tuple[str, ...]) -> tuple[float, Complex | None]:
+    """Scan factors on these columns ever more finely, each time starting from the last solution."""
+    input_map = InputMap(grid, [whole_column(grid, key) for key in keys])
+    engine = Engine(input_map, LinearForms.zeros(0))
+    factors = np.append(0.0, np.geomspace(_LEAST_FACTOR, 1.0, _FIRST_SCAN_FACTORS))
+    factor = 0.0
+    voltage = None
+    for _ in range(_SCANS):
+        voltages = engine.voltages(factors[:, None] * input_map.present, voltage)
+        solved = np.flatnonzero(np.isfinite(voltages).all(axis=1))
         if not len(solved):
             break
-        factor, voltage = float(factors[solved[-1]]), found[solved[-1]]
-        factors = np.linspace(
-            factor, min(1.0, factor + 1.5 * (factors[min(solved[-1] + 1, len(factors) - 1)] - factor)), 32
-        )
-    # Rounded down, so that the printed factor solves too.
-    scale = 10.0 ** (3 - np.floor(np.log10(factor))) if factor > 0 else 1.0
-    return float(np.floor(factor * scale) / scale), voltage
+        last = solved[-1]
+        factor = float(factors[last])
+        voltage = voltages[last]
+
+        next_factor = factors[min(last + 1, len(factors) - 1)]
+        end = min(1.0, factor + _STEPS_RESCANNED * (next_factor - factor))
+        factors = np.linspace(factor, end, _LATER_SCAN_FACTORS)
+    return _rounded_down(factor), voltage
+
+
+def _rounded_down(factor: float) -> float:
+    """Cut a factor to the digits that are shown, so that the printed factor solves too."""
+    if factor == 0:
+        return 0.0
+    scale = 10.0 ** (_SHOWN_DIGITS - 1 - np.floor(np.log10(factor)))
+    return float(np.floor(factor * scale) / scale)
 
 
 def is_low_voltage(input_map: InputMap, voltage: Complex) -> bool:
-    """Past the nose of the load curve the Jacobian's determinant has changed its sign.
+    """Return whether a solution, of shape (nodes,), lies past the nose of the load curve.
 
-    Two changes cancel, so a collapsed magnitude counts as well.
+    There the Jacobian's determinant has the opposite sign to the unloaded network's. Two changes of sign
+    cancel, so a collapsed magnitude counts as well.
     """
-    if not input_map.grid.free or np.abs(voltage).min() < _COLLAPSED_PU:
-        return bool(input_map.grid.free)
+    if not input_map.grid.free:
+        return False
+    if np.abs(voltage).min() < _COLLAPSED_PU:
+        return True
     features = input_map.present_features
-    equations = Snapshot(input_map, features)
+    equations = PowerFlowEquations(input_map, features)
     unloaded = ColdStarts(input_map).voltages(features[None], loaded=False)[0]
     # With equal magnitudes no current flows, whatever the set points are.
-    signs = [_determinant_sign(equations.jacobian(v)) for v in (voltage, unloaded / np.abs(unloaded))]
-    return signs[0] * signs[1] < 0
+    without_current = unloaded / np.abs(unloaded)
+    sign = determinant_sign(equations.jacobian(voltage))
+    unloaded_sign = determinant_sign(equations.jacobian(without_current))
+    return sign * unloaded_sign < 0
 
 
-def _determinant_sign(matrix: sparse.csc_array) -> float:
+def determinant_sign(matrix: sparse.csc_array) -> float:
+    """Return 1, -1 or 0: the signs of the LU factors' pivots, times those of their two permutations."""
     try:
         factors = splu(matrix)
-    except RuntimeError:
+    except RuntimeError:  # exactly singular
         return 0.0
-    return float(np.sign(factors.U.diagonal()).prod()) * _parity(factors.perm_r) * _parity(factors.perm_c)
+    pivot_sign = float(np.sign(factors.U.diagonal()).prod())
+    # The two permutations differ only where a pivot is off the diagonal, so this one moves few positions.
+    rows_against_columns = factors.perm_r[np.argsort(factors.perm_c)]
+    return pivot_sign * _permutation_sign(rows_against_columns)
 
 
-def _parity(permutation: Int) -> int:
-    size = len(permutation)
-    cycles = connected_components(sparse.csr_array((np.ones(size), permutation, np.arange(size + 1))))[0]
-    return -1 if (size - cycles) % 2 else 1
+def _permutation_sign(permutation: Int) -> int:
+    """Return 1 or -1 for an even or odd number of swaps. A cycle of k positions takes k - 1."""
+    moved = np.flatnonzero(permutation != np.arange(len(permutation)))
+    moves = nx.Graph()
+    moves.add_edges_from(zip(moved.tolist(), permutation[moved].tolist(), strict=True))
+    swaps = len(moved) - nx.number_connected_components(moves)
+    return -1 if swaps % 2 else 1

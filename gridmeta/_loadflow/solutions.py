@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from .._core.arrays import Complex, Float
+from .._core.arrays import Complex
 from .._core.options import Options
 from .._core.result import Result
 from .._core.stage import Stage
@@ -17,71 +17,107 @@ from ..solvers._registry import get_solver
 from .diagnosis import is_low_voltage
 from .problem import NO_INPUTS, LoadFlowProblem
 
-_STARTS, _STARTS_AT_ONCE = 4096, 256
+# The default number of starts. Fewer miss more of the solutions that few starts lead to.
+_STARTS = 4096
+# The time limit is checked between batches of this many. Smaller ones spend more of their time in Python.
+_STARTS_AT_ONCE = 256
+# A start disturbs, on average, one of these numbers of nodes, or all nodes.
+_DISTURBED_NODES = (1.0, 3.0)
+# It lowers their magnitudes by up to this many powers of ten, since a collapsed bus can be close to zero.
+_DISTURBANCE_DECADES = 2
+# The box's upper bound on magnitudes. A higher one spreads a named solver's points more thinly.
+_MOST_VM_PU = 2.0
+# Solutions that are nowhere further apart are the same. This must exceed the error that the tolerance allows.
 _SAME_PU = 1e-5
 # A bus without load balances its power at zero voltage whatever the current: a short circuit, not a solution.
 _SHORTED_PU = 1e-5
 
 
-class _Hunt(LoadFlowProblem):
-    """Under `auto`, each evaluation is the end point of Newton's method from another start."""
+class _AllSolutionsProblem(LoadFlowProblem):
+    """A load flow that collects its distinct solutions, and so serves one call only.
+
+    Under `auto`, each evaluation is the end point of Newton's method from another start.
+    """
 
     def __init__(self, grid: Grid) -> None:
-        super().__init__(grid, whole=True)
-        self.upper[grid.free :] = 2.0
-        self.found: list[Complex] = []
+        super().__init__(grid, any_voltage=True)
+        self.upper[grid.free :] = _MOST_VM_PU  # the magnitudes follow the free nodes' angles
+        self.solutions: list[Complex] = []
 
-    def run_strategy(self, search: Stage) -> bool:
-        with search.substage("newton from many starts", search.options.max_evals or _STARTS) as stage:
-            ends = self.engine.voltages(NO_INPUTS)
-            centre = ends[0] if np.isfinite(ends).all() else self.unloaded
-            while True:
-                self.keep(ends[: stage.evals_left])
-                stage.evaluate(self.points(np.where(np.isfinite(ends), ends, self.unloaded)))
-                ends = self.engine.newton(np.empty((_STARTS_AT_ONCE, 0)), self._starts(centre, stage.rng))
+    def run_strategy(self, stage: Stage) -> bool:
+        no_inputs = np.empty((_STARTS_AT_ONCE, 0))
+        with stage.substage("newton from many starts", stage.options.max_evals or _STARTS) as newton:
+            voltages = self.engine.voltages(NO_INPUTS)
+            centre = voltages[0] if np.isfinite(voltages).all() else self.unloaded
+            while True:  # until the budget ends the block
+                self.keep_new(voltages[: newton.evals_left])
+                defined = np.where(np.isfinite(voltages), voltages, self.unloaded)
+                newton.evaluate(self.points(defined))
+                voltages = self.engine.newton(no_inputs, _random_starts(centre, newton.rng))
         return True
 
-    def _starts(self, centre: Complex, rng: np.random.Generator) -> Complex:
-        """Most solutions have a few collapsed or turned buses; some starts disturb every bus."""
-        shape = (_STARTS_AT_ONCE, len(centre))
-        disturbed = rng.random(shape) < rng.choice([1.0, 3.0, len(centre)], (_STARTS_AT_ONCE, 1)) / len(
-            centre
-        )
-        factor = 10 ** rng.uniform(-2, 0, shape) * np.exp(
-            1j * np.pi * rng.uniform(-1, 1, shape) * rng.random(shape)
-        )
-        return centre * np.where(disturbed, factor, 1.0)
+    def keep_new(self, voltages: Complex) -> None:
+        """Add the rows of (n, nodes) that are not known yet, nor NaN, nor short circuits."""
+        is_solution = np.abs(voltages).min(axis=1) > _SHORTED_PU
+        for voltage in voltages[is_solution]:
+            if not self.solutions or self._distance_to_known_pu(voltage) > _SAME_PU:
+                self.solutions.append(voltage)
 
-    def keep(self, voltages: Complex) -> None:
-        for voltage in voltages[np.abs(voltages).min(axis=1) > _SHORTED_PU]:
-            if not self.found or np.abs(np.array(self.found) - voltage).max(axis=1).min() > _SAME_PU:
-                self.found.append(voltage)
+    def _distance_to_known_pu(self, voltage: Complex) -> float:
+        distances = np.abs(np.array(self.solutions) - voltage).max(axis=1)
+        return float(distances.min())
 
     def finish(self, result: Result) -> Result:
+        """Leave the check to `result_at`, which is called only for the solutions that are returned."""
         return result
+
+    def result_at(self, voltage: Complex, run: Result, notes: list[str]) -> Result:
+        """Return the checked result of one solution, with the seed, history and effort of a run."""
+        x = self.points(voltage[None])[0]
+        objective = float(self.evaluate(x).objective[0])
+        return self.checked(dataclasses.replace(run, x=x, objective=objective, notes=notes))
+
+
+def _random_starts(centre: Complex, rng: np.random.Generator) -> Complex:
+    """Return copies of these voltages in which some nodes are lowered and turned, shape (starts, nodes).
+
+    Most solutions have a few collapsed or turned buses; some starts disturb every bus.
+    """
+    nodes = len(centre)
+    shape = (_STARTS_AT_ONCE, nodes)
+    draws = rng.random(shape)
+    expected_count = rng.choice([*_DISTURBED_NODES, nodes], (_STARTS_AT_ONCE, 1))
+    is_disturbed = draws < expected_count / nodes
+
+    magnitude = 10 ** rng.uniform(-_DISTURBANCE_DECADES, 0, shape)
+    # The product of two draws favours small angles.
+    angle = np.pi * rng.uniform(-1, 1, shape) * rng.random(shape)
+    factor = magnitude * np.exp(1j * angle)
+    return centre * np.where(is_disturbed, factor, 1.0)
 
 
 def all_solutions(grid: Grid, solver: str | Solver, options: Options, limit: int) -> list[Result]:
-    hunt = _Hunt(grid)
-    if isinstance(get_solver(solver), Auto) or not hunt.dimension:
-        runs = [solve_problem(hunt, solver, options)]
+    """Return up to `limit` checked solutions: the operating one, and then the others by falling voltage."""
+    problem = _AllSolutionsProblem(grid)
+    if isinstance(get_solver(solver), Auto) or not problem.dimension:
+        runs = [solve_problem(problem, solver, options)]
     else:
-        runs = find_all_roots(hunt, solver, options)
+        runs = find_all_roots(problem, solver, options)
     for run in runs:
         if run.feasible:
-            hunt.keep(hunt.voltages(run.x[None]))
-    highest = sorted(hunt.found, key=lambda voltage: -np.abs(voltage).sum())[:limit]
-    ranked = sorted(((is_low_voltage(hunt.input_map, v), v) for v in highest), key=lambda pair: pair[0])
-    results = [_result(hunt, runs[0], hunt.points(voltage[None])[0], is_low) for is_low, voltage in ranked]
-    if len(hunt.found) > limit:
-        results[0].notes.append(
-            f"{len(hunt.found)} solutions were found; raise `limit` to get more than {limit}."
-        )
+            problem.keep_new(problem.voltages(run.x[None]))
+
+    highest_first = sorted(problem.solutions, key=lambda voltage: -np.abs(voltage).sum())
+    operating = []
+    low_voltage = []
+    for voltage in highest_first[:limit]:
+        if is_low_voltage(problem.input_map, voltage):
+            low_voltage.append(problem.result_at(voltage, runs[0], ["This is a low-voltage solution."]))
+        else:
+            operating.append(problem.result_at(voltage, runs[0], []))
+    results = operating + low_voltage
+
+    found = len(problem.solutions)
+    if found > limit:
+        results[0].notes.append(f"{found} solutions were found; raise `limit` to get more than {limit}.")
     return [result for result in results if result.feasible]
-
-
-def _result(hunt: _Hunt, run: Result, x: Float, is_low: bool) -> Result:
-    notes = ["This is a low-voltage solution."] if is_low else []
-    return hunt.checked(
-        dataclasses.replace(run, x=x, objective=float(hunt.evaluate(x).objective[0]), notes=notes)
-    )

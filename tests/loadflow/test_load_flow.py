@@ -26,11 +26,12 @@ def test_textbook_cases(case, expected, solver, tolerance):
 
 
 def test_an_unfinished_search_shows_its_own_voltages_and_polish_finishes_it():
-    rough, polished = (
-        gm.load_flow(gm.cases.five_bus(), "sca", seed=1, max_evals=600, polish=p) for p in (False, True)
+    unfinished = gm.load_flow(gm.cases.five_bus(), "sca", seed=1, max_evals=600)
+    polished = gm.load_flow(gm.cases.five_bus(), "sca", seed=1, max_evals=600, polish=True)
+    assert (
+        not unfinished.feasible and not unfinished.net.converged and "stopped short" in unfinished.notes[-1]
     )
-    assert not rough.feasible and not rough.net.converged and "stopped short" in rough.notes[-1]
-    assert np.abs(rough.net.res_bus.vm_pu - FIVE_BUS[0]).max() > 1e-4
+    assert np.abs(unfinished.net.res_bus.vm_pu - FIVE_BUS[0]).max() > 1e-4
     assert_allclose(polished.net.res_bus.vm_pu, FIVE_BUS[0], atol=1e-9)
 
 

@@ -6,11 +6,16 @@ import warnings
 import numpy as np
 import pandapower as pp
 import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import gridmeta as gm
 
 _EMPTY = pp.create_empty_network()
 
 
 def empty(sn_mva=1.0):
+    """Return an empty net. Copying one is quicker than creating one."""
     net = copy.deepcopy(_EMPTY)
     net.sn_mva = sn_mva
     return net
@@ -23,6 +28,30 @@ def by_runpp(net, **options):
         warnings.simplefilter("ignore")
         pp.runpp(net, **{"numba": False, "lightsim2grid": False, "tolerance_mva": 1e-10, **options})
     return net
+
+
+def assert_agrees(net, inputs, scenario, flows=None, **options):
+    """Every result of one scenario equals runpp's."""
+    flows = flows or gm.BatchPowerFlow(net, **options).run(inputs)
+    changed = copy.deepcopy(net)
+    for key, values in inputs.items():
+        table, column = key.split(".")
+        changed[table][column] = np.asarray(values, float)[scenario]
+    solved = by_runpp(changed, **options)
+    assert flows.converged[scenario]
+    assert_allclose(flows.vm_pu[scenario], solved.res_bus.vm_pu.loc[net.bus.index], atol=1e-7, rtol=0)
+    assert_allclose(flows.va_degree[scenario], solved.res_bus.va_degree.loc[net.bus.index], atol=5e-6, rtol=0)
+    for key in flows.keys():  # noqa: SIM118
+        table, column = key.split(".")
+        expected = solved[f"res_{table}"][column].reindex(net[table].index).to_numpy(float)
+        assert_allclose(np.nan_to_num(flows[key][scenario]), np.nan_to_num(expected), atol=2e-4, err_msg=key)
+    losses = sum(solved[f"res_{t}"].pl_mw.sum() for t in ("line", "trafo", "trafo3w", "impedance", "dcline"))
+    assert flows.losses_mw[scenario] == pytest.approx(losses, abs=1e-5)
+
+
+def varied_loads(net, count, spread=0.05):
+    factor = np.random.default_rng(1).uniform(1 - spread, 1 + spread, (count, len(net.load)))
+    return {f"load.{column}": net.load[column].to_numpy() * factor for column in ("p_mw", "q_mvar")}
 
 
 def line(net, a, b, km=1.0, **columns):
@@ -102,33 +131,41 @@ def random_network(seed):
         kind = str(rng.choice(["Ratio", "Symmetrical", "Ideal"]))
         degree = float(rng.choice([0.0, 0.4 if kind == "Ideal" else 60.0]))
         pp.create_transformer_from_parameters(
-            *(net, bus, medium[0], 25, 112, 20.5, 0.3, 12, 14, 0.07, shift),
+            net,
+            hv_bus=bus,
+            lv_bus=medium[0],
+            sn_mva=25,
+            vn_hv_kv=112,
+            vn_lv_kv=20.5,
+            vkr_percent=0.3,
+            vk_percent=12,
+            pfe_kw=14,
+            i0_percent=0.07,
+            shift_degree=shift,
             **_tap(rng, ["hv", "lv"], kind, np.nan if kind == "Ideal" and degree else 1.2, degree),
             index=row,
         )
     pp.create_transformer3w_from_parameters(
-        *(
-            net,
-            high[2],
-            medium[1],
-            low[0],
-            110,
-            20,
-            10,
-            40,
-            25,
-            15,
-            10,
-            11,
-            12,
-            0.3,
-            0.31,
-            0.32,
-            30,
-            0.1,
-            shift,
-            150,
-        ),
+        net,
+        hv_bus=high[2],
+        mv_bus=medium[1],
+        lv_bus=low[0],
+        vn_hv_kv=110,
+        vn_mv_kv=20,
+        vn_lv_kv=10,
+        sn_hv_mva=40,
+        sn_mv_mva=25,
+        sn_lv_mva=15,
+        vk_hv_percent=10,
+        vk_mv_percent=11,
+        vk_lv_percent=12,
+        vkr_hv_percent=0.3,
+        vkr_mv_percent=0.31,
+        vkr_lv_percent=0.32,
+        pfe_kw=30,
+        i0_percent=0.1,
+        shift_mv_degree=shift,
+        shift_lv_degree=150,
         **_tap(rng, ["hv", "mv", "lv"], "Ratio", 1.0, float(rng.choice([0, 20]))),
         tap_at_star_point=bool(rng.integers(2)),
     )

@@ -1,4 +1,7 @@
-"""Reading the columns of a net's tables, and naming their rows."""
+"""Reading the columns of a net's tables, and naming their rows.
+
+A row is always a position in its table, never a value of the table's index.
+"""
 
 import copy
 from typing import Any
@@ -18,50 +21,54 @@ SIDES = {
     "trafo3w": ("hv", "mv", "lv"),
     "impedance": ("from", "to"),
 }
+# These columns hold mutable objects, which a DataFrame's copy would share with the original.
+_OBJECT_COLUMNS = {"object", "coords", "geometry"}
 
 
 def copy_of(net: Net) -> Net:
     """Return an independent copy. Unless tables hold objects, that takes a third of deepcopy's time."""
     tables = {name: table for name, table in net.items() if isinstance(table, pd.DataFrame)}
-    if any(len(table) and {"object", "coords", "geometry"} & set(table.columns) for table in tables.values()):
+    if any(len(table) and _OBJECT_COLUMNS & set(table.columns) for table in tables.values()):
         return copy.deepcopy(net)
-    twin = copy.copy(net)
+    copied = copy.copy(net)
     for name, value in net.items():
-        twin[name] = value.copy() if name in tables else copy.deepcopy(value)
-    return twin
+        copied[name] = value.copy() if name in tables else copy.deepcopy(value)
+    return copied
 
 
 def numbers(net: Net, table: str, column: str, default: float = np.nan) -> Float:
-    """Return a column as floats, with the default where it or a value is missing."""
+    """Return a column as a new array of floats, with the default where it or a value is missing."""
     frame = net[table]
     if column not in frame.columns:
         return np.full(len(frame), default)
     series = frame[column]
     try:
-        values = (
-            np.asarray(series.to_numpy(), float)
-            if isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiub"
-            else _as_floats(series)
-        )
+        values = _as_floats(series)
     except (TypeError, ValueError) as error:
-        row = int((pd.to_numeric(series, errors="coerce").isna() & series.notna()).argmax())
-        raise InputError(
-            f"{label(net, table, row)}: {column} is {series.iloc[row]!r}. Give a number."
-        ) from error
+        is_no_number = pd.to_numeric(series, errors="coerce").isna() & series.notna()
+        row = int(is_no_number.argmax())
+        element = label(net, table, row)
+        raise InputError(f"{element}: {column} is {series.iloc[row]!r}. Give a number.") from error
     return np.where(np.isnan(values), default, values)
 
 
 def _as_floats(series: pd.Series) -> Float:
+    is_plainly_numeric = isinstance(series.dtype, np.dtype) and series.dtype.kind in "fiub"
+    if is_plainly_numeric:
+        return np.asarray(series.to_numpy(), float)
+    # Objects and pandas' nullable types may hold pd.NA, which does not convert.
     return np.where(series.isna().to_numpy(), np.nan, series.to_numpy(object)).astype(float)
 
 
 def flags(net: Net, table: str, column: str, default: bool = False) -> Bool:
+    """Return a column as booleans, with the default where it or a value is missing."""
     return numbers(net, table, column, float(default)) != 0
 
 
 def words(net: Net, table: str, column: str) -> Any:
     """Return a column as an array of strings, empty where it or a value is missing."""
-    values = net[table][column].tolist() if column in net[table].columns else [""] * len(net[table])
+    frame = net[table]
+    values = frame[column].tolist() if column in frame.columns else [""] * len(frame)
     return np.array([value if isinstance(value, str) else "" for value in values], dtype=object)
 
 
@@ -73,6 +80,8 @@ def bus_rows(net: Net, table: str, column: str = "bus") -> Int:
 def label(net: Net, table: str, row: int) -> str:
     """Name the element at this position: `line 3`, or `line 3 (North)`."""
     frame = net[table]
+    index = frame.index[row]
     name = frame["name"].iat[row] if "name" in frame.columns else None
-    is_named = not pd.isna(name) and str(name) not in ("", str(frame.index[row]))
-    return f"{table} {frame.index[row]}" + (f" ({name})" if is_named else "")
+    if pd.isna(name) or str(name) in ("", str(index)):
+        return f"{table} {index}"
+    return f"{table} {index} ({name})"

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from .pandapower_internals import BusBranchModel
 from .pattern import Pattern, elimination_order, fill_pattern
 from .validate import blame, validate
 
+# The tables whose elements draw or supply power at one bus.
 _INJECTORS = (
     "load",
     "sgen",
@@ -26,61 +28,129 @@ _INJECTORS = (
     "asymmetric_load",
     "asymmetric_sgen",
 )
-_ZIP_COLUMNS = [f"const_{kind}_{power}_percent" for power in "pq" for kind in "iz"]
+# In the order of the columns of Grid.zip_share.
+_ZIP_COLUMNS = ("const_i_p_percent", "const_z_p_percent", "const_i_q_percent", "const_z_q_percent")
+
+
+class Terminals(NamedTuple):
+    """Where the elements of a branch table meet their buses. Both arrays have shape (sides, rows)."""
+
+    branches: Int  # -1 if it is out of service or has no supply
+    ends: Int  # 0 for the branch's from end, and 1 for its to end
+
+
+class Loading(NamedTuple):
+    """How the flows at a table's terminals become loadings."""
+
+    percent_per_pu: Float  # shape (sides, rows)
+    by_current: bool  # whether the flow is the current, and not the apparent power
 
 
 class Grid:
-    """Nodes are energised buses after fusing, and the points that pandapower adds. Slacks come last."""
+    """The energised part of a net, in per unit.
+
+    Nodes are energised buses after fusing, and the inner points that pandapower adds, such as star points.
+    They are numbered in elimination order, with the slacks last. A branch joins two nodes; a three-winding
+    transformer is three branches.
+
+    Attributes
+    ----------
+    net : pandapowerNet
+        A copy of the net.
+    notes : list of str
+        What the user should know about how the net is modelled.
+    source : BusBranchModel
+        pandapower's conversion, in its own order of nodes.
+    nodes, free : int
+        The number of all nodes, and of those that are not slacks.
+    order, rank : ndarray of shape (nodes,)
+        pandapower's node for each of ours, and our node for each of pandapower's.
+    node_of_bus : ndarray of shape (buses,)
+        The node of each row of net.bus; -1 if it is out of service or has no supply.
+    base_kv, demand, shunt, zip_share : ndarray
+        For each node, as in BusBranchModel.
+    set_voltage : complex ndarray of shape (nodes,)
+        Its magnitude counts where a node is held, and its angle at the slacks.
+    held : ndarray of shape (nodes,)
+        Where machines hold the voltage's magnitude.
+    ends, admittance : ndarray
+        For each branch, as in BusBranchModel.
+    machines : Machines
+    """
 
     def __init__(self, net: Net, enforce_q_lims: bool = False) -> None:
         validate(net)
         self.net = copy_of(net)
-        self.notes = list(_separate_characteristics(self.net))
-        self.source = source = BusBranchModel(self.net, enforce_q_lims)
+        self.notes = _separate_tap_tables(self.net)
+        source = BusBranchModel(self.net, enforce_q_lims)
+        self.source = source
         self.base_mva = float(net.sn_mva)
-        self.enforce_q_lims = bool(source.options["enforce_q_lims"])
+        self.enforce_q_lims = bool(source.options["enforce_q_lims"])  # the net's stored options count too
+
         self.order = elimination_order(source.ends, source.is_slack)
-        self.rank = np.argsort(self.order)  # our node of each of pandapower's
-        self.nodes, self.free = len(self.order), int((~source.is_slack).sum())
+        self.rank = np.argsort(self.order)
+        self.nodes = len(self.order)
+        self.free = int((~source.is_slack).sum())
         self.node_of_bus: Int = np.where(source.node_of_bus < 0, -1, self.rank[source.node_of_bus])
-        self.base_kv, self.zip_share = source.base_kv[self.order], source.zip_share[self.order]
-        self.demand, self.shunt = source.demand[self.order], source.shunt[self.order]
-        self.set_voltage = source.voltage[self.order]  # its magnitude counts where held, its angle at slacks
+
+        self.base_kv = source.base_kv[self.order]
+        self.demand = source.demand[self.order]
+        self.shunt = source.shunt[self.order]
+        self.set_voltage = source.voltage[self.order]
+        self.zip_share = source.zip_share[self.order]
+        self.zip_share[self.free :] = 0  # runpp reports a slack's power as if the loads there were constant
+
         self.ends: Int = self.rank[source.ends]
         self.admittance = source.admittance
         self.machines = source.machines._replace(node=self.rank[source.machines.node])
         self.held: Bool = np.bincount(self.machines.node, minlength=self.nodes) > 0
-        self.zip_share[self.free :] = 0  # as runpp reports a slack's power
-        self._loadings: dict[str, tuple[Float, bool]] = {}
-        self.notes += [*self._unsupplied(), *self._averaged_zip_loads()]
+        self._loadings: dict[str, Loading] = {}
 
-    def warn(self) -> None:
-        for note in self.notes:
-            warnings.warn(note, Note, stacklevel=4)
+        self.notes += self._notes_on_unsupplied()
+        if len(self.net.controller) and self.net.controller["in_service"].any():
+            self.notes.append("The net's controllers are not run, as in a plain runpp.")
+        self.notes += self._notes_on_zip_loads()
+
+    # The equations
 
     @cached_property
     def pattern(self) -> Pattern:
+        """Where the factors of the Jacobian have blocks."""
         return fill_pattern(self.ends, self.free)
 
     @cached_property
     def ybus(self) -> sparse.csr_array:
-        return self.assemble(self.admittance, self.shunt)
-
-    def assemble(self, admittance: Complex, shunt: Complex) -> sparse.csr_array:
+        """The admittance matrix: each branch's ff, ft, tf and tt, and the shunts on the diagonal."""
         nodes = np.arange(self.nodes)
         rows = np.concatenate([self.ends[:, [0, 0, 1, 1]].ravel(), nodes])
         columns = np.concatenate([self.ends[:, [0, 1, 0, 1]].ravel(), nodes])
-        values = np.concatenate([admittance.ravel(), shunt])
+        values = np.concatenate([self.admittance.ravel(), self.shunt])
         return sparse.csr_array((values, (rows, columns)), shape=(self.nodes, self.nodes))
 
+    def reactive_range_pu(self, nodes: Int) -> tuple[Float, Float]:
+        """Return the least and the most reactive power of all the machines at each of these held nodes."""
+        machines = self.machines
+        least = np.bincount(machines.node, machines.q_min)
+        most = np.bincount(machines.node, machines.q_max)
+        return least[nodes], most[nodes]
+
     def stored_voltages(self, fallback: Complex) -> Iterator[Complex]:
-        """Yield the voltages that came with the net: a MATPOWER file's, and those of an earlier power flow."""
+        """Yield the voltages that came with the net: a MATPOWER file's, and those of an earlier power flow.
+
+        A node for which none is stored gets its entry of `fallback`.
+        """
         for table, prefix in (("bus", "init_"), ("res_bus", "")):
-            if self.net[table].index.equals(self.net.bus.index):
-                vm, va = (numbers(self.net, table, prefix + column) for column in ("vm_pu", "va_degree"))
-                voltage = np.append(vm * np.exp(1j * np.radians(va)), np.nan)[self.bus_of_node]
-                if (known := np.abs(voltage) > 0).any():
-                    yield np.where(known, voltage, fallback)
+            if not self.net[table].index.equals(self.net.bus.index):
+                continue
+            vm_pu = numbers(self.net, table, f"{prefix}vm_pu")
+            va_degree = numbers(self.net, table, f"{prefix}va_degree")
+            at_buses = vm_pu * np.exp(1j * np.radians(va_degree))
+            voltage = np.where(self.bus_of_node < 0, np.nan, at_buses[self.bus_of_node])
+            is_known = np.abs(voltage) > 0
+            if is_known.any():
+                yield np.where(is_known, voltage, fallback)
+
+    # From the net's rows to nodes, machines and branches
 
     def nodes_of(self, table: str, column: str = "bus") -> Int:
         """Return each element's node; -1 if it is out of service or has no supply."""
@@ -89,102 +159,131 @@ class Grid:
 
     def machines_of(self, table: str) -> Int:
         """Return the machine of each row of a table such as "gen" or "dcline_from", or -1."""
-        found = np.full(len(self.net[table.partition("_from")[0].partition("_to")[0]]), -1)
-        mine = np.flatnonzero(self.machines.table == table)
-        found[self.machines.row[mine]] = mine
-        return found
+        net_table = table.removesuffix("_from").removesuffix("_to")
+        machines = np.flatnonzero(self.machines.table == table)
+        machine_of_row = np.full(len(self.net[net_table]), -1)
+        machine_of_row[self.machines.row[machines]] = machines
+        return machine_of_row
 
-    def terminals(self, table: str) -> tuple[Int, Int]:
-        """Return the branch (or -1) and its end at each terminal of each row, shape (sides, rows)."""
+    def terminals(self, table: str) -> Terminals:
+        """Return the branch and its end at each side of each row of a table, with the sides as in SIDES."""
         branches = self.source.branches_of.get(table, np.empty(0, int))
-        branches = branches.reshape(3, -1) if table == "trafo3w" else np.stack([branches, branches])
-        return branches, np.broadcast_to(np.array([0, 1, 1])[: len(branches), None], branches.shape)
+        if table == "trafo3w":  # from hv to the star point, and from there to mv and to lv
+            by_side = branches.reshape(3, -1)
+            end_of_side = np.array([0, 1, 1])
+        else:
+            by_side = np.stack([branches, branches])
+            end_of_side = np.array([0, 1])
+        return Terminals(by_side, np.broadcast_to(end_of_side[:, None], by_side.shape))
 
-    def loading_percent_per_pu(self, table: str) -> tuple[Float, bool]:
+    def loading_percent_per_pu(self, table: str) -> Loading:
         """Return the loading that 1 p.u. causes at each terminal, and whether that is of current or of power."""
         if table not in self._loadings:
-            self._loadings[table] = self._loading(table)
+            by_current = table == "line" or self.source.options["trafo_loading"] == "current"
+            rating_mva = _rating_mva(self.net, table, by_current)
+            with np.errstate(divide="ignore"):
+                self._loadings[table] = Loading(100 * self.base_mva / rating_mva, by_current)
         return self._loadings[table]
 
-    def _loading(self, table: str) -> tuple[Float, bool]:
-        net, sides = self.net, SIDES[table]
-        bus_kv = numbers(net, "bus", "vn_kv")
-        kv = np.array([bus_kv[bus_rows(net, table, f"{side}_bus")] for side in sides])
-        derating = numbers(net, table, "df", 1.0) * numbers(net, table, "parallel", 1.0)
-        by_current = table == "line" or self.source.options["trafo_loading"] == "current"
-        if table == "line":
-            rating_mva = np.sqrt(3) * kv * numbers(net, table, "max_i_ka") * derating
-        else:
-            columns = [f"sn_{side}_mva" if table == "trafo3w" else "sn_mva" for side in sides]
-            rating_mva = np.array([numbers(net, table, column) for column in columns])
-            rating_mva *= derating if table == "trafo" else 1.0
-            if by_current:
-                rating_mva *= kv / np.array([numbers(net, table, f"vn_{side}_kv") for side in sides])
-        with np.errstate(divide="ignore"):
-            return 100 * self.base_mva / rating_mva, by_current
+    # From nodes back to the net
 
     @cached_property
     def bus_of_node(self) -> Int:
         """The first of the buses that are fused in each node, as a row of net.bus; -1 for an inner point."""
-        rows = np.full(self.nodes + 1, -1)
-        nodes, first = np.unique(self.node_of_bus, return_index=True)
-        rows[nodes] = first
-        return rows[:-1]
+        nodes, first_bus = np.unique(self.node_of_bus, return_index=True)
+        is_live = nodes >= 0
+        rows = np.full(self.nodes, -1)
+        rows[nodes[is_live]] = first_bus[is_live]
+        return rows
 
     def node_label(self, node: int) -> str:
+        """Name a node by its bus, or by the element that it lies in."""
         if self.bus_of_node[node] >= 0:
             return label(self.net, "bus", int(self.bus_of_node[node]))
         branch = np.flatnonzero((self.ends == node).any(axis=1))[0]
-        table, branches = next(item for item in self.source.branches_of.items() if branch in item[1])
-        return f"inner point of {label(self.net, table, int(np.argmax(branches == branch)) % len(self.net[table]))}"
+        branches_of = self.source.branches_of
+        table = next(table for table, branches in branches_of.items() if branch in branches)
+        position = int(np.argmax(branches_of[table] == branch))
+        row = position % len(self.net[table])  # trafo3w lists all its rows once for each winding
+        return f"inner point of {label(self.net, table, row)}"
 
-    def _unsupplied(self) -> Iterator[str]:
+    # Notes
+
+    def warn(self) -> None:
+        """Issue the notes as warnings."""
+        for note in self.notes:
+            warnings.warn(note, Note, stacklevel=4)
+
+    def _notes_on_unsupplied(self) -> Iterator[str]:
         net = self.net
-        if (self.node_of_bus < 0).any():
-            complaint = "in service but cut off from every slack, so left out"
-            yield from blame(
-                net, "bus", (self.node_of_bus < 0) & flags(net, "bus", "in_service", True), complaint
-            )
-            for table in _INJECTORS:
-                yield from blame(
-                    net, table, (self.nodes_of(table) < 0) & flags(net, table, "in_service"), complaint
-                )
-            cut = (self.machines_of("dcline_from") < 0) != (self.machines_of("dcline_to") < 0)
-            yield from blame(net, "dcline", cut, "one end has no slack, and runpp still runs the other end")
-        if len(net.controller) and net.controller["in_service"].any():
-            yield "The net's controllers are not run, as in a plain runpp."
+        has_no_node = self.node_of_bus < 0
+        if not has_no_node.any():
+            return
+        complaint = "in service but cut off from every slack, so left out"
+        yield from blame(net, "bus", has_no_node & flags(net, "bus", "in_service", True), complaint)
+        for table in _INJECTORS:
+            is_cut_off = (self.nodes_of(table) < 0) & flags(net, table, "in_service")
+            yield from blame(net, table, is_cut_off, complaint)
+        has_one_end = (self.machines_of("dcline_from") < 0) != (self.machines_of("dcline_to") < 0)
+        yield from blame(
+            net, "dcline", has_one_end, "one end has no slack, and runpp still runs the other end"
+        )
 
-    def _averaged_zip_loads(self) -> Iterator[str]:
+    def _notes_on_zip_loads(self) -> Iterator[str]:
+        """Name the loads whose ZIP shares are averaged with others', or applied to other elements too."""
         if not self.source.zip_share.any():
             return
         nodes = self.nodes_of("load")
-        own = np.column_stack([numbers(self.net, "load", column, 0.0) / 100 for column in _ZIP_COLUMNS])
-        others = np.concatenate(
-            [self.nodes_of(table) for table in _INJECTORS if table not in ("load", "gen")]
-        )
-        shared = np.isin(nodes, others) & own.any(axis=1)
-        differs = ~np.isclose(own, self.source.zip_share[self.order][nodes]).all(axis=1)
+        own_share = np.column_stack([numbers(self.net, "load", column, 0.0) / 100 for column in _ZIP_COLUMNS])
+        node_share = self.source.zip_share[self.order][nodes]
+        is_averaged = ~np.isclose(own_share, node_share).all(axis=1)
+
+        other_nodes = [self.nodes_of(table) for table in _INJECTORS if table not in ("load", "gen")]
+        scales_others = np.isin(nodes, np.concatenate(other_nodes)) & own_share.any(axis=1)
         complaint = (
             "like runpp, gridmeta applies the plain mean of a bus's ZIP percentages to all its demand and static "
             "generation, so res_load may not match the flows. Give such a load a bus of its own"
         )
-        yield from blame(self.net, "load", (nodes >= 0) & (shared | differs), complaint)
+        yield from blame(self.net, "load", (nodes >= 0) & (scales_others | is_averaged), complaint)
 
 
-def _separate_characteristics(net: Net) -> Iterator[str]:
-    """Give each transformer its own tap table: pandapower reads one row for all that share a table."""
+def _rating_mva(net: Net, table: str, by_current: bool) -> Float:
+    """Return the power at each terminal that means full loading at the bus's rated voltage, (sides, rows)."""
+    sides = SIDES[table]
+    kv_of_bus = numbers(net, "bus", "vn_kv")
+    bus_kv = np.array([kv_of_bus[bus_rows(net, table, f"{side}_bus")] for side in sides])
+    derating = numbers(net, table, "df", 1.0) * numbers(net, table, "parallel", 1.0)
+    if table == "line":
+        return np.sqrt(3) * bus_kv * numbers(net, table, "max_i_ka") * derating
+
+    columns = [f"sn_{side}_mva" if table == "trafo3w" else "sn_mva" for side in sides]
+    rating_mva = np.array([numbers(net, table, column) for column in columns])
+    if table == "trafo":
+        rating_mva *= derating
+    if by_current:  # the rated current belongs to the winding's voltage, which may differ from the bus's
+        winding_kv = np.array([numbers(net, table, f"vn_{side}_kv") for side in sides])
+        rating_mva *= bus_kv / winding_kv
+    return rating_mva
+
+
+def _separate_tap_tables(net: Net) -> list[str]:
+    """Give each transformer its own tap table, and return notes on that.
+
+    pandapower reads one row for all the transformers that share a table.
+    """
+    notes: list[str] = []
     if "trafo_characteristic_table" not in net:
-        return
+        return notes
     for table in ("trafo", "trafo3w"):
-        ids = np.where(
-            flags(net, table, "tap_dependency_table"), numbers(net, table, "id_characteristic_table"), np.nan
-        )
-        repeats = pd.Series(ids).duplicated().to_numpy() & ~np.isnan(ids)
-        for row in np.flatnonzero(repeats):
+        has_table = flags(net, table, "tap_dependency_table")
+        ids = np.where(has_table, numbers(net, table, "id_characteristic_table"), np.nan)
+        is_repeat = pd.Series(ids).duplicated().to_numpy() & ~np.isnan(ids)
+        for row in np.flatnonzero(is_repeat):
             steps = net.trafo_characteristic_table
-            fresh = int(steps["id_characteristic"].max()) + 1
-            own = steps[steps["id_characteristic"] == ids[row]].assign(id_characteristic=fresh)
-            net["trafo_characteristic_table"] = pd.concat([steps, own], ignore_index=True)
-            net[table].loc[net[table].index[row], "id_characteristic_table"] = fresh
+            new_id = int(steps["id_characteristic"].max()) + 1
+            own_steps = steps[steps["id_characteristic"] == ids[row]].assign(id_characteristic=new_id)
+            net["trafo_characteristic_table"] = pd.concat([steps, own_steps], ignore_index=True)
+            net[table].loc[net[table].index[row], "id_characteristic_table"] = new_id
         complaint = "got its own copy of a shared tap table, since runpp gives all sharers the same position"
-        yield from blame(net, table, repeats, complaint)
+        notes += blame(net, table, is_repeat, complaint)
+    return notes

@@ -1,4 +1,4 @@
-"""Many power flows on one network."""
+"""Many power flows on one network: the public class, and the checks of its inputs."""
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -16,18 +16,56 @@ from ..network.model import Grid
 from .devices import Tabulated
 from .engine import Engine
 from .flows import FlowLayout, Flows
-from .input_map import KEYS, SCALED_KEYS, VOLTAGE_KEYS, Input, InputMap, delivered
+from .input_map import InputMap
+from .inputs import (
+    KEYS,
+    SCALED_KEYS,
+    VOLTAGE_KEYS,
+    column_values,
+    table_of,
+    whole_column,
+    within_enforced_limits,
+)
 from .lanes import WIDTH
 
-_SCALINGS = sorted({f"{key.partition('.')[0]}.scaling" for key in SCALED_KEYS})
-# A chunk is this many nodes times candidates: some milliseconds of work, on inputs that stay in the cache.
+# The key of the scaling that multiplies each power.
+_SCALING_OF = {key: f"{table_of(key)}.scaling" for key in SCALED_KEYS}
+_SCALING_KEYS = sorted(set(_SCALING_OF.values()))
+# A chunk is this many nodes times scenarios: some milliseconds of work, on inputs that stay in the cache.
 _CHUNK_NODES = 1 << 16
+# Set voltages at one node that differ by no more than this count as the same.
+_SAME_VM_PU = 1e-8
 
 
 class BatchPowerFlow:
     """Solve many variants of a net at once, with the results of `runpp`.
 
-    The net is read once; later changes to it are not seen. `threads` defaults to numba's thread count.
+    Parameters
+    ----------
+    net : pandapowerNet
+        The network. It is read once and not changed; later changes to it are not seen.
+    enforce_q_lims : bool, default False
+        Whether a generator that reaches a reactive limit stays there and gives up its voltage, as in `runpp`.
+    tolerance_pu : float, default 1e-8
+        The largest power mismatch of a solution, in p.u. of `net.sn_mva`.
+    threads : int, optional
+        The most threads that a large batch uses. By default, numba's thread count.
+
+    Raises
+    ------
+    InputError
+        If the net has faulty data, or devices that are not modelled.
+
+    See Also
+    --------
+    load_flow : One power flow, checked by pandapower.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> batch = gm.BatchPowerFlow(gm.cases.three_bus())
+    >>> batch.run()
+    <Flows: 1 of 1 converged, 3 buses>
     """
 
     @spellchecked
@@ -41,126 +79,204 @@ class BatchPowerFlow:
     ) -> None:
         if not (isinstance(tolerance_pu, int | float) and tolerance_pu > 0):
             raise InputError(f"tolerance_pu is {tolerance_pu!r}. Give a number above 0.")
+        self._tolerance_pu = tolerance_pu
         self._threads = None if threads is None else whole_number("threads", threads, 1)
-        self._grid, self._tolerance_pu = Grid(net, enforce_q_lims), tolerance_pu
+        self._grid = Grid(net, enforce_q_lims)
         self._grid.warn()
-        self._circuits: dict[tuple[str, ...], _Circuit] = {}
+        self._solvers: dict[tuple[str, ...], _ScenarioSolver] = {}  # for each set of keys that was given
 
     def run(self, inputs: Mapping[str, ArrayLike] | None = None) -> Flows:
-        """Solve one power flow for each row of the inputs, such as `{"load.p_mw": array (n, loads)}`.
+        """Solve one power flow for each row of the inputs.
 
-        Columns follow the rows of the table. What is not given stays as in the net.
+        Parameters
+        ----------
+        inputs : dict of array_like, optional
+            For each key "table.column", an array of shape (n, rows of that table): a row for each scenario,
+            with the columns in the table's order. What is not given stays as in the net, and without inputs
+            the net itself is the one scenario. The keys are:
+
+            - `load`, `sgen`, `storage`: `p_mw`, `q_mvar`, `scaling`
+            - `ward`, `xward`: `ps_mw`, `qs_mvar`
+            - `gen`: `p_mw`, `vm_pu`, `scaling`
+            - `ext_grid`: `vm_pu`, `va_degree`
+            - `shunt`: `step`
+            - `trafo`, `trafo3w`: `tap_pos`
+            - `dcline`: `p_mw`, `vm_from_pu`, `vm_to_pu`
+
+        Returns
+        -------
+        Flows
+            The voltages, and the columns of pandapower's result tables, with a row for each scenario.
+            A scenario that diverges gives NaN and changes no other.
+
+        Raises
+        ------
+        InputError
+            If a key or a shape is wrong, a position is not in its element's table, or machines at one bus
+            are given different voltages.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> batch = gm.BatchPowerFlow(gm.cases.three_bus())
+        >>> flows = batch.run({"load.scaling": [[1.0, 1.0], [10.0, 10.0]]})
+        >>> flows.converged.tolist()
+        [True, False]
+        >>> flows.vm_pu.round(3).tolist()
+        [[1.05, 0.982, 1.001], [nan, nan, nan]]
         """
-        arrays = self._checked({} if inputs is None else inputs)
-        names = tuple(sorted(arrays))
-        if names not in self._circuits:
-            self._circuits[names] = _Circuit(self._grid, names, self._tolerance_pu)
-        circuit, count = self._circuits[names], len(next(iter(arrays.values()))) if arrays else 1
-        out, converged = np.empty((count, len(circuit.layout.outputs.offset))), np.empty(count, bool)
-        size = WIDTH * max(1, _CHUNK_NODES // (WIDTH * self._grid.nodes))
+        arrays = _checked_arrays(self._grid.net, {} if inputs is None else inputs)
+        count = _scenario_count(arrays)
+        keys = tuple(sorted(arrays))
+        if keys not in self._solvers:
+            self._solvers[keys] = _ScenarioSolver(self._grid, keys, self._tolerance_pu)
+        solver = self._solvers[keys]
 
-        def solve(first: int) -> None:
-            rows = slice(first, min(first + size, count))
-            converged[rows] = circuit.engine.solve(circuit.inputs(arrays, rows), out=out[rows])[1]
+        out = np.empty((count, len(solver.layout.outputs.offset)))
+        converged = np.empty(count, bool)
 
-        firsts = range(0, count, size)
-        threads = min(len(firsts), self._threads or numba.get_num_threads()) if len(firsts) > 1 else 1
+        def solve(chunk: slice) -> None:
+            _, converged[chunk] = solver.engine.solve(solver.inputs(arrays, chunk), out=out[chunk])
+
+        chunks = _chunks(count, self._grid.nodes)
+        threads = self._thread_count(len(chunks))
         if threads == 1:
-            for first in firsts:
-                solve(first)
+            for chunk in chunks:
+                solve(chunk)
         else:
             with ThreadPoolExecutor(threads) as pool:
-                list(pool.map(solve, firsts))
-        return Flows(circuit.layout, out, converged)
+                list(pool.map(solve, chunks))  # reading the results raises the threads' errors
+        return Flows(solver.layout, out, converged)
 
-    def _checked(self, inputs: Mapping[str, ArrayLike]) -> dict[str, Float]:
-        if not isinstance(inputs, Mapping):
+    def _thread_count(self, chunks: int) -> int:
+        if chunks <= 1:  # asking numba would start its threads
+            return 1
+        return min(chunks, self._threads or numba.get_num_threads())
+
+
+def grid_of(batch: BatchPowerFlow) -> Grid:
+    """Return the Grid behind a BatchPowerFlow, for gridmeta's own code that needs more than the public view."""
+    return batch._grid
+
+
+def _checked_arrays(net: Net, inputs: Mapping[str, ArrayLike]) -> dict[str, Float]:
+    """Return the inputs as arrays of floats, each with a known key and a column for each row of its table."""
+    if not isinstance(inputs, Mapping):
+        kind = type(inputs).__name__
+        raise InputError(f'The inputs are a {kind}. Give a dict such as {{"load.p_mw": array}}.')
+    arrays = {}
+    for key, given in inputs.items():
+        if key not in KEYS and key not in _SCALING_KEYS:
+            raise unknown("input", key, [*KEYS, *_SCALING_KEYS])
+        table = table_of(key)
+        rows = len(net[table])
+        try:
+            array = np.asarray(given, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{key} is no array of numbers ({error}). Give shape (n, {rows}).") from error
+        if array.ndim != 2 or array.shape[1] != rows:
             raise InputError(
-                f'The inputs are a {type(inputs).__name__}. Give a dict such as {{"load.p_mw": array}}.'
+                f"{key} has shape {array.shape}. Give shape (n, {rows}): one column per row of net.{table}."
             )
-        arrays = {}
-        for key, given in inputs.items():
-            if key not in KEYS and key not in _SCALINGS:
-                raise unknown("input", key, [*KEYS, *_SCALINGS])
-            table = key.partition(".")[0]
-            rows = len(self._grid.net[table])
-            try:
-                arrays[key] = np.asarray(given, dtype=float)
-            except (TypeError, ValueError) as error:
-                raise InputError(
-                    f"{key} is no array of numbers ({error}). Give shape (n, {rows})."
-                ) from error
-            if arrays[key].ndim != 2 or arrays[key].shape[1] != rows:
-                raise InputError(
-                    f"{key} has shape {arrays[key].shape}. Give shape (n, {rows}): one column per row of net.{table}."
-                )
-        if len({len(array) for array in arrays.values()}) > 1:
-            counts = ", ".join(f"{key} {len(array)}" for key, array in arrays.items())
-            raise InputError(
-                f"The inputs differ in their number of rows: {counts}. Give each one row per scenario."
-            )
-        return arrays
+        arrays[key] = array
+    return arrays
 
 
-class _Circuit:
-    """The engine for one choice of inputs."""
-
-    def __init__(self, grid: Grid, names: tuple[str, ...], tolerance_pu: float) -> None:
-        keys = [key for key in KEYS if key in names or (key in SCALED_KEYS and _scaling_of(key) in names)]
-        self.grid = grid
-        self.input_map = InputMap(
-            grid, [Input(key, np.arange(len(grid.net[key.partition(".")[0]]))) for key in keys]
+def _scenario_count(arrays: dict[str, Float]) -> int:
+    """Return the number of rows, on which all arrays must agree."""
+    counts = {len(array) for array in arrays.values()}
+    if len(counts) > 1:
+        listed = ", ".join(f"{key} {len(array)}" for key, array in arrays.items())
+        raise InputError(
+            f"The inputs differ in their number of rows: {listed}. Give each one row per scenario."
         )
-        self.layout = FlowLayout(self.input_map)
-        self.engine = Engine(self.input_map, self.layout.outputs, tolerance_pu)
-        self.own = {key: delivered(grid, key, rows) for key, rows in self.input_map.inputs}
-        self.own |= {key: numbers(grid.net, key.partition(".")[0], "scaling", 1.0) for key in _SCALINGS}
+    return counts.pop() if counts else 1
+
+
+def _chunks(scenarios: int, nodes: int) -> list[slice]:
+    """Split the scenarios into chunks of whole tiles."""
+    tiles = max(1, _CHUNK_NODES // (WIDTH * nodes))
+    size = WIDTH * tiles
+    return [slice(first, min(first + size, scenarios)) for first in range(0, scenarios, size)]
+
+
+class _ScenarioSolver:
+    """The engine for one set of the user's keys, and the conversion of their arrays into its inputs."""
+
+    def __init__(self, grid: Grid, given_keys: tuple[str, ...], tolerance_pu: float) -> None:
+        # A scaling is no input of the engine: it varies the powers that it multiplies.
+        keys = [key for key in KEYS if key in given_keys or _SCALING_OF.get(key) in given_keys]
+        self._grid = grid
+        self._input_map = InputMap(grid, [whole_column(grid, key) for key in keys])
+        self.layout = FlowLayout(self._input_map)
+        self.engine = Engine(self._input_map, self.layout.outputs, tolerance_pu)
+
+        self._net_values = {key: column_values(grid, key, rows) for key, rows in self._input_map.inputs}
+        for key in _SCALING_KEYS:
+            self._net_values[key] = numbers(grid.net, table_of(key), "scaling", 1.0)
 
     def inputs(self, arrays: dict[str, Float], chunk: slice) -> Float:
-        x = np.empty((chunk.stop - chunk.start, len(self.input_map.present)))
+        """Return the engine's inputs for a chunk of the scenarios, after checking them."""
+        x = np.empty((chunk.stop - chunk.start, len(self._input_map.present)))
         first = 0
-        for key, rows in self.input_map.inputs:
-            values = delivered(self.grid, key, rows, arrays[key][chunk]) if key in arrays else self.own[key]
-            columns, first = x[:, first : first + len(rows)], first + len(rows)
+        for key, rows in self._input_map.inputs:
+            columns = x[:, first : first + len(rows)]
+            first += len(rows)
+            if key in arrays:
+                values = within_enforced_limits(self._grid, key, rows, arrays[key][chunk])
+            else:
+                values = self._net_values[key]
             if key in SCALED_KEYS:
-                scaling = _scaling_of(key)
-                np.multiply(
-                    values, arrays[scaling][chunk] if scaling in arrays else self.own[scaling], out=columns
-                )
+                np.multiply(values, self._scaling(arrays, _SCALING_OF[key], chunk), out=columns)
             else:
                 columns[:] = values
+
         self._check_positions(x, chunk.start)
         if any(key in arrays for key in VOLTAGE_KEYS):
             self._check_voltages(arrays, chunk)
         return x
 
-    def _check_positions(self, x: Float, first: int) -> None:
-        for device, columns in self.input_map.devices:
-            if (
-                isinstance(device, Tabulated)
-                and not (known := np.isin(x[:, columns[0]], device.positions)).all()
-            ):
-                key, row = [(key, row) for key, rows in self.input_map.inputs for row in rows][columns[0]]
-                raise InputError(
-                    f"{key}, scenario {first + known.argmin()}: {label(self.grid.net, key.partition('.')[0], row)} "
-                    f"has no position {x[known.argmin(), columns[0]]:g}. Give one from its table."
-                )
+    def _scaling(self, arrays: dict[str, Float], key: str, chunk: slice) -> Float:
+        return arrays[key][chunk] if key in arrays else self._net_values[key]
 
-    def _check_voltages(self, arrays: dict[str, Float], chunk: slice) -> None:
-        machines = self.grid.machines
-        _, leader, group = np.unique(machines.node, return_index=True, return_inverse=True)
-        if len(leader) == len(group):
-            return
-        set_pu = np.tile(np.abs(self.grid.set_voltage[machines.node]), (chunk.stop - chunk.start, 1))
-        for key, table in VOLTAGE_KEYS.items():
-            if key in arrays:
-                set_pu[:, machines.table == table] = arrays[key][chunk, machines.row[machines.table == table]]
-        for scenario, machine in np.argwhere(np.abs(set_pu - set_pu[:, leader[group]]) > 1e-8)[:1]:
+    def _check_positions(self, x: Float, first_scenario: int) -> None:
+        """Refuse a position that its element's table lacks."""
+        for device, columns in self._input_map.devices:
+            if not isinstance(device, Tabulated):
+                continue
+            (column,) = columns
+            is_known = np.isin(x[:, column], device.positions)
+            if is_known.all():
+                continue
+            scenario = is_known.argmin()
+            elements = [(key, row) for key, rows in self._input_map.inputs for row in rows]
+            key, row = elements[column]
+            element = label(self._grid.net, table_of(key), row)
             raise InputError(
-                f"Scenario {chunk.start + scenario}: the machines at {self.grid.node_label(machines.node[machine])} "
-                "have different voltage set points. Give them the same."
+                f"{key}, scenario {first_scenario + scenario}: {element} "
+                f"has no position {x[scenario, column]:g}. Give one from its table."
             )
 
+    def _check_voltages(self, arrays: dict[str, Float], chunk: slice) -> None:
+        """Refuse different set voltages for the machines of one node."""
+        machines = self._grid.machines
+        nodes, first_machine, node_position = np.unique(machines.node, return_index=True, return_inverse=True)
+        if len(nodes) == len(machines.node):
+            return
 
-def _scaling_of(key: str) -> str:
-    return f"{key.partition('.')[0]}.scaling"
+        present_pu = np.abs(self._grid.set_voltage[machines.node])
+        set_pu = np.tile(present_pu, (chunk.stop - chunk.start, 1))
+        for key, table in VOLTAGE_KEYS.items():
+            if key in arrays:
+                is_in_table = machines.table == table
+                set_pu[:, is_in_table] = arrays[key][chunk, machines.row[is_in_table]]
+
+        first_at_node_pu = set_pu[:, first_machine[node_position]]
+        conflicts = np.argwhere(np.abs(set_pu - first_at_node_pu) > _SAME_VM_PU)
+        if len(conflicts):
+            scenario, machine = conflicts[0]
+            place = self._grid.node_label(machines.node[machine])
+            raise InputError(
+                f"Scenario {chunk.start + scenario}: the machines at {place} "
+                "have different voltage set points. Give them the same."
+            )

@@ -1,4 +1,10 @@
-"""Solving a population: the kernel's quick method first, then slower and surer ones for those that fail."""
+"""Solving a population: the kernel's quick method first, then slower and surer ones for those that fail.
+
+1. The chord method, from the net's own solution and with its factorised Jacobian.
+2. Newton's method from the same start, or from the caller's.
+3. Newton's method from a cold start, also for solutions that may be low-voltage ones.
+4. A damped Newton method with pivoting, where the kernel's fixed pivots may have caused the failure.
+"""
 
 from typing import Any
 
@@ -7,150 +13,196 @@ import numpy as np
 from ..._core.arrays import Bool, Complex, Float, Int
 from ..network.pandapower_internals import mismatch_floor_pu
 from . import kernel
-from .fallback import Snapshot
-from .input_map import SHIFTING_KEYS, InputMap
-from .kernel_layout import make_plan
-from .lanes import WIDTH
+from .fallback import PowerFlowEquations
+from .input_map import InputMap
+from .inputs import SHIFTING_KEYS
+from .kernel_layout import START_SLOTS, KernelLayout
+from .kernel_setup import Scratch, make_layout, make_scratch
 from .slots import LinearForms
 from .starts import ColdStarts, packed, unpacked
 
-_NO_LU = np.empty(0)
+_NO_LU = np.empty(0)  # in place of shared factors, this asks for Newton's method
+# A cold start expands all of a candidate's slots. More at once need more memory, and fewer more calls.
 _COLD_STARTS_AT_ONCE = 64
 
 
 class Engine:
-    """Maps rows of inputs to rows of outputs. It keeps nothing from one call to the next, and is thread-safe."""
+    """Maps rows of inputs to rows of outputs. It keeps nothing from one call to the next, and is thread-safe.
+
+    Parameters
+    ----------
+    input_map : InputMap
+        The grid, and what the columns of the inputs mean.
+    outputs : LinearForms
+        What to read from each solution.
+    tolerance_pu : float
+        The largest power mismatch of a solution. It is raised to what rounding allows on this grid.
+    """
 
     def __init__(self, input_map: InputMap, outputs: LinearForms, tolerance_pu: float = 1e-8) -> None:
-        self.input_map, grid, slots = input_map, input_map.grid, input_map.slots
+        grid = input_map.grid
+        self.input_map = input_map
         self.tolerance_pu = max(float(tolerance_pu), mismatch_floor_pu(grid.ybus.data))
         self.cold = ColdStarts(input_map)
-        self._plan = make_plan(input_map, outputs)
-        self._scratches: list[tuple[Float, Float, Int]] = []
-        self._state_plan = make_plan(
-            input_map, LinearForms.stack([slots.voltages(), slots.node_q(input_map.pinnable)])
-        )
-        machines = grid.machines
-        self._q_range = [
-            np.bincount(machines.node, q)[input_map.pinnable] for q in (machines.q_min, machines.q_max)
-        ]
-        self._slack_turns = any(given.key == "ext_grid.va_degree" for given in input_map.inputs)
-        self._start, self._shared_lu = self._linearise()
+        self._output_layout = make_layout(input_map, outputs)
+        self._idle_scratches: list[Scratch] = []
+
+        # A state is a start for the kernel, followed by the machines' reactive power at each pinnable node.
+        state = [input_map.slots.voltages(), input_map.slots.node_q(input_map.pinnable)]
+        self._state_layout = make_layout(input_map, LinearForms.stack(state))
+        self._start_size = START_SLOTS * grid.nodes
+        self._q_min_pu, self._q_max_pu = grid.reactive_range_pu(input_map.pinnable)
+
+        self._varies_slack_angle = any(given.key == "ext_grid.va_degree" for given in input_map.inputs)
+        self._warm_start, self._shared_lu = self._linearise()
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_scratches": []}
+        return vars(self) | {"_idle_scratches": []}
 
     def solve(self, x: Float, start: Complex | None = None, out: Float | None = None) -> tuple[Float, Bool]:
-        """Return the outputs, NaN where the power flow diverged, and where it converged."""
+        """Return the outputs (n, outputs), NaN where the power flow diverged, and where it converged (n,).
+
+        `x` has shape (n, inputs). `start` has the nodes' voltages, for all candidates or in a row for each.
+        The outputs are written into `out` if that is given.
+        """
         features = self.input_map.features(x)
         starts = None if start is None else packed(start)
         if len(self.input_map.pinnable):
-            starts = self._pin_machines(features, starts)[0]
-        out = np.empty((len(x), len(self._plan.read_offset))) if out is None else out
-        return out, self._attempt(self._plan, features, starts, out)
+            starts = self._solve_within_q_limits(features, starts)
+        if out is None:
+            out = _empty_outputs(self._output_layout, len(x))
+        converged = self._solve_with_retries(self._output_layout, features, starts, out)
+        return out, converged
 
     def voltages(self, x: Float, start: Complex | None = None) -> Complex:
-        """Return the nodes' voltages, NaN where the power flow diverged."""
+        """Return the nodes' voltages (n, nodes) in p.u., NaN where the power flow diverged."""
+        features = self.input_map.features(x)
         starts = None if start is None else packed(start)
-        return unpacked(self._pin_machines(self.input_map.features(x), starts)[0])
+        return unpacked(self._solve_within_q_limits(features, starts))
 
     def newton(self, x: Float, start: Complex) -> Complex:
         """Like `voltages`, by Newton's method from these starts and nothing else."""
-        state = np.empty((len(x), len(self._state_plan.read_offset)))
-        rows, status = np.arange(len(x)), np.empty(len(x))
-        self._run(self._state_plan, self.input_map.features(x), rows, packed(start), _NO_LU, state, status)
-        return unpacked(state[:, : 3 * self.input_map.grid.nodes])
+        features = self.input_map.features(x)
+        state = _empty_outputs(self._state_layout, len(x))
+        status = np.empty(len(x))
+        self._run_kernel(self._state_layout, features, np.arange(len(x)), packed(start), state, status)
+        return unpacked(state[:, : self._start_size])
 
-    def _pin_machines(self, features: Float, starts: Float | None) -> tuple[Float, Bool]:
-        """Solve; pin all machines beyond a reactive limit, never to release them, as runpp does; repeat."""
-        count, size = len(self.input_map.pinnable), 3 * self.input_map.grid.nodes
-        state = np.empty((len(features), size + count))
-        converged = self._attempt(self._state_plan, features, starts, state)
-        while count:
-            released, supply = features[:, -2 * count : -count], features[:, -count:]
-            allowed = np.clip(state[:, size:], *self._q_range)
-            beyond = (np.abs(state[:, size:] - allowed) > 0) & (released == 0)
-            rows = np.flatnonzero(beyond.any(axis=1))
+    def _solve_within_q_limits(self, features: Float, starts: Float | None) -> Float:
+        """Return packed voltages, and record in `features` which machines are pinned at which limit.
+
+        As in runpp, all machines beyond a limit are pinned at once and never released, until none is beyond.
+        """
+        state = _empty_outputs(self._state_layout, len(features))
+        self._solve_with_retries(self._state_layout, features, starts, state)
+        voltages = state[:, : self._start_size]
+        if not len(self.input_map.pinnable):
+            return np.ascontiguousarray(voltages)
+
+        q_pu = state[:, self._start_size :]
+        is_pinned, pinned_q_pu = self.input_map.pinning(features)
+        while True:
+            allowed_pu = np.clip(q_pu, self._q_min_pu, self._q_max_pu)
+            is_beyond = (np.abs(q_pu - allowed_pu) > 0) & (is_pinned == 0)  # false for NaN
+            rows = np.flatnonzero(is_beyond.any(axis=1))
             if not len(rows):
-                break
-            released[beyond], supply[beyond] = 1.0, allowed[beyond]
-            again = state[rows]
-            converged[rows] = self._attempt(self._state_plan, features[rows], again[:, :size].copy(), again)
-            state[rows] = again
-        return np.ascontiguousarray(state[:, :size]), converged
+                return np.ascontiguousarray(voltages)
+            is_pinned[is_beyond] = 1.0
+            pinned_q_pu[is_beyond] = allowed_pu[is_beyond]
 
-    def _attempt(self, plan: kernel.Plan, features: Float, starts: Float | None, out: Float) -> Bool:
-        status, rows = np.zeros(len(features)), np.arange(len(features))
+            new_state = state[rows]
+            last_voltages = new_state[:, : self._start_size].copy()
+            self._solve_with_retries(self._state_layout, features[rows], last_voltages, new_state)
+            state[rows] = new_state
+
+    def _solve_with_retries(
+        self, layout: KernelLayout, features: Float, starts: Float | None, out: Float
+    ) -> Bool:
+        """Fill `out` by the steps in this module's docstring, and return which candidates converged."""
+        status = np.zeros(len(features))
+        rows = np.arange(len(features))
+        first_starts = self._warm_start if starts is None else starts
         if starts is None and len(self._shared_lu):
-            self._run(plan, features, rows, self._start, self._shared_lu, out, status)
+            self._run_kernel(layout, features, rows, first_starts, out, status, self._shared_lu)
             rows = np.flatnonzero(status != kernel.CONVERGED)
         if len(rows):
-            self._run(plan, features, rows, self._start if starts is None else starts, _NO_LU, out, status)
-        converged, trusted = status > 0, kernel.CONVERGED if starts is None else kernel.DOUBTFUL
-        if self._slack_turns and starts is None:  # every angle moves, so the net's own solution was no start
-            trusted = np.inf
-        (rows,) = (status < trusted).nonzero()
-        for first in range(0, len(rows), _COLD_STARTS_AT_ONCE):
-            some = rows[first : first + _COLD_STARTS_AT_ONCE]
-            again, solved = self._from_cold(plan, features[some])
-            out[some[solved]], converged[some[solved]] = again[solved], True
+            self._run_kernel(layout, features, rows, first_starts, out, status)
+        converged = status > 0
+
+        if starts is not None:  # the caller knows which solution it wants
+            least_trusted = kernel.DOUBTFUL
+        elif self._varies_slack_angle:  # every angle moves, so the net's own solution was no start
+            least_trusted = np.inf
+        else:
+            least_trusted = kernel.CONVERGED
+        (untrusted,) = (status < least_trusted).nonzero()
+        for first in range(0, len(untrusted), _COLD_STARTS_AT_ONCE):
+            rows = untrusted[first : first + _COLD_STARTS_AT_ONCE]
+            cold_out, solved = self._solve_from_cold(layout, features[rows])
+            out[rows[solved]] = cold_out[solved]
+            converged[rows[solved]] = True
         return converged
 
-    def _from_cold(self, plan: kernel.Plan, features: Float) -> tuple[Float, Bool]:
-        out, status = np.empty((len(features), len(plan.read_offset))), np.empty(len(features))
+    def _solve_from_cold(self, layout: KernelLayout, features: Float) -> tuple[Float, Bool]:
+        """Return the outputs from cold starts, and which candidates converged."""
+        out = _empty_outputs(layout, len(features))
+        status = np.empty(len(features))
         with np.errstate(all="ignore"):
             starts = packed(self.cold.voltages(features))
-            self._run(plan, features, np.arange(len(features)), starts, _NO_LU, out, status)
-            rows = np.flatnonzero(status == kernel.UNSTABLE)
-            for row in rows:
-                pivoted = Snapshot(self.input_map, features[row]).descend(
-                    unpacked(starts[row]), self.tolerance_pu / 2
-                )
-                starts[row] = packed(pivoted)
-        if len(rows):  # the kernel finds these solved, and reads the outputs
-            self._run(plan, features, rows, starts, _NO_LU, out, status)
+            self._run_kernel(layout, features, np.arange(len(features)), starts, out, status)
+            unstable = np.flatnonzero(status == kernel.UNSTABLE)
+            for row in unstable:
+                equations = PowerFlowEquations(self.input_map, features[row])
+                # With half the tolerance, the kernel agrees that this is solved although it rounds differently.
+                starts[row] = packed(equations.solve(unpacked(starts[row]), self.tolerance_pu / 2))
+        if len(unstable):  # the kernel has only to read the outputs
+            self._run_kernel(layout, features, unstable, starts, out, status)
         return out, status > 0
 
     def _linearise(self) -> tuple[Float, Float]:
         """Return the net's own solution as the start, and its factorised Jacobian if that suits the inputs."""
         features = self.input_map.present_features[None].copy()
-        state, converged = self._from_cold(self._state_plan, features)
-        start = state[:, : 3 * self.input_map.grid.nodes].copy()
+        state, converged = self._solve_from_cold(self._state_layout, features)
         if not converged[0]:
-            unloaded = self.cold.voltages(features, loaded=False)[0]
-            tried = (
-                self.newton(self.input_map.present[None], v)
-                for v in self.input_map.grid.stored_voltages(unloaded)
-            )
-            return packed(next((v for v in tried if np.isfinite(v).all()), unloaded)), _NO_LU
+            return packed(self._start_for_hard_net(features)), _NO_LU
+
+        start = state[:, : self._start_size].copy()
         # Taps and set voltages change the Jacobian too much for one factorisation to pay.
         if any(given.key in SHIFTING_KEYS for given in self.input_map.inputs):
             return start, _NO_LU
-        self._run(self._state_plan, features, np.empty(0, int), start, _NO_LU, state, np.empty(1))
-        return start, self._scratches[-1][1][:, 0].copy()
+        # There is only one scratch so far, and it still holds the solution.
+        no_rows = np.empty(0, int)
+        self._run_kernel(self._state_layout, features, no_rows, start, state, np.empty(1))
+        _, lu, _ = self._idle_scratches[-1]
+        return start, lu[:, 0].copy()
 
-    def _run(
+    def _start_for_hard_net(self, features: Float) -> Complex:
+        """Return the solution near voltages that came with the net; failing that, the unloaded voltages."""
+        unloaded = self.cold.voltages(features, loaded=False)[0]
+        for stored in self.input_map.grid.stored_voltages(unloaded):
+            voltage = self.newton(self.input_map.present[None], stored)
+            if np.isfinite(voltage).all():
+                return voltage
+        return unloaded
+
+    def _run_kernel(
         self,
-        plan: kernel.Plan,
+        layout: KernelLayout,
         features: Float,
         rows: Int,
         starts: Float,
-        lu: Float,
         out: Float,
         status: Float,
+        shared_lu: Float = _NO_LU,
     ) -> None:
+        """Call `kernel.solve` with memory that no other thread is using."""
         try:
-            scratch = self._scratches.pop()
+            scratch = self._idle_scratches.pop()  # atomic, unlike a test for emptiness followed by a pop
         except IndexError:
-            work = _aligned(self.input_map.size)
-            work[:] = self.input_map.present_slots[:, None]
-            scratch = (work, _aligned(4 * len(plan.block_node) + 4), np.empty(plan.nodes, np.int64))
-        kernel.solve(plan, scratch, features, rows, starts, lu, self.tolerance_pu, out, status)
-        self._scratches.append(scratch)
+            scratch = make_scratch(self.input_map)
+        kernel.solve(layout, scratch, features, rows, starts, shared_lu, self.tolerance_pu, out, status)
+        self._idle_scratches.append(scratch)
 
 
-def _aligned(rows: int) -> Float:
-    """Return zeros of shape (rows, WIDTH) in which no row straddles two cache lines."""
-    raw = np.zeros(rows * WIDTH + 8)
-    skip = -raw.ctypes.data % 64 // 8
-    return raw[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+def _empty_outputs(layout: KernelLayout, candidates: int) -> Float:
+    return np.empty((candidates, len(layout.output_offset)))

@@ -7,78 +7,123 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..._core.arrays import Complex, Float
-from . import kernel
 from .input_map import InputMap
+from .kernel_layout import COS_SET, DEMAND_P, DEMAND_Q, HELD, NODE_SLOTS, SIN_SET, VM_SET, P, Q
+
+# Each step, taken or rejected, costs a factorisation, and a candidate without a solution may use them all.
+_MAX_STEPS = 40
+# The damping is relative to the diagonal of J'J. It starts small, so that steps stay close to Newton's, and
+# rises faster than it falls, so that few factorisations are spent on rejected steps.
+_FIRST_DAMPING = 1e-9
+_DAMPING_RISE = 30
+_DAMPING_FALL = 5
+# Below this, the damping is dropped: the normal equations would only square the condition number.
+_LEAST_DAMPING = 1e-12
+# Above this, steps are too short to gain anything.
+_MOST_DAMPING = 1e3
+# Added to that diagonal, so that an unknown on which nothing depends is damped too.
+_LEAST_DIAGONAL = 1e-9
 
 
-class Snapshot:
-    """The power-flow equations of one candidate. Unknowns: free nodes' angles, then unheld magnitudes."""
+class PowerFlowEquations:
+    """The kernel's equations for one row of features, on complex voltages of shape (nodes,) in p.u.
+
+    Attributes
+    ----------
+    is_held : ndarray of shape (nodes,)
+        Where machines hold the magnitude.
+    unknown : ndarray of int
+        The positions of the unknowns among all angles and then all magnitudes: the free nodes' angles, and
+        the magnitudes that are not held. The equations have the same positions among all P and then all Q.
+    """
 
     def __init__(self, input_map: InputMap, features: Float) -> None:
-        grid, slots = input_map.grid, input_map.matrix @ features + input_map.offset
-        self.nodes = slots[: input_map.slots.first_machine].reshape(kernel.NODE_SLOTS, -1)
-        change = slots[input_map.slots.first_change :].view(complex)
-        pairs = np.array(input_map.changes, dtype=int).reshape(-1, 2).T
-        self.ybus = grid.ybus + sparse.csr_array((change, tuple(pairs)), shape=grid.ybus.shape)
-        self.free, self.zip_share = grid.free, grid.zip_share.T
-        self.is_held = self.nodes[kernel.HELD] > 0.5
+        grid = input_map.grid
+        slots = input_map.matrix @ features + input_map.offset
+        self._node_slots = slots[: input_map.slots.first_machine].reshape(NODE_SLOTS, -1)
+        changes = slots[input_map.slots.first_change :].view(complex)
+        y_change = sparse.csr_array((changes, input_map.changed_entries()), shape=grid.ybus.shape)
+        self._ybus = grid.ybus + y_change
+        self._free = grid.free
+        self._zip_share = grid.zip_share.T
+        self.is_held = self._node_slots[HELD] > 0.5
         self.unknown = np.append(np.arange(grid.free), grid.nodes + np.flatnonzero(~self.is_held))
 
-    def mismatches(self, voltage: Complex) -> Complex:
-        """Return computed less set power at each node, for one set of voltages or rows of them."""
-        vm = np.abs(voltage)
-        set_power = self.nodes[kernel.P] + 1j * self.nodes[kernel.Q]
-        return voltage * (self.ybus @ voltage.T).T.conj() - set_power + self._zip_demand(vm - 1, vm * vm - 1)
-
     def residuals(self, voltage: Complex) -> Float:
-        power = self.mismatches(voltage)
-        return np.concatenate([power.real, power.imag], axis=-1)[..., self.unknown]
-
-    def _zip_demand(self, current: Float, impedance: Float) -> Complex:
-        ip, zp, iq, zq = self.zip_share
-        active = self.nodes[kernel.DEMAND_P] * (ip * current + zp * impedance)
-        return active + 1j * self.nodes[kernel.DEMAND_Q] * (iq * current + zq * impedance) * ~self.is_held
+        """Return the mismatches that must vanish, in p.u., for one set of voltages or rows of them."""
+        vm = np.abs(voltage)
+        set_power = self._node_slots[P] + 1j * self._node_slots[Q]
+        injected = voltage * (self._ybus @ voltage.T).T.conj()
+        mismatch = injected - set_power + self._zip_demand(vm - 1, vm * vm - 1)
+        return np.concatenate([mismatch.real, mismatch.imag], axis=-1)[..., self.unknown]
 
     def jacobian(self, voltage: Complex) -> sparse.csc_array:
-        """By angle and by the logarithm of the magnitude."""
-        vm, diagonal = np.abs(voltage), sparse.diags_array
-        terms = diagonal(voltage) @ (self.ybus @ diagonal(voltage)).conj()
-        own = diagonal(terms.sum(axis=1))
-        by_angle, by_size = 1j * (own - terms), own + terms + diagonal(self._zip_demand(vm, 2 * vm * vm))
-        whole = sparse.block_array(
-            [[by_angle.real, by_size.real], [by_angle.imag, by_size.imag]], format="csr"
-        )
-        return whole[self.unknown][:, self.unknown].tocsc()
+        """Return the residuals' derivatives by angle and by the logarithm of the magnitude.
 
-    def with_set_points(self, voltage: Complex) -> Complex:
-        direction = voltage / np.abs(voltage)
-        direction[self.free :] = (self.nodes[kernel.COS_SET] + 1j * self.nodes[kernel.SIN_SET])[self.free :]
-        return direction * np.where(self.is_held, self.nodes[kernel.VM_SET], np.abs(voltage))
-
-    def descend(self, start: Complex, tolerance: float, max_steps: int = 40) -> Complex:
-        """Newton's method, damped as by Levenberg and Marquardt whenever a step does not help.
-
-        Where there is no solution, it ends near the least sum of squared mismatches.
+        With T_ik = V_i conj(Y_ik V_k) and its row sums S, they are j (diag(S) - T) and diag(S) + T.
         """
-        voltage, damping = self.with_set_points(start), 0.0
+        vm = np.abs(voltage)
+        voltages = sparse.diags_array(voltage)
+        terms = voltages @ (self._ybus @ voltages).conj()
+        injections = sparse.diags_array(terms.sum(axis=1))
+        zip_slopes = sparse.diags_array(self._zip_demand(vm, 2 * vm * vm))
+        by_angle = 1j * (injections - terms)
+        by_magnitude = injections + terms + zip_slopes
+        blocks = [[by_angle.real, by_magnitude.real], [by_angle.imag, by_magnitude.imag]]
+        complete = sparse.block_array(blocks, format="csr")
+        return complete[self.unknown][:, self.unknown].tocsc()
+
+    def solve(self, start: Complex, tolerance_pu: float) -> Complex:
+        """Run Newton's method, damped as by Levenberg and Marquardt whenever a step does not help.
+
+        Where there is no solution, the voltages returned are near the least sum of squared mismatches.
+        """
+        voltage = self._with_set_points(start)
         residuals = self.residuals(voltage)
-        for _ in range(max_steps):
-            if not np.abs(residuals).max(initial=0.0) > tolerance or damping > 1e3:
+        damping = 0.0
+        for _ in range(_MAX_STEPS):
+            is_unsolved = np.abs(residuals).max(initial=0.0) > tolerance_pu  # false for NaN
+            if not is_unsolved or damping > _MOST_DAMPING:
                 break
-            trial = self._stepped(voltage, residuals, damping)
+            trial = self._after_step(voltage, residuals, damping)
             trial_residuals = self.residuals(trial)
             if trial_residuals @ trial_residuals < residuals @ residuals:
-                voltage, residuals, damping = trial, trial_residuals, damping / 5 if damping > 1e-12 else 0.0
+                voltage = trial
+                residuals = trial_residuals
+                damping = damping / _DAMPING_FALL if damping > _LEAST_DAMPING else 0.0
             else:
-                damping = max(30 * damping, 1e-9)
+                damping = max(_DAMPING_RISE * damping, _FIRST_DAMPING)
         return voltage
 
-    def _stepped(self, voltage: Complex, residuals: Float, damping: float) -> Complex:
-        matrix, step = self.jacobian(voltage), np.zeros(2 * len(voltage))
+    def _zip_demand(self, current: Float, impedance: Float) -> Complex:
+        """Return D (c * current + z * impedance) at each node, as the kernel does."""
+        current_p, impedance_p, current_q, impedance_q = self._zip_share
+        active = self._node_slots[DEMAND_P] * (current_p * current + impedance_p * impedance)
+        reactive = self._node_slots[DEMAND_Q] * (current_q * current + impedance_q * impedance)
+        return active + 1j * np.where(self.is_held, 0.0, reactive)
+
+    def _with_set_points(self, voltage: Complex) -> Complex:
+        """Return the voltages with the slacks' angles and the held magnitudes as they are set."""
+        set_direction = self._node_slots[COS_SET] + 1j * self._node_slots[SIN_SET]
+        direction = voltage / np.abs(voltage)
+        direction[self._free :] = set_direction[self._free :]
+        return direction * np.where(self.is_held, self._node_slots[VM_SET], np.abs(voltage))
+
+    def _after_step(self, voltage: Complex, residuals: Float, damping: float) -> Complex:
+        """Return the voltages after a step s with J s = -r; or, if damped, (J'J + damping diag(J'J)) s = -J'r."""
+        jacobian = self.jacobian(voltage)
         if damping:
-            matrix, residuals = matrix.T @ matrix, matrix.T @ residuals
-            matrix = (matrix + sparse.diags_array(damping * (matrix.diagonal() + 1e-9))).tocsc()
+            normal = jacobian.T @ jacobian
+            added = sparse.diags_array(damping * (normal.diagonal() + _LEAST_DIAGONAL))
+            matrix = (normal + added).tocsc()
+            right_side = jacobian.T @ residuals
+        else:
+            matrix = jacobian
+            right_side = residuals
+
+        step = np.zeros(2 * len(voltage))
         with suppress(RuntimeError):  # exactly singular: no step, so the damping rises
-            step[self.unknown] = -splu(matrix).solve(residuals)
-        step /= max(1.0, np.abs(step).max())
-        return voltage * np.exp(step[len(voltage) :] + 1j * step[: len(voltage)])
+            step[self.unknown] = -splu(matrix).solve(right_side)
+        step /= max(1.0, np.abs(step).max())  # at most one radian, or a factor of e
+        angle_step, log_vm_step = np.split(step, 2)
+        return voltage * np.exp(log_vm_step + 1j * angle_step)

@@ -1,64 +1,140 @@
 """The solved state of a batch, read like pandapower's result tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Bool, Complex, Float
 from ..._core.errors import unknown
 from ..network.elements import SIDES, Net, numbers
-from . import kernel
 from .input_map import InputMap
+from .kernel_layout import VA, VM
 from .slots import LinearForms
 
-# Where a machine's power stands in the result tables, and with which sign.
+# Computes one result column for all scenarios, shape (n, rows of its table).
+Reader = Callable[[], Float]
+
+
+class MachineKeys(NamedTuple):
+    """Where a machine's power stands in the result tables, and the sign that generation has there."""
+
+    p_key: str
+    q_key: str
+    sign: float
+
+
 MACHINE_KEYS = {
-    "ext_grid": ("ext_grid.p_mw", "ext_grid.q_mvar", 1.0),
-    "gen": ("gen.p_mw", "gen.q_mvar", 1.0),
-    "dcline_from": ("dcline.p_from_mw", "dcline.q_from_mvar", -1.0),
-    "dcline_to": ("dcline.p_to_mw", "dcline.q_to_mvar", -1.0),
+    "ext_grid": MachineKeys("ext_grid.p_mw", "ext_grid.q_mvar", 1.0),
+    "gen": MachineKeys("gen.p_mw", "gen.q_mvar", 1.0),
+    "dcline_from": MachineKeys("dcline.p_from_mw", "dcline.q_from_mvar", -1.0),
+    "dcline_to": MachineKeys("dcline.p_to_mw", "dcline.q_to_mvar", -1.0),
 }
 LOSSY_TABLES = (*SIDES, "dcline")
+_CHANGES_PER_BRANCH = 8  # the real and imaginary parts of ff, ft, tf and tt
 
 
 class FlowLayout:
-    """The kernel outputs from which every other result follows."""
+    """The kernel outputs from which every other result follows.
+
+    Attributes
+    ----------
+    outputs : LinearForms
+        The parts "vm" and "va" (degrees) for the buses and then the inner nodes, "p" and "q" (MW, Mvar) for
+        the machines, and "change" (p.u.) for the admittances of the varied branches.
+    columns : dict of slice
+        Where each part stands in the outputs.
+    column_of_node : ndarray of shape (nodes,)
+        Where each node stands in "vm" and "va".
+    varied : ndarray of int
+        The branches whose admittances differ between scenarios.
+    """
 
     def __init__(self, input_map: InputMap) -> None:
-        self.input_map, grid, slots = input_map, input_map.grid, input_map.slots
-        nodes = np.append(grid.node_of_bus, np.setdiff1d(np.arange(grid.nodes), grid.node_of_bus))
-        self.column_of_node = np.unique(nodes, return_index=True)[1][-grid.nodes :]
-        machines = np.arange(len(grid.machines.node))
+        self.input_map = input_map
+        grid = input_map.grid
+        slots = input_map.slots
+
+        inner_nodes = np.setdiff1d(np.arange(grid.nodes), grid.node_of_bus)
+        nodes = np.append(grid.node_of_bus, inner_nodes)
+        distinct, first_column = np.unique(nodes, return_index=True)
+        self.column_of_node = first_column[distinct >= 0]
+
         self.varied = np.flatnonzero(input_map.change_of_branch)
+        change_slots = input_map.change_of_branch[self.varied, None] + np.arange(_CHANGES_PER_BRANCH)
+        machines = np.arange(len(grid.machines.node))
         parts = {
-            "vm": LinearForms.of(slots.node(kernel.VM, nodes)),
-            "va": LinearForms.of(slots.node(kernel.VA, nodes), np.degrees(1.0)),
+            "vm": LinearForms.of(slots.node(VM, nodes)),
+            "va": LinearForms.of(slots.node(VA, nodes), np.degrees(1.0)),
             "p": slots.machine_p(machines).scaled(grid.base_mva),
             "q": slots.machine_q(machines, grid.machines.q_min, grid.machines.q_max).scaled(grid.base_mva),
-            "change": LinearForms.of(input_map.change_of_branch[self.varied, None] + np.arange(8)),
+            "change": LinearForms.of(change_slots),
         }
         self.outputs = LinearForms.stack(list(parts.values()))
-        ends = np.cumsum([len(part.offset) for part in parts.values()])
-        self.columns = {
-            name: slice(end - len(parts[name].offset), end) for name, end in zip(parts, ends, strict=True)
-        }
+        self.columns: dict[str, slice] = {}
+        first = 0
+        for name, part in parts.items():
+            self.columns[name] = slice(first, first + len(part.offset))
+            first += len(part.offset)
+
+
+class _BranchEnds(NamedTuple):
+    """What flows into each end of each branch, in p.u., shape (n, branches + 1, 2).
+
+    The last branch carries nothing, so that an element whose branch is -1 reads zeros.
+    """
+
+    power: Complex
+    current: Float
 
 
 class Flows:
-    """Results of n power flows; NaN where one diverged or a bus has no supply.
+    """The results of n power flows, as `BatchPowerFlow.run` returns them.
 
-    `flows["line.loading_percent"]` has shape (n, rows of net.line), like that column of `net.res_line`.
-    Branch results are computed when first asked for.
+    `flows["line.loading_percent"]` has shape (n, rows of net.line): for each scenario, that column of
+    `net.res_line`. Values are NaN where a power flow diverged, and so are the voltages of buses without
+    supply. Branch results are computed when they are first asked for. gridmeta makes these objects; the
+    constructor's arguments are internal.
+
+    Attributes
+    ----------
+    converged : ndarray of bool, shape (n,)
+        Which scenarios were solved.
+    vm_pu, va_degree : ndarray of shape (n, buses)
+        The voltages' magnitudes and angles, in the order of `net.bus`.
+    losses_mw : ndarray of shape (n,)
+        The active losses of the whole network.
+
+    Examples
+    --------
+    >>> import gridmeta as gm
+    >>> flows = gm.BatchPowerFlow(gm.cases.five_bus()).run()
+    >>> flows.vm_pu.round(3).tolist()
+    [[1.06, 1.045, 1.03, 1.019, 0.99]]
+    >>> flows["line.p_from_mw"].shape
+    (1, 7)
+    >>> "ext_grid.q_mvar" in flows.keys()
+    True
     """
 
-    def __init__(self, layout: FlowLayout, out: Float, converged: Bool) -> None:
-        self._layout, self._grid = layout, layout.input_map.grid
+    def __init__(
+        self,
+        layout: FlowLayout,
+        out: Float,
+        converged: Bool,
+        *,
+        set_points: Mapping[str, Reader] | None = None,
+    ) -> None:
+        self._layout = layout
+        self._grid = layout.input_map.grid
         self._parts = {name: out[:, columns] for name, columns in layout.columns.items()}
-        self._set_points: dict[str, Callable[[], Float]] = {}
+        # More keys to offer: a dispatch adds its controls, for the user's objective.
+        self._set_points = dict(set_points or {})
+        buses = len(self._grid.node_of_bus)
         self.converged = converged
-        self.vm_pu: Float = self._parts["vm"][:, : len(self._grid.node_of_bus)]
-        self.va_degree: Float = self._parts["va"][:, : len(self._grid.node_of_bus)]
+        self.vm_pu: Float = self._parts["vm"][:, :buses]
+        self.va_degree: Float = self._parts["va"][:, :buses]
 
     @property
     def losses_mw(self) -> Float:
@@ -66,9 +142,27 @@ class Flows:
         return total_losses_mw(self)
 
     def keys(self) -> list[str]:
+        """List the results that can be read.
+
+        Returns
+        -------
+        list of str
+            Keys of the form "table.column".
+        """
         return list(self._readers())
 
     def __getitem__(self, key: str) -> Float:
+        """Read one column of a result table for all scenarios.
+
+        Parameters
+        ----------
+        key : str
+            One of `keys()`, such as "line.i_ka". The table may also be written as "res_line".
+
+        Returns
+        -------
+        ndarray of shape (n, rows of the table)
+        """
         readers = self._readers()
         name = key.removeprefix("res_") if isinstance(key, str) else key
         if name not in readers:
@@ -76,63 +170,80 @@ class Flows:
         return readers[name]()
 
     def __repr__(self) -> str:
-        return (
-            f"<Flows: {self.converged.sum()} of {len(self.converged)} converged, {self.vm_pu.shape[1]} buses>"
-        )
+        buses = self.vm_pu.shape[1]
+        return f"<Flows: {self.converged.sum()} of {len(self.converged)} converged, {buses} buses>"
 
-    def _readers(self) -> dict[str, Callable[[], Float]]:
-        readers: dict[str, Callable[[], Float]] = {
+    def _readers(self) -> dict[str, Reader]:
+        readers: dict[str, Reader] = {
             "bus.vm_pu": lambda: self.vm_pu,
             "bus.va_degree": lambda: self.va_degree,
             "dcline.pl_mw": lambda: self["dcline.p_from_mw"] + self["dcline.p_to_mw"],
             "line.i_ka": lambda: np.maximum(self._current_ka("line", 0), self._current_ka("line", 1)),
         }
-        for table, (p_key, q_key, sign) in MACHINE_KEYS.items():
-            readers[p_key] = partial(self._machines, table, "p", sign)
-            readers[q_key] = partial(self._machines, table, "q", sign)
+        for table, keys in MACHINE_KEYS.items():
+            readers[keys.p_key] = partial(self._machine_power, table, "p", keys.sign)
+            readers[keys.q_key] = partial(self._machine_power, table, "q", keys.sign)
         for table, sides in SIDES.items():
             for terminal, side in enumerate(sides):
-                readers[f"{table}.p_{side}_mw"] = partial(self._power, table, np.real, [terminal])
-                readers[f"{table}.q_{side}_mvar"] = partial(self._power, table, np.imag, [terminal])
+                readers[f"{table}.p_{side}_mw"] = partial(self._branch_power, table, np.real, [terminal])
+                readers[f"{table}.q_{side}_mvar"] = partial(self._branch_power, table, np.imag, [terminal])
                 readers[f"{table}.i_{side}_ka"] = partial(self._current_ka, table, terminal)
-            readers[f"{table}.pl_mw"] = partial(self._power, table, np.real, list(range(len(sides))))
-            readers[f"{table}.ql_mvar"] = partial(self._power, table, np.imag, list(range(len(sides))))
+            all_terminals = list(range(len(sides)))
+            readers[f"{table}.pl_mw"] = partial(self._branch_power, table, np.real, all_terminals)
+            readers[f"{table}.ql_mvar"] = partial(self._branch_power, table, np.imag, all_terminals)
             if table != "impedance":
                 readers[f"{table}.loading_percent"] = partial(self._loading_percent, table)
-        return self._set_points | readers  # a dispatch adds its controls, for the user's objective
+        return self._set_points | readers
 
-    def _machines(self, table: str, part: str, sign: float) -> Float:
+    def _machine_power(self, table: str, part: str, sign: float) -> Float:
+        """Return the part "p" or "q" for the rows of a table; zero for those that are not in service."""
         machines = self._grid.machines_of(table)
         return self._parts[part][:, machines] * np.where(machines < 0, 0.0, sign)
 
     @cached_property
-    def _ends(self) -> tuple[Complex, Float]:
-        """Power into each branch and current, in p.u., shape (n, branches + 1, 2). The last branch is idle."""
-        grid, layout = self._grid, self._layout
+    def _branch_ends(self) -> _BranchEnds:
+        """I = y V and S = V conj(I), with each branch's 2 x 2 admittances y and the voltages V at its ends."""
+        grid = self._grid
+        varied = self._layout.varied
         voltage = self._parts["vm"] * np.exp(1j * np.radians(self._parts["va"]))
-        at_ends = voltage[:, layout.column_of_node[grid.ends]]
-        current = np.einsum("bek,nbk->nbe", grid.admittance.reshape(-1, 2, 2), at_ends)
-        change = self._parts["change"].copy().view(complex).reshape(len(voltage), len(layout.varied), 2, 2)
-        current[:, layout.varied] += np.einsum("nbek,nbk->nbe", change, at_ends[:, layout.varied])
-        idle = np.tile(np.where(self.converged, 0.0, np.nan)[:, None, None], 2)
-        return np.hstack([at_ends * current.conj(), idle]), np.hstack([np.abs(current), idle])
+        end_voltage = voltage[:, self._layout.column_of_node[grid.ends]]
 
-    def _power(self, table: str, part: Callable[[Complex], Float], terminals: list[int]) -> Float:
+        # n: scenario, b: branch, e and k: ends
+        current = np.einsum("bek,nbk->nbe", grid.admittance.reshape(-1, 2, 2), end_voltage)
+        change = self._parts["change"].copy().view(complex).reshape(len(voltage), len(varied), 2, 2)
+        current[:, varied] += np.einsum("nbek,nbk->nbe", change, end_voltage[:, varied])
+
+        idle_branch = np.tile(_nan_where_diverged(self.converged)[:, None, None], 2)
+        return _BranchEnds(
+            power=np.hstack([end_voltage * current.conj(), idle_branch]),
+            current=np.hstack([np.abs(current), idle_branch]),
+        )
+
+    def _branch_power(self, table: str, part: Callable[[Complex], Float], terminals: list[int]) -> Float:
+        """Return the real or imaginary part of the power into these terminals together, in MW or Mvar."""
         branches, ends = self._grid.terminals(table)
-        return part(self._ends[0][:, branches[terminals], ends[terminals]].sum(axis=1)) * self._grid.base_mva
+        power_pu = self._branch_ends.power[:, branches[terminals], ends[terminals]].sum(axis=1)
+        return part(power_pu) * self._grid.base_mva
 
     def _current_ka(self, table: str, terminal: int) -> Float:
         grid = self._grid
-        branches, ends = (part[terminal] for part in grid.terminals(table))
-        base_kv = np.vstack([grid.base_kv[grid.ends], [1.0, 1.0]])[branches, ends]
-        return self._ends[1][:, branches, ends] * grid.base_mva / (np.sqrt(3) * base_kv)
+        all_branches, all_ends = grid.terminals(table)
+        branches = all_branches[terminal]
+        ends = all_ends[terminal]
+        idle_branch_kv = [1.0, 1.0]
+        base_kv = np.vstack([grid.base_kv[grid.ends], idle_branch_kv])[branches, ends]
+        return self._branch_ends.current[:, branches, ends] * grid.base_mva / (np.sqrt(3) * base_kv)
 
     def _loading_percent(self, table: str) -> Float:
+        """Return the loading of each element's most loaded terminal."""
         branches, ends = self._grid.terminals(table)
-        factor, by_current = self._grid.loading_percent_per_pu(table)
-        size = self._ends[1][:, branches, ends] if by_current else np.abs(self._ends[0][:, branches, ends])
-        with np.errstate(invalid="ignore"):
-            return (size * factor).max(axis=1)
+        percent_per_pu, by_current = self._grid.loading_percent_per_pu(table)
+        if by_current:
+            flow_pu = self._branch_ends.current[:, branches, ends]
+        else:
+            flow_pu = np.abs(self._branch_ends.power[:, branches, ends])
+        with np.errstate(invalid="ignore"):  # no flow on a rating of zero
+            return (flow_pu * percent_per_pu).max(axis=1)
 
 
 class SolvedNet:
@@ -141,20 +252,29 @@ class SolvedNet:
     def __init__(self, net: Net) -> None:
         self._net = net
         self.converged = np.ones(1, bool)
-        self.vm_pu, self.va_degree = self["bus.vm_pu"], self["bus.va_degree"]
+        self.vm_pu = self["bus.vm_pu"]
+        self.va_degree = self["bus.va_degree"]
 
     @property
     def losses_mw(self) -> Float:
         return total_losses_mw(self)
 
     def __getitem__(self, key: str) -> Float:
+        """Return a column of a result table, or else of the element table, in the element table's order."""
+        net = self._net
         table, _, column = key.removeprefix("res_").partition(".")
-        source = f"res_{table}" if column in self._net[f"res_{table}"].columns else table
-        values = numbers(self._net, source, column, np.nan if table == "bus" else 0.0)
-        return values[None, self._net[source].index.get_indexer(self._net[table].index)]
+        source = f"res_{table}" if column in net[f"res_{table}"].columns else table
+        default = np.nan if table == "bus" else 0.0
+        values = numbers(net, source, column, default)
+        rows = net[source].index.get_indexer(net[table].index)
+        return values[None, rows]
 
 
 def total_losses_mw(state: Flows | SolvedNet) -> Float:
-    return np.hstack([state[f"{table}.pl_mw"] for table in LOSSY_TABLES]).sum(axis=1) + np.where(
-        state.converged, 0, np.nan
-    )
+    """Return the active losses of each scenario; NaN where it diverged, even in a net without branches."""
+    losses_mw = np.hstack([state[f"{table}.pl_mw"] for table in LOSSY_TABLES])
+    return losses_mw.sum(axis=1) + _nan_where_diverged(state.converged)
+
+
+def _nan_where_diverged(converged: Bool) -> Float:
+    return np.where(converged, 0.0, np.nan)

@@ -1,4 +1,7 @@
-"""Compiling with numba: cached on disk where possible, and announced."""
+"""Compiling with numba: cached on disk where possible, and announced.
+
+Compiled code has entry points, which Python calls, and parts, which only other compiled code calls.
+"""
 
 import logging
 import zlib
@@ -11,24 +14,33 @@ from numba.core import event
 
 # Compiled code allocates nothing, so it can do without reference counts, which would cost more than
 # a small network's arithmetic.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 
-_FOUNDATION = zlib.crc32(
-    b"".join(Path(__file__).with_name(name).read_bytes() for name in ("jit.py", "lanes.py"))
+# numba's cache watches only an entry point's own file. These are the other files whose code or constants are
+# compiled into the kernel. Their checksum goes into the cache's file name, so that a change compiles anew.
+HASHED_FILES = (
+    "jit.py",
+    "lanes.py",
+    "kernel_equations.py",
+    "kernel_io.py",
+    "kernel_layout.py",
+    "kernel_lu.py",
 )
+_CHECKSUM = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in HASHED_FILES))
 
-# A part of an entry point: never called from Python, and cached within its caller.
-part: Callable[[Any], Any] = numba.njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# The decorator for a part. A part is cached within its caller.
+part: Callable[[Any], Any] = numba.njit(**OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class _Announcer(event.Listener):
+    """Tells the user why the first call is slow."""
+
     silent = False  # once is enough for a process
 
     def on_start(self, _: object) -> None:
         if not self.silent:
-            logging.getLogger("gridmeta").warning(
-                "Compiling for this machine. Later runs load the code from disk."
-            )
+            logger = logging.getLogger("gridmeta")
+            logger.warning("Compiling for this machine. Later runs load the code from disk.")
         _Announcer.silent = True
 
     def on_end(self, _: object) -> None:
@@ -36,19 +48,21 @@ class _Announcer(event.Listener):
 
 
 class EntryPoint:
-    """A compiled function that Python calls."""
+    """The decorator for a compiled function that Python calls. It writes its results into its arguments.
+
+    The function is compiled or loaded at its first call. Without a usable cache, each process compiles it.
+    """
 
     def __init__(self, function: Callable[..., None]) -> None:
-        # numba's cache watches only the function's own file. The name makes it follow what that is built on.
-        function.__qualname__ += f"_{_FOUNDATION:08x}"
-        self._uncached = numba.njit(**_OPTIONS)(function)
+        function.__qualname__ += f"_{_CHECKSUM:08x}"  # numba names the cache's files after this
+        self._uncached = numba.njit(**OPTIONS)(function)
         try:
-            self.compiled = numba.njit(**_OPTIONS, cache=True)(function)
+            self.compiled = numba.njit(**OPTIONS, cache=True)(function)
         except RuntimeError:  # no writable cache folder
             self.compiled = self._uncached
 
     def __call__(self, *args: Any) -> None:
-        if self.compiled.overloads:
+        if self.compiled.overloads:  # compiled or loaded already
             self.compiled(*args)
             return
         with event.install_listener("numba:compile", _Announcer()):

@@ -1,57 +1,100 @@
-"""Packing a wired grid and the wanted outputs into the kernel's Plan."""
+"""The kinds of slot in the kernel's work array, and the arrays that all candidates share.
 
-import numpy as np
+The docstring of `kernel` shows the whole layout.
+"""
 
-from ..._core.arrays import Complex, Float, Int
-from . import kernel
-from .input_map import InputMap
-from .slots import LinearForms
+from typing import NamedTuple
+
+from ..._core.arrays import Float, Int
+
+# A node's quantity is in slot kind * nodes + node. The kernel loads neighbouring kinds as pairs, and a start
+# is the first three kinds, so the order matters.
+E = 0  # the voltage's real part
+F = 1  # its imaginary part
+VM = 2  # its magnitude
+VA = 3  # its angle; filled only if an output reads it
+P = 4  # the injection that is set
+Q = 5
+REST_P = 6  # computed less set injection: the mismatch, or what machines there supply
+REST_Q = 7
+VM_SET = 8  # the magnitude that machines hold
+COS_SET = 9  # a slack's angle
+SIN_SET = 10
+HELD = 11  # 1 while machines hold the magnitude, and otherwise 0
+DEMAND_P = 12  # the demand that ZIP loads scale
+DEMAND_Q = 13
+PINNED_Q = 14  # what machines at their reactive limit supply
+NODE_SLOTS = 15
+START_SLOTS = 3  # E, F and VM
+
+# A branch's quantity is in slot first + BRANCH_SLOTS * branch + kind. Add 1 for a flow at the to end.
+FLOW_P = 0  # the power into the branch
+FLOW_Q = 2
+FLOW_S = 4  # the apparent power
+FLOW_I = 6  # the size of the current
+ANGLE = 8  # the from end's angle less the to end's
+BRANCH_SLOTS = 9
+
+# The columns of KernelLayout.y_entry.
+ENTRY_NODE = 0  # the entry's column in Y
+ENTRY_BLOCK = 1  # its block of the Jacobian
+
+# The columns of KernelLayout.varied.
+VARIED_ROW = 0
+VARIED_COLUMN = 1
+VARIED_SLOT = 2  # holds the real part of the change; the next slot holds the imaginary part
+VARIED_BLOCK = 3
+
+# The columns of KernelLayout.branch.
+BRANCH_FROM = 0
+BRANCH_TO = 1
+BRANCH_CHANGE = 2  # the first of eight slots with the changes of its admittances, or 0 if they are fixed
+BRANCH_WANTS_ANGLE = 3
 
 
-def make_plan(input_map: InputMap, outputs: LinearForms) -> kernel.Plan:
-    grid, slots, pattern = input_map.grid, input_map.slots, input_map.grid.pattern
-    ybus, read = grid.ybus, outputs.matrix(input_map.size)
-    y_rows = np.repeat(np.arange(grid.nodes), np.diff(ybus.indptr))
-    pairs = np.array(input_map.changes, dtype=np.int64).reshape(-1, 2)
-    change_slots = slots.first_change + 2 * np.arange(len(pairs))
-    fed = np.flatnonzero(np.diff(input_map.matrix.indptr))
-    is_read = np.bincount(read.indices, minlength=input_map.size) > 0
-    of_branches = is_read[slots.first_branch : slots.nan].reshape(-1, kernel.BRANCH_SLOTS)
-    branch = np.column_stack([grid.ends, input_map.change_of_branch, of_branches[:, kernel.ANGLE]])
-    zip_nodes = np.flatnonzero(grid.zip_share.any(axis=1))
-    return kernel.Plan(
-        nodes=grid.nodes,
-        free=grid.free,
-        has_machine=_indices(grid.held),
-        y_start=_indices(ybus.indptr),
-        y_entry=_indices(np.column_stack([ybus.indices, pattern.find(y_rows, ybus.indices)])),
-        y=_interleaved(ybus.data),
-        block_start=_indices(pattern.start),
-        block_diagonal=_indices(pattern.diagonal),
-        block_node=_indices(pattern.node),
-        varied=_indices(np.column_stack([pairs, change_slots, pattern.find(*pairs.T)])),
-        zip_node=_indices(zip_nodes),
-        zip_share=grid.zip_share[zip_nodes].ravel(),
-        feed_slot=_indices(fed),
-        feed_start=_indices(np.append(input_map.matrix.indptr[fed], input_map.matrix.nnz)),
-        feed_column=_indices(input_map.matrix.indices),
-        feed_weight=input_map.matrix.data.astype(float),
-        feed_offset=input_map.offset[fed],
-        wants_angles=bool(is_read[slots.node(kernel.VA, np.arange(grid.nodes))].any()),
-        branch=_indices(branch if of_branches.any() else branch[:0]),
-        branch_y=_interleaved(grid.admittance),
-        first_branch_slot=slots.first_branch,
-        read_start=_indices(read.indptr),
-        read_slot=_indices(read.indices),
-        read_weight=read.data.astype(float),
-        read_offset=outputs.offset,
-    )
+class KernelLayout(NamedTuple):
+    """The network, the input map and the outputs, as flat arrays.
 
+    Sparse matrices are stored as in CSR: the terms of row i run from `*_start[i]` to `*_start[i + 1]`.
+    Complex numbers are stored as their real and imaginary parts in turn.
+    """
 
-def _indices(values: Int | np.ndarray) -> np.ndarray:
-    # Unsigned, so that the compiled code has no test for negative indices.
-    return np.ascontiguousarray(values, dtype=np.uint32)
+    nodes: int
+    free: int  # the nodes before the slacks, in elimination order
+    has_machine: Int  # for each node, 1 or 0
 
+    # The net's own admittance matrix
+    y_start: Int
+    y_entry: Int  # (entries, 2)
+    y: Float
 
-def _interleaved(values: Complex) -> Float:
-    return np.ascontiguousarray(values, dtype=complex).ravel().view(float)
+    # The blocks of the Jacobian's factors
+    block_start: Int
+    block_diagonal: Int  # for each free node
+    block_node: Int  # each block's column
+
+    # The entries of Y that differ between candidates
+    varied: Int  # (entries, 4)
+
+    # The nodes with ZIP loads
+    zip_node: Int
+    zip_share: Float  # four for each: the current and impedance shares of P, then of Q
+
+    # slot = offset + sum(weight * feature), with a row for each slot that depends on the features
+    input_slot: Int
+    input_start: Int
+    input_feature: Int
+    input_weight: Float
+    input_offset: Float
+
+    # What is computed from the solved voltages
+    wants_angles: bool
+    branch: Int  # (branches, 4); without rows if no output reads a branch
+    branch_y: Float  # ff, ft, tf and tt of each branch
+    first_branch_slot: int
+
+    # output = offset + sum(weight * slot)
+    output_start: Int
+    output_slot: Int
+    output_weight: Float
+    output_offset: Float

@@ -1,0 +1,103 @@
+"""Preparing what the kernel is called with: its layout, and its working memory."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._core.arrays import Bool, Complex, Float, Int
+from .input_map import InputMap
+from .kernel_layout import ANGLE, BRANCH_SLOTS, VA, KernelLayout
+from .lanes import WIDTH
+from .slots import LinearForms
+
+# The kernel's `work`, its `lu`, and the block of each node in the row that is being factorised.
+Scratch = tuple[Float, Float, Int]
+
+_CACHE_LINE_BYTES = 64
+_FLOAT_BYTES = 8
+
+
+def make_layout(input_map: InputMap, outputs: LinearForms) -> KernelLayout:
+    """Return the layout with which the kernel maps the features of an input map to these outputs."""
+    grid = input_map.grid
+    pattern = grid.pattern
+    ybus = grid.ybus
+    y_rows = np.repeat(np.arange(grid.nodes), np.diff(ybus.indptr))
+    zip_nodes = np.flatnonzero(grid.zip_share.any(axis=1))
+
+    inputs = input_map.matrix
+    input_slots = np.flatnonzero(np.diff(inputs.indptr))  # the rows that have terms
+
+    output_matrix = outputs.matrix(input_map.size)
+    is_read = np.bincount(output_matrix.indices, minlength=input_map.size) > 0
+    angle_slots = input_map.slots.node(VA, np.arange(grid.nodes))
+
+    return KernelLayout(
+        nodes=grid.nodes,
+        free=grid.free,
+        has_machine=_indices(grid.held),
+        y_start=_indices(ybus.indptr),
+        y_entry=_indices(np.column_stack([ybus.indices, pattern.find(y_rows, ybus.indices)])),
+        y=_interleaved(ybus.data),
+        block_start=_indices(pattern.start),
+        block_diagonal=_indices(pattern.diagonal),
+        block_node=_indices(pattern.node),
+        varied=_indices(_varied_table(input_map)),
+        zip_node=_indices(zip_nodes),
+        zip_share=grid.zip_share[zip_nodes].ravel(),
+        input_slot=_indices(input_slots),
+        input_start=_indices(np.append(inputs.indptr[input_slots], inputs.nnz)),
+        input_feature=_indices(inputs.indices),
+        input_weight=inputs.data.astype(float),
+        input_offset=input_map.offset[input_slots],
+        wants_angles=bool(is_read[angle_slots].any()),
+        branch=_indices(_branch_table(input_map, is_read)),
+        branch_y=_interleaved(grid.admittance),
+        first_branch_slot=input_map.slots.first_branch,
+        output_start=_indices(output_matrix.indptr),
+        output_slot=_indices(output_matrix.indices),
+        output_weight=output_matrix.data.astype(float),
+        output_offset=outputs.offset,
+    )
+
+
+def make_scratch(input_map: InputMap) -> Scratch:
+    """Return the memory for one thread. It serves every layout of this input map."""
+    grid = input_map.grid
+    work = _aligned_zeros(input_map.size)
+    work[:] = input_map.present_slots[:, None]
+    blocks = len(grid.pattern.node) + 1  # with the spare one for the slacks
+    return work, _aligned_zeros(4 * blocks), np.empty(grid.nodes, np.int64)
+
+
+def _varied_table(input_map: InputMap) -> Int:
+    """Return a row for each varied entry of Y, with the VARIED_* columns."""
+    rows, columns = input_map.changed_entries()
+    slots = input_map.slots.first_change + 2 * np.arange(len(rows))
+    blocks = input_map.grid.pattern.find(rows, columns)
+    return np.column_stack([rows, columns, slots, blocks])
+
+
+def _branch_table(input_map: InputMap, is_read: Bool) -> Int:
+    """Return a row for each branch, with the BRANCH_* columns; no rows if no branch's slot is read."""
+    slots = input_map.slots
+    is_read_by_branch = is_read[slots.first_branch : slots.nan].reshape(-1, BRANCH_SLOTS)
+    table = np.column_stack([input_map.grid.ends, input_map.change_of_branch, is_read_by_branch[:, ANGLE]])
+    return table if is_read_by_branch.any() else table[:0]
+
+
+def _indices(values: ArrayLike) -> np.ndarray:
+    # Unsigned, so that the compiled code has no test for negative indices.
+    return np.ascontiguousarray(values, dtype=np.uint32)
+
+
+def _interleaved(values: Complex) -> Float:
+    """Return the real and imaginary parts in turn."""
+    return np.ascontiguousarray(values, dtype=complex).ravel().view(float)
+
+
+def _aligned_zeros(rows: int) -> Float:
+    """Return zeros of shape (rows, WIDTH) in which no row straddles two cache lines."""
+    padded = np.zeros(rows * WIDTH + _CACHE_LINE_BYTES // _FLOAT_BYTES)
+    bytes_to_next_line = -padded.ctypes.data % _CACHE_LINE_BYTES
+    first = bytes_to_next_line // _FLOAT_BYTES
+    return padded[first : first + rows * WIDTH].reshape(rows, WIDTH)

@@ -1,0 +1,50 @@
+import numpy as np
+import pandapower as pp
+import pandapower.networks as pn
+import pytest
+from numpy.testing import assert_array_equal
+
+import gridmeta as gm
+from networks import assert_agrees, empty, varied_loads
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
+
+
+def test_reactive_limits_pin_generators_as_runpp_does():
+    net = pn.case118()
+    inputs = varied_loads(net, 3, 0.2)
+    assert_agrees(net, inputs, 1, enforce_q_lims=True)
+    free, held = (gm.BatchPowerFlow(net, enforce_q_lims=q).run(inputs).vm_pu for q in (False, True))
+    assert np.abs(free - held).max() > 1e-3
+
+
+def test_a_diverging_scenario_leaves_its_neighbours_bit_for_bit_alone():
+    net = gm.cases.ieee30()
+    inputs, batch = varied_loads(net, 20), gm.BatchPowerFlow(net)
+    alone = batch.run(inputs)
+    for row, factor in ((3, 50.0), (9, np.nan), (10, np.inf), (12, 2.2)):
+        inputs["load.p_mw"][row] *= factor
+    mixed, same = batch.run(inputs), np.setdiff1d(range(20), [3, 9, 10, 12])
+    assert np.flatnonzero(~mixed.converged).tolist() == [3, 9, 10]
+    assert np.isnan(mixed.vm_pu[3]).all() and np.isnan(mixed.losses_mw[3])
+    assert_array_equal(mixed.vm_pu[same], alone.vm_pu[same])
+    assert_agrees(net, inputs, 12, mixed)
+
+
+def test_a_scenarios_result_does_not_depend_on_how_long_its_neighbours_take():
+    batch = gm.BatchPowerFlow(gm.cases.ieee30())
+    taps = np.array([[-1.7, -2.4, -5.4, -2.5], [8, -8, 8, -8]])
+    assert_array_equal(
+        batch.run({"trafo.tap_pos": taps}).vm_pu[0], batch.run({"trafo.tap_pos": taps[:1]}).vm_pu[0]
+    )
+
+
+def test_a_zero_pivot_falls_back_to_pivoting():
+    """At each inner bus a series capacitor cancels a reactor, so every order of elimination meets a zero."""
+    net = empty(100.0)
+    pp.create_buses(net, 3, 110.0)
+    pp.create_ext_grid(net, 0)
+    for a, b, x_pu in ((0, 1, 0.1), (1, 2, -0.1), (2, 0, 0.1)):
+        pp.create_impedance(net, a, b, 0.0, x_pu, 100.0)
+    pp.create_load(net, 1, 0.0, 10.0)
+    assert_agrees(net, {"load.q_mvar": [[20.0]]}, 0)
