@@ -132,7 +132,7 @@ class Grid:
         machines = self.machines
         least = np.bincount(machines.node, machines.q_min)
         most = np.bincount(machines.node, machines.q_max)
-        return least[nodes], most[nodes]
+        return np.asarray(least[nodes], float), np.asarray(most[nodes], float)
 
     def stored_voltages(self, fallback: Complex) -> Iterator[Complex]:
         """Yield the voltages that came with the net: a MATPOWER file's, and those of an earlier power flow.

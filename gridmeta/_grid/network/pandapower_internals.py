@@ -280,7 +280,8 @@ def _machines(converted: Net, ppci: Ppc, own_gens: int) -> Machines:
 
 def _voltages(bus: Float) -> Complex:
     """Return the voltages in a ppc's `bus` array."""
-    return bus[:, idx_bus.VM] * np.exp(1j * np.radians(bus[:, idx_bus.VA]))
+    direction: Complex = np.exp(1j * np.radians(bus[:, idx_bus.VA]))
+    return direction * bus[:, idx_bus.VM]
 
 
 def _admittances(branch: Float) -> Complex:

@@ -190,7 +190,7 @@ class _MapBuilder:
         slot, feature, weight = np.broadcast_arrays(slots, features, weights)
         self._terms.append(_Terms(slot.ravel(), feature.ravel(), weight.ravel()))
 
-    def _add_complex_terms(self, slots: ArrayLike, features: ArrayLike, weights: Complex) -> None:
+    def _add_complex_terms(self, slots: ArrayLike, features: ArrayLike, weights: Complex | Float) -> None:
         """Add the real parts to these slots, and the imaginary parts to the next ones."""
         self.add_terms(slots, features, weights.real)
         self.add_terms(np.add(slots, 1), features, weights.imag)

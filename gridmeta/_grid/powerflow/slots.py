@@ -208,4 +208,4 @@ def reactive_shares(node: Int, q_min: Float, q_max: Float) -> tuple[Float, Float
 
 def _node_totals(node: Int, values: Float) -> Float:
     """Return for each machine the sum of the values of all the machines at its node."""
-    return np.bincount(node, values)[node]
+    return np.asarray(np.bincount(node, values)[node], float)
