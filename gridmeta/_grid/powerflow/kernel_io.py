@@ -26,7 +26,7 @@ from .kernel_layout import (
     F,
     KernelLayout,
 )
-from .lanes import Lanes, RowStarts, gather, load, load_pair, scatter, splat, sqrt, store, where
+from .lanes import Lanes, RowStarts, gather, load, load_pair, multiply_add, scatter, splat, sqrt, store, where
 
 # The highest power in the arctangent's series. Its argument is at most tan(pi / 16), about 0.2, so the
 # first term left out is below rounding.
@@ -117,7 +117,8 @@ def fill_branch_flows(layout: KernelLayout, work: Float) -> None:
                 entry_p, entry_q = entry_power(work, n, i, k, g, b)
                 p = p + entry_p
                 q = q + entry_q
-            apparent = sqrt(p * p + q * q)
+            # Left to LLVM, the last bit of this sum changes with the code around it, and seeded runs with it.
+            apparent = sqrt(multiply_add(q, q, p * p))
             store(work, first_slot + FLOW_P + end, p)
             store(work, first_slot + FLOW_Q + end, q)
             store(work, first_slot + FLOW_S + end, apparent)

@@ -61,11 +61,11 @@ def _broadcast(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(in_first_lane, in_first_lane, all_from_first_lane)
 
 
-def _call_llvm(builder: Any, name: str, value: Any) -> Any:
-    """Emit a call of one of LLVM's own functions of a vector."""
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+def _call_llvm(builder: Any, name: str, *operands: Any) -> Any:
+    """Emit a call of one of LLVM's own functions of vectors."""
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(operands))
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-    return builder.call(function, [value])
+    return builder.call(function, operands)
 
 
 def _define(function: Any, signatures: list[tuple[Any, ...]], result: Any, emit: Callable[..., Any]) -> None:
@@ -128,6 +128,16 @@ def sqrt(typing: Any, value: Any) -> Any:
         return _call_llvm(builder, "sqrt", args[0])
 
     return _lanes(_lanes), emit
+
+
+@intrinsic
+def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return a * b + c, fused if the processor can. In a plain sum of products, LLVM chooses which to fuse."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _call_llvm(builder, "fmuladd", *args)
+
+    return _lanes(_lanes, _lanes, _lanes), emit
 
 
 @intrinsic
