@@ -124,28 +124,32 @@ def _power_to_store_mw(devices: Devices, j: int, stored_mwh: float, hours: float
 def _reserve_charge(site: SiteArrays, estimates: Estimates, i: int, j: int, work: Workspace) -> None:
     """Going backwards, find the charges outside which a later step of candidate i must fail."""
     devices = site.devices
+    steps = site.steps
     empty_mwh = devices.min_e_mwh[j]
     full_mwh = devices.max_e_mwh[j]
     floor_mwh = max(devices.final_e_mwh[j], empty_mwh)
     ceiling_mwh = full_mwh
-    for t in range(len(site.steps.hours) - 1, -1, -1):
+    for t in range(len(steps.hours) - 1, -1, -1):
         work.floor_mwh[t, j] = floor_mwh
         work.ceiling_mwh[t, j] = ceiling_mwh
+        demand_mw = steps.demand_mw[t] + estimates.loss_mw[i, t]
+        supply_mw = (demand_mw - steps.grid_high_mw[t], demand_mw - steps.grid_low_mw[t])
         cuts = Cuts(estimates.cut_slope[i, t], estimates.cut_limit[i, t])
-        low_mw, high_mw = _needed_range_mw(site, t, j, estimates.loss_mw[i, t], cuts)
-        hours = site.steps.hours[t]
+        low_mw, high_mw = _needed_range_mw(j, supply_mw, site.least_mw[t], steps.high_mw[t], cuts)
+        hours = steps.hours[t]
         floor_mwh = _clip(floor_mwh - _stored_mwh(devices, j, low_mw, hours), empty_mwh, full_mwh)
         ceiling_mwh = _clip(ceiling_mwh - _stored_mwh(devices, j, high_mw, hours), empty_mwh, full_mwh)
 
 
 @part
-def _needed_range_mw(site: SiteArrays, t: int, j: int, loss_mw: float, cuts: Cuts) -> tuple[float, float]:
-    """Return the powers of device j outside which the step fails even with all other devices helping."""
-    steps = site.steps
-    least_mw = site.least_mw[t]
-    most_mw = steps.high_mw[t]
-    low_mw = steps.demand_mw[t] + loss_mw - steps.grid_high_mw[t]
-    high_mw = steps.demand_mw[t] + loss_mw - steps.grid_low_mw[t]
+def _needed_range_mw(
+    j: int, supply_mw: tuple[float, float], least_mw: Float, most_mw: Float, cuts: Cuts
+) -> tuple[float, float]:
+    """Return the powers of device j outside which a step fails even with all other devices helping.
+
+    `supply_mw` is the least and the most that the devices together may give.
+    """
+    low_mw, high_mw = supply_mw
     for other in range(len(least_mw)):
         if other != j:
             low_mw -= most_mw[other]
@@ -271,20 +275,15 @@ def _run_derived_renewables(site: SiteArrays, t: int, demand_mw: float, work: Wo
                 work.trial_mw[j] = _clip(grid_mw - target_mw, 0.0, work.high_mw[j] - work.low_mw[j])
                 grid_mw -= work.trial_mw[j]
                 eur_per_h += price * work.trial_mw[j]
-        eur_per_h += _trade_eur_per_h(steps, t, grid_mw)
+        traded_mw = _clip(grid_mw, steps.grid_low_mw[t], steps.grid_high_mw[t])
+        trade_price = steps.buy_eur_per_mwh[t] if traded_mw > 0 else steps.sell_eur_per_mwh[t]
+        eur_per_h += traded_mw * trade_price
 
         if eur_per_h < least_eur_per_h:
             least_eur_per_h = eur_per_h
             for j in range(len(work.p_mw)):
                 if is_derived[j]:
                     work.p_mw[j] = work.low_mw[j] + work.trial_mw[j]
-
-
-@part
-def _trade_eur_per_h(steps: Steps, t: int, grid_mw: float) -> float:
-    traded_mw = _clip(grid_mw, steps.grid_low_mw[t], steps.grid_high_mw[t])
-    price = steps.buy_eur_per_mwh[t] if traded_mw > 0 else steps.sell_eur_per_mwh[t]
-    return traded_mw * price
 
 
 # Repair. Each requirement has the shape slope @ p_mw <= limit.
