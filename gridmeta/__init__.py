@@ -10,7 +10,7 @@ from ._core.version import VERSION as _VERSION
 from ._pyomo import plugin as _plugin  # noqa: F401  (registers SolverFactory("gridmeta"))
 
 if _TYPE_CHECKING:
-    from . import benchmarks, solvers
+    from . import benchmarks, plot, solvers
     from ._core.problem import Problem
     from ._core.result import Result
     from ._core.search import Search
@@ -25,7 +25,6 @@ if _TYPE_CHECKING:
     from ._solving import find_roots, solve
     from ._studies.compare import compare
     from ._studies.study import load_study
-    from .plot import _grid as plot
     from .solvers._base import Solver
     from .solvers._registry import register_solver
 

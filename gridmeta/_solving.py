@@ -92,10 +92,11 @@ def solve(
     )
     if not _is_model(problem):
         return solve_problem(problem, solver, options)
-    from ._pyomo.solving import load, solve_model
+    from ._pyomo.solving import solve_model
+    from ._pyomo.values import load_values
 
     result, variables = solve_model(problem, solver, options)
-    load(variables, result.x)
+    load_values(variables, result.x)
     return result
 
 
@@ -180,9 +181,8 @@ def find_roots(
 
 def as_problem(problem: Any, solver: str | Solver = "auto") -> Problem:
     """Return a Problem that `solver` can search. That of a model is a snapshot, and loads nothing."""
-    from ._pyomo.compile.compiler import compile_model
     from ._pyomo.problem import ModelProblem
-    from ._pyomo.solving import require_bounds
+    from ._pyomo.solving import compile_model, require_bounds
 
     if _is_model(problem):
         problem = compile_model(problem).problem

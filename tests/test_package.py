@@ -1,13 +1,18 @@
 import ast
+import re
 import subprocess
 import sys
+import tomllib
+from importlib import metadata
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import gridmeta as gm
 
 ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 # A part may import only those on earlier lines.
 LAYERS = [
     ["_core"],
@@ -45,6 +50,80 @@ def test_imports_run_one_way():
     }
     assert ("_dispatch", "_grid") in crossings
     assert [(user, used) for user, used in crossings if user != used and RANK[used] >= RANK[user]] == []
+
+
+def module_graph():
+    """Return which module imports which. A package's __init__ counts as the package."""
+    dotted = {module: ".".join(module).removesuffix(".__init__") for module in SOURCES}
+    graph = nx.DiGraph()
+    for module, user in dotted.items():
+        for name in imports(module):
+            used = next((n for n in (".".join(name), ".".join(name[:-1])) if n in dotted.values()), None)
+            if used is not None and used != user:
+                graph.add_edge(user, used)
+    return graph
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = module_graph()
+    assert graph.has_edge("gridmeta._core.stage", "gridmeta._core.run")
+    assert [circle for circle in nx.strongly_connected_components(graph) if len(circle) > 1] == []
+
+
+def test_no_folders_import_each_other_in_a_circle():
+    def folder(module):
+        return ".".join(module.split(".")[:3]) if (ROOT / Path(*module.split(".")[:3])).is_dir() else None
+
+    pairs = {(folder(user), folder(used)) for user, used in module_graph().edges}
+    graph = nx.DiGraph([(user, used) for user, used in pairs if user and used and user != used])
+    assert graph.has_edge("gridmeta._grid.powerflow", "gridmeta._grid.network")
+    assert [circle for circle in nx.strongly_connected_components(graph) if len(circle) > 1] == []
+
+
+def test_only_the_core_reaches_into_a_search_a_stage_or_a_problem():
+    def private_members(path):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                owner = ast.unparse(node.value).rpartition(".")[2]
+                if owner in ("search", "stage", "run", "problem", "job"):
+                    yield f"{path.name}:{node.lineno}"
+
+    places = {module: list(private_members(path)) for module, path in SOURCES.items()}
+    assert places["gridmeta", "_core", "search"]
+    assert [place for module, found in places.items() if module[1] != "_core" for place in found] == []
+
+
+@pytest.mark.parametrize(("library", "module"), [("highspy", "highs"), ("nlpsol", "ipopt")])
+def test_there_is_one_way_to_highs_and_one_to_ipopt(library, module):
+    def uses(path, names):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        words = {getattr(node, field, None) for node in nodes for field in ("attr", "id", "name")}
+        return bool(words & names)
+
+    assert [name[-1] for name, path in SOURCES.items() if uses(path, {library, "milp", "linprog"})] == [
+        module
+    ]
+
+
+def test_the_dependencies_are_what_the_code_imports():
+    def normal(requirement):
+        return re.match(r"[\w-]+", requirement)[0].lower()
+
+    required = set(map(normal, PROJECT["project"]["dependencies"]))
+    optional = {
+        normal(line) for lines in PROJECT["project"]["optional-dependencies"].values() for line in lines
+    }
+    packages = {name[0] for module in SOURCES for name in imports(module)}
+    packages -= {"gridmeta", *sys.stdlib_module_names}
+    distributions = metadata.packages_distributions()
+    imported = {distributions.get(package, [package])[0].lower() for package in packages}
+    assert imported - required - optional == set()
+    assert required - imported <= {"cma"}  # loaded by name, to keep its warnings quiet
+
+
+def test_the_wheel_gets_every_package():
+    packages = {".".join(module[:-1]) for module in SOURCES if module[-1] == "__init__"}
+    assert set(PROJECT["tool"]["setuptools"]["packages"]) == packages
 
 
 def test_one_module_touches_pandapowers_internals():

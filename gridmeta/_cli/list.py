@@ -29,8 +29,8 @@ def run(args: argparse.Namespace) -> int:
         return exit_codes.SUCCESS
 
     print("Cases")
-    for name, (_, _, description) in BUNDLED.items():
-        print(f"  {name:<20}{description}")
+    for name, case in BUNDLED.items():
+        print(f"  {name:<20}{case.description}")
     _print_section("Solvers", solver_names())
     for group in _BENCHMARK_GROUPS:
         _print_section(f"Benchmarks: {group}", benchmarks.names(group))

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from .._core.tables import plain
-    from .._studies.report.page import all_tables
+    from .._studies.report.contents import all_tables
     from .._studies.study import load_study
 
     study = load_study(*args.folders)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
 from .arrays import Float
-from .options import Options
 from .problem import Evaluation, Problem, is_system
-from .result import Result
-from .run import Run
-from .stage import Stage
+
+if TYPE_CHECKING:  # these load pandas, which declaring and evaluating a job does not need
+    from .result import Result
+    from .stage import Stage
 
 
 class Job(Problem):
@@ -71,10 +72,6 @@ class Job(Problem):
     def finish(self, result: Result) -> Result:
         """Check the answer independently, and add what this kind of job reports."""
         return result
-
-    def start_run(self, options: Options) -> Run:
-        """Return a new run on this job."""
-        return Run(self, options, self.penalty_weights, self.constraint_names)
 
     def _evaluate(self, x: Float) -> Evaluation:
         return self.evaluate_population(x)

@@ -15,7 +15,7 @@ from .._grid.powerflow.engine import Engine
 from .._grid.powerflow.flows import FlowLayout, Flows
 from .._grid.powerflow.input_map import KEYS, present_values
 from .._grid.powerflow.slots import LinearForms
-from ..solvers._auto.solver import search_globally
+from ..solvers._auto.rounds import search_globally
 from ..solvers._papers.lshade import LSHADE
 from .objective import POPULATIONS, voltage_deviation
 from .opf import OptimalPowerFlow
@@ -95,8 +95,8 @@ class DispatchProblem(Job):
 
     def _users_objective(self, x: Float, outputs: Float, converged: Bool) -> Float:
         assert self._flow_layout is not None
-        flows = Flows(self._flow_layout, outputs, converged)
-        flows._set_points = {key: partial(self._set_points, key, x) for key in KEYS}
+        set_points = {key: partial(self._set_points, key, x) for key in KEYS}
+        flows = Flows(self._flow_layout, outputs, converged, set_points=set_points)
         return self.opf.call_function(flows)
 
     def _set_points(self, key: str, x: Float) -> Float:

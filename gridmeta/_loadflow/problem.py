@@ -22,7 +22,7 @@ from .._grid.powerflow.fallback import PowerFlowEquations
 from .._grid.powerflow.input_map import InputMap
 from .._grid.powerflow.slots import LinearForms
 from .._grid.powerflow.starts import ColdStarts
-from ..solvers._auto.solver import search_globally
+from ..solvers._auto.rounds import search_globally
 from .diagnosis import Loadability, is_low_voltage
 
 NO_INPUTS = np.empty((1, 0))  # the one candidate of a load flow: the net as it is

@@ -11,7 +11,7 @@ from .._core.arrays import Float
 class Status(enum.Enum):
     """Why the solver ended. Each value is a claim, made only when the solver makes it."""
 
-    OPTIMAL = "optimal"  # from HiGHS within the gap asked for; from Ipopt a local optimum
+    OPTIMAL = "optimal"  # within HiGHS's gap; or a local optimum, to Ipopt's acceptable level at least
     INFEASIBLE = "infeasible"  # proved, which only HiGHS can do
     LOCALLY_INFEASIBLE = "locally infeasible"  # Ipopt ended at a local minimum of the violation
     UNBOUNDED = "unbounded"

@@ -12,7 +12,7 @@ from .._core.errors import listing
 from .._core.problem import Problem
 from .._core.run import Halt
 from .._core.stage import Box, Stage
-from ..solvers._auto.solver import search_globally
+from ..solvers._auto.rounds import search_globally
 from .compile.compiled import SearchedVariables
 
 # Each box may use half of the remaining budget, so smaller steps would leave nothing for the far ones.

@@ -14,10 +14,7 @@ from ..solvers._base import Solver
 from ..solvers._registry import get_solver, solver_label
 from .compile.compiler import compile_to_tapes
 from .problem import ModelProblem
-from .values import load_values
 from .verify import verified
-
-load = load_values  # ALIAS
 
 # A root outside the box leaves no trace at its edge, so the first box is wider than a search's.
 _ROOT_RADII = (1e2, 1e5, 1e8)

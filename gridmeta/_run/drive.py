@@ -4,7 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._core.job import Job
+from .._core.options import Options
 from .._core.run import Halt, Run
+
+
+def start_run(job: Job, options: Options) -> Run:
+    """Return a new run on a job. Its clock starts now."""
+    return Run(job, options, job.penalty_weights, job.constraint_names)
 
 
 def drive(run: Run, max_evals: int, work: Callable[[], str], has_answer: Callable[[], bool]) -> str:

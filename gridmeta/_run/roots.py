@@ -12,7 +12,7 @@ from .._core.stage import Stage
 from ..solvers._base import Solver
 from ..solvers._local.points import excess
 from ..solvers._registry import solver_label
-from .drive import drive
+from .drive import drive, start_run
 from .root_search import CONTINUUM_SAMPLES, search_roots
 from .root_set import Root, RootSet
 from .solve import solver_for
@@ -32,7 +32,7 @@ def find_all_roots(problem: Problem, solver: str | Solver, options: Options) -> 
         )
     job = as_job(problem)
     algorithm = solver_for(job, solver)
-    run = job.start_run(options)
+    run = start_run(job, options)
     stage = Stage(run, options.max_evals or _DEFAULT_EVALS)
     roots = RootSet(stage)
     stop = drive(

@@ -16,7 +16,7 @@ from ..solvers._auto.solver import Auto
 from ..solvers._base import Solver, Swarm
 from ..solvers._local.polish import polish
 from ..solvers._registry import get_solver, solver_label
-from .drive import drive
+from .drive import drive, start_run
 
 # A polish gets about a thousand gradients. It seldom needs them all, and returns the rest unspent.
 _POLISH_EVALS_PER_VARIABLE = 2_000
@@ -33,7 +33,7 @@ def solve_problem(problem: Problem, solver: str | Solver, options: Options) -> R
     """Search, polish if asked, and let the problem check the answer."""
     job = as_job(problem)
     algorithm = solver_for(job, solver)
-    run = job.start_run(options)
+    run = start_run(job, options)
     budgets = _budgets(job, algorithm, options)
     stage = Stage(run, budgets.total)
     stop = drive(

@@ -76,12 +76,12 @@ def _network(entry: dict[str, Any], folder: Path) -> tuple[str, Any]:
         _refuse_variants(variants)
         return _network_from_file(given, folder)
 
-    case_name, keywords, _ = BUNDLED[name]
-    if case_name != "ieee30":
+    case = BUNDLED[name]
+    if case.function != "ieee30":
         _refuse_variants(variants)
-    keywords = keywords | dict.fromkeys(variants, True)
-    build_case = getattr(import_module("gridmeta.cases"), case_name)
-    return "_".join([case_name, *keywords]), build_case(**keywords)
+    keywords = case.keywords | dict.fromkeys(variants, True)
+    build_case = getattr(import_module("gridmeta.cases"), case.function)
+    return "_".join([case.function, *keywords]), build_case(**keywords)
 
 
 def _refuse_variants(variants: list[str]) -> None:

@@ -94,9 +94,6 @@ class Solver:
         """
         return _EVALS_PER_VARIABLE * dimension
 
-    def _set(self, **checked: object) -> None:  # ALIAS
-        set_fields(self, **checked)
-
 
 @dataclass(frozen=True)
 class Swarm(Solver):

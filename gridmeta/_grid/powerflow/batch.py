@@ -154,11 +154,6 @@ class BatchPowerFlow:
         return min(chunks, self._threads or numba.get_num_threads())
 
 
-def grid_of(batch: BatchPowerFlow) -> Grid:
-    """Return the Grid behind a BatchPowerFlow, for gridmeta's own code that needs more than the public view."""
-    return batch._grid
-
-
 def _checked_arrays(net: Net, inputs: Mapping[str, ArrayLike]) -> dict[str, Float]:
     """Return the inputs as arrays of floats, each with a known key and a column for each row of its table."""
     if not isinstance(inputs, Mapping):

@@ -225,9 +225,3 @@ def _constraints_of(rows: list[Row]) -> list[Any]:
     """Return the rows' constraints, each once: a range has two rows."""
     by_id = {id(row.constraint): row.constraint for row in rows}
     return list(by_id.values())
-
-
-def compile_model(model: Any) -> Any:  # ALIAS
-    from ..solving import compile_model
-
-    return compile_model(model)

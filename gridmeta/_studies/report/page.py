@@ -17,8 +17,7 @@ from ..analysis.pairwise import TESTS
 from ..analysis.scores import score_runs
 from ..storage.formats import Header
 from . import charts
-from .contents import StudyRuns, Tables
-from .contents import all_tables as all_tables  # ALIAS
+from .contents import StudyRuns, Tables, all_tables
 from .markup import as_html, as_latex, paragraph, side_by_side, warning
 from .problem_charts import problem_charts
 from .sentences import failed_runs, failure_notice, headline, problem_facts

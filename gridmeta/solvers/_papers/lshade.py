@@ -18,10 +18,6 @@ from .operators import (
     skip_two,
 )
 
-crossover = binomial_crossover  # ALIAS
-picks = random_indices  # ALIAS
-shrunk = reduced_population  # ALIAS
-
 # These are the authors' values.
 _MEMBERS_PER_VARIABLE = 18
 _ELITE_SHARE = 0.11  # p: the share of the population that can be a pbest. Less is greedier.

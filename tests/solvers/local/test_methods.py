@@ -11,6 +11,7 @@ import gridmeta as gm
 from gridmeta._core.job import as_job
 from gridmeta._core.options import Options
 from gridmeta._core.stage import Stage
+from gridmeta._run.drive import start_run
 from gridmeta.solvers._local.finite_differences import differentiate
 from gridmeta.solvers._local.outer_approximation import OuterApproximation
 from gridmeta.solvers._local.points import measure_one
@@ -18,7 +19,7 @@ from gridmeta.solvers._local.projection import EqualityProjection, project
 
 
 def stage_on(problem):
-    return Stage(as_job(problem).start_run(Options(seed=0)), 10_000)
+    return Stage(start_run(as_job(problem), Options(seed=0)), 10_000)
 
 
 def derivatives_at(stage, point, central):

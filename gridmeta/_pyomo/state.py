@@ -1,3 +1,0 @@
-"""The former home of State."""
-
-from .compile.state import State as State  # ALIAS
