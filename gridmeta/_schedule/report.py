@@ -9,8 +9,9 @@ from .._core.arrays import Float
 from .._core.errors import listing
 from .._core.result import Result
 from .._grid.operation.limits import violation_table
-from .check import plan_violations, run_power_flows
+from .check import plan_violations
 from .inputs.steps import step_label
+from .power_flows import run_power_flows
 from .site import KW_PER_MW, TOLERANCE, Plan, Site
 from .tables import element_table, figures, overview_table, plan_table
 

@@ -130,6 +130,10 @@ class Site:
         Whether there are no losses, and no limit of the network that a plan could change.
     notes : list of str
         What the user should know of how the input was read.
+    currency : str
+        The label of the money in which every `_eur` number is counted.
+    lost_load_eur_per_mwh : float or None
+        The price at which fixed demand may be shed, or None if it may not.
     """
 
     net: Net
@@ -144,6 +148,8 @@ class Site:
     fixed_eur: Float
     is_one_bus: bool
     notes: list[str]
+    currency: str = "EUR"
+    lost_load_eur_per_mwh: float | None = None
 
     @property
     def step_count(self) -> int:
