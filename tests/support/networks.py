@@ -46,6 +46,8 @@ def assert_agrees(net, inputs, scenario, flows=None, **options):
         expected = solved[f"res_{table}"][column].reindex(net[table].index).to_numpy(float)
         assert_allclose(np.nan_to_num(flows[key][scenario]), np.nan_to_num(expected), atol=2e-4, err_msg=key)
     losses = sum(solved[f"res_{t}"].pl_mw.sum() for t in ("line", "trafo", "trafo3w", "impedance", "dcline"))
+    if "p_from_mw" in solved.res_switch:
+        losses += solved.res_switch.p_from_mw.sum() + solved.res_switch.p_to_mw.sum()
     assert flows.losses_mw[scenario] == pytest.approx(losses, abs=1e-5)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -14,6 +15,7 @@ from ..._core.errors import Note
 from .elements import SIDES, Net, bus_rows, copy_of, flags, label, numbers
 from .pandapower_internals import BusBranchModel
 from .pattern import Pattern, elimination_order, fill_pattern
+from .ratios import Ratios, branch_ratios
 from .validate import blame, validate
 
 # The tables whose elements draw or supply power at one bus.
@@ -126,6 +128,21 @@ class Grid:
         columns = np.concatenate([self.ends[:, [0, 1, 0, 1]].ravel(), nodes])
         values = np.concatenate([self.admittance.ravel(), self.shunt])
         return sparse.csr_array((values, (rows, columns)), shape=(self.nodes, self.nodes))
+
+    @cached_property
+    def ratios(self) -> Ratios:
+        """The ratio and phase shift of each branch, whichever table holds it."""
+        return branch_ratios(self.source)
+
+    @cached_property
+    def islands(self) -> Int:
+        """The island of each node, counted from 0. Branches join nodes, and dclines do not."""
+        graph = nx.empty_graph(self.nodes)
+        graph.add_edges_from(self.ends.tolist())
+        island_of_node = np.empty(self.nodes, np.int64)
+        for island, nodes in enumerate(nx.connected_components(graph)):
+            island_of_node[list(nodes)] = island
+        return island_of_node
 
     def reactive_range_pu(self, nodes: Int) -> tuple[Float, Float]:
         """Return the least and the most reactive power of all the machines at each of these held nodes."""

@@ -112,6 +112,7 @@ class BusBranchModel:
     admittance : complex ndarray of shape (branches, 4)
         In the columns Y_FF, Y_FT, Y_TF and Y_TT.
     shift_rad : ndarray of shape (branches,)
+        The phase shifts that transformers state. `Grid.ratios` has those of all branches.
     branches_of : dict of ndarray
         For each table that has branches, the branch of each row, or -1. trafo3w lists its hv, mv and lv ones.
     machines : Machines
@@ -148,6 +149,10 @@ class BusBranchModel:
         self.branches_of: dict[str, Int] = {
             table: live_position[first:end] for table, (first, end) in lookups["branch"].items()
         }
+        if "switch" in self.branches_of:  # only those with an impedance are listed
+            branch_of_switch = np.full(len(net.switch), -1)
+            branch_of_switch[np.asarray(self._net._impedance_bb_switches)] = self.branches_of["switch"]
+            self.branches_of["switch"] = branch_of_switch
         self.machines = _machines(self._net, ppci, own_gens=len(net.gen))
 
     def admittances_at(self, table: str, tap_pos: Float) -> Complex:

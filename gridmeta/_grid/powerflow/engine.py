@@ -44,6 +44,7 @@ class Engine:
         self.input_map = input_map
         self.tolerance_pu = max(float(tolerance_pu), mismatch_floor_pu(grid.ybus.data))
         self.cold = ColdStarts(input_map)
+        self._follows_ratios = False  # the kind of cold start; `_linearise` chooses it
         self._output_layout = make_layout(input_map, outputs)
         self._idle_scratches: list[Scratch] = []
 
@@ -148,7 +149,7 @@ class Engine:
         out = _empty_outputs(layout, len(features))
         status = np.empty(len(features))
         with np.errstate(all="ignore"):
-            starts = packed(self.cold.voltages(features))
+            starts = packed(self.cold.voltages(features, follow_ratios=self._follows_ratios))
             self._run_kernel(layout, features, np.arange(len(features)), starts, out, status)
             unstable = np.flatnonzero(status == kernel.UNSTABLE)
             for row in unstable:
@@ -162,6 +163,7 @@ class Engine:
     def _linearise(self) -> tuple[Float, Float]:
         """Return the net's own solution as the start, and its factorised Jacobian if that suits the inputs."""
         features = self.input_map.present_features[None].copy()
+        self._follows_ratios = not self._plain_start_serves(features)
         state, converged = self._solve_from_cold(self._state_layout, features)
         if not converged[0]:
             return packed(self._start_for_hard_net(features)), _NO_LU
@@ -176,9 +178,17 @@ class Engine:
         _, lu, _ = self._idle_scratches[-1]
         return start, lu[:, 0].copy()
 
+    def _plain_start_serves(self, features: Float) -> bool:
+        """Return whether Newton's method solves the net from equal magnitudes, which take least time to set up."""
+        state = _empty_outputs(self._state_layout, 1)
+        status = np.empty(1)
+        start = packed(self.cold.voltages(features))
+        self._run_kernel(self._state_layout, features, np.arange(1), start, state, status)
+        return bool(status[0] == kernel.CONVERGED)
+
     def _start_for_hard_net(self, features: Float) -> Complex:
         """Return the solution near voltages that came with the net; failing that, the unloaded voltages."""
-        unloaded = self.cold.voltages(features, loaded=False)[0]
+        unloaded = self.cold.voltages(features, loaded=False, follow_ratios=True)[0]
         for stored in self.input_map.grid.stored_voltages(unloaded):
             voltage = self.newton(self.input_map.present[None], stored)
             if np.isfinite(voltage).all():

@@ -31,7 +31,8 @@ MACHINE_KEYS = {
     "dcline_from": MachineKeys("dcline.p_from_mw", "dcline.q_from_mvar", -1.0),
     "dcline_to": MachineKeys("dcline.p_to_mw", "dcline.q_to_mvar", -1.0),
 }
-LOSSY_TABLES = (*SIDES, "dcline")
+# An xward's inner impedance is not among these, since its losses count as that xward's demand.
+LOSSY_TABLES = (*SIDES, "switch", "dcline")
 _CHANGES_PER_BRANCH = 8  # the real and imaginary parts of ff, ft, tf and tt
 
 
@@ -138,8 +139,8 @@ class Flows:
 
     @property
     def losses_mw(self) -> Float:
-        """The active losses of all lines, transformers, impedances and dclines, shape (n,)."""
-        return total_losses_mw(self)
+        """The active losses of all lines, transformers, impedances, switches and dclines, shape (n,)."""
+        return _total_losses_mw(self, self._branch_power("switch", np.real, [0, 1]))
 
     def keys(self) -> list[str]:
         """List the results that can be read.
@@ -257,7 +258,8 @@ class SolvedNet:
 
     @property
     def losses_mw(self) -> Float:
-        return total_losses_mw(self)
+        # pandapower gives these two for the switches that have an impedance, and no pl_mw.
+        return _total_losses_mw(self, self["switch.p_from_mw"] + self["switch.p_to_mw"])
 
     def __getitem__(self, key: str) -> Float:
         """Return a column of a result table, or else of the element table, in the element table's order."""
@@ -265,14 +267,36 @@ class SolvedNet:
         table, _, column = key.removeprefix("res_").partition(".")
         source = f"res_{table}" if column in net[f"res_{table}"].columns else table
         default = np.nan if table == "bus" else 0.0
+        if (table, column) == ("trafo3w", "loading_percent"):
+            return self._trafo3w_loading_percent()
+        return self._column(table, source, column, default)
+
+    def _trafo3w_loading_percent(self) -> Float:
+        """Return the loadings. Where a dead winding makes pandapower's NaN, the live windings' currents count."""
+        net = self._net
+        by_side = []
+        for side in SIDES["trafo3w"]:
+            rated_kv = numbers(net, "trafo3w", f"vn_{side}_kv")
+            rated_ka = numbers(net, "trafo3w", f"sn_{side}_mva") / (np.sqrt(3) * rated_kv)
+            by_side.append(100 * self[f"trafo3w.i_{side}_ka"] / rated_ka)
+        of_live_sides = np.fmax.reduce(by_side, initial=0.0)
+        given = self._column("trafo3w", "res_trafo3w", "loading_percent", np.nan)
+        return np.where(np.isnan(given), of_live_sides, given)
+
+    def _column(self, table: str, source: str, column: str, default: float) -> Float:
+        """Return a column of the table `source` in the order of `table`, shape (1, rows)."""
+        net = self._net
+        if not len(net[source]):  # pandapower leaves the results of some tables out
+            return np.full((1, len(net[table])), default)
         values = numbers(net, source, column, default)
         rows = net[source].index.get_indexer(net[table].index)
         return values[None, rows]
 
 
-def total_losses_mw(state: Flows | SolvedNet) -> Float:
+def _total_losses_mw(state: Flows | SolvedNet, in_switches_mw: Float) -> Float:
     """Return the active losses of each scenario; NaN where it diverged, even in a net without branches."""
-    losses_mw = np.hstack([state[f"{table}.pl_mw"] for table in LOSSY_TABLES])
+    in_others_mw = [state[f"{table}.pl_mw"] for table in LOSSY_TABLES if table != "switch"]
+    losses_mw = np.hstack([*in_others_mw, in_switches_mw])
     return losses_mw.sum(axis=1) + _nan_where_diverged(state.converged)
 
 
