@@ -152,15 +152,18 @@ class _MapBuilder:
             self._add_ratio_taps(taps, rows, columns)
             self._add_phase_shifters(taps, rows, columns)
             self._add_tabulated_taps(taps, rows, columns)
-        elif key == "gen.p_mw":
-            self._add_machine_power(self._grid.machines_of("gen")[rows], columns, 1.0)
+        elif key in (
+            "gen.p_mw",
+            "ext_grid.p_mw",
+        ):  # an ext_grid has a set power if its Grid makes it no slack
+            self._add_machine_power(self._grid.machines_of(table_of(key))[rows], columns, 1.0)
         elif key == "dcline.p_mw":
             self._add_dclines(rows, columns)
         elif key == "shunt.step":
             self._add_shunts(rows, columns)
         elif key == "ext_grid.va_degree":
             self._add_slack_angles(rows, columns)
-        else:
+        elif key in KEYS:  # any other input, such as a machine's own Q, is only echoed
             self._add_demand(key, rows, columns)
 
     def add_pinning(self, nodes: Int) -> None:
