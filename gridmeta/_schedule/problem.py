@@ -1,5 +1,9 @@
 """A schedule as a Problem."""
 
+import dataclasses
+from contextvars import ContextVar
+from typing import NamedTuple
+
 import numpy as np
 
 from .._core.arrays import Float
@@ -22,23 +26,37 @@ _STEPS_AT_ONCE = 20_000
 _PENALTY = 30.0
 
 
-class _UncheckedSchedule(Job):
-    """The search alone, without runpp. It also serves for the bound and for the site without batteries.
+class _Proof(NamedTuple):
+    """The lower bound that a run's own MILP search has proved; minus infinity if it proved none."""
 
-    Attributes
-    ----------
-    planner : Planner
-    bound : float or None
-        The lower bound of the latest MILP search, or None before the first. It is only reported, and
-        no search reads it.
-    """
+    stage: Stage
+    bound_eur: float
+
+
+# Carries a bound from a run's search to its `finish`. It is not on the problem, which other runs share,
+# perhaps at the same time; each thread has a value of its own here.
+_latest_proof: ContextVar[_Proof | None] = ContextVar("latest_proof", default=None)
+
+
+def _take_own_bound(result: Result) -> float | None:
+    """Return the bound that the run of this result has proved, or None if it had no MILP search."""
+    proof = _latest_proof.get()
+    _latest_proof.set(None)
+    if proof is None or proof.stage.incumbent is None:
+        return None
+    # A run that ended in an error leaves its proof behind.
+    is_same_run = proof.stage.incumbent.x is result.x
+    return proof.bound_eur if is_same_run else None
+
+
+class _UncheckedSchedule(Job):
+    """The search alone, without the check. It also serves for the bound and for the site without batteries."""
 
     default_evals = 20_000
 
     def __init__(self, planner: Planner) -> None:
         site = planner.site
         self.planner = planner
-        self.bound: float | None = None
         self.penalty_weights = _PENALTY * site.scale_eur_per_mwh * planner.weights
 
         keys = [element.key(site.net) for element in site.elements]
@@ -64,53 +82,62 @@ class _UncheckedSchedule(Job):
         return constraint_names(self.planner.site)
 
     def run_strategy(self, stage: Stage) -> bool:
-        self.bound = -np.inf
-        Optimiser(self.planner, stage, self._keep_bound).optimise()
+        bounds_eur = [-np.inf]
+        try:
+            Optimiser(self.planner, stage, bounds_eur.append).optimise()
+        finally:  # a limit may halt the search at any evaluation
+            _latest_proof.set(_Proof(stage, bounds_eur[-1]))
         return True
 
     def polish(self, stage: Stage) -> bool:
         assert stage.incumbent is not None
-        Optimiser(self.planner, stage, self._keep_bound).polish(stage.incumbent.x)
+        # With the commitment fixed, there is no bound to keep.
+        Optimiser(self.planner, stage, lambda _: None).polish(stage.incumbent.x)
         return True
 
-    def _keep_bound(self, bound: float) -> None:
-        self.bound = bound
+    def finish(self, result: Result) -> Result:
+        return dataclasses.replace(result, lower_bound=_take_own_bound(result))
 
 
 class ScheduleProblem(_UncheckedSchedule):
-    """A schedule whose results are checked by runpp, and come with a bound and the batteries' saving.
+    """A schedule whose results are checked, and come with a bound and the batteries' saving.
 
-    The bound and the plan without batteries are searched once, and kept for later runs. `time_limit` caps
-    each of those two searches.
+    The bound of a named solver and the plan without batteries take a search each, which `time_limit` caps.
+    Without that limit they depend on the site alone, so they are searched once for all runs.
     """
 
     def __init__(self, site: Site, time_limit: float | None = None) -> None:
         super().__init__(Planner(site))
         self._side_options = Options(seed=0, time_limit=time_limit)
-        self._without_batteries: Result | None = None
+        # By whether the batteries take part. Two threads may both fill an entry, with equal results.
+        self._side_results: dict[bool, Result] = {}
 
     def finish(self, result: Result) -> Result:
         site = self.planner.site
+        own_bound = _take_own_bound(result)
         result = checked(result, site, self.planner.decode_one(result.x))
         if not result.feasible or result.stop == "interrupted":
             return result
-        result = with_bound(result, site, self._lower_bound(result))
+        result = with_bound(result, site, self._lower_bound(result, own_bound))
         if site.devices.is_battery.any():
-            result = with_saving(result, self._result_without_batteries())
+            result = with_saving(result, self._side_result(with_batteries=False))
         return result
 
-    def _lower_bound(self, result: Result) -> float | None:
+    def _lower_bound(self, result: Result, own_bound: float | None) -> float | None:
         has_choices = (self.lower < self.upper).any()
         if not has_choices:
-            self.bound = result.objective
-        if self.bound is None:
-            unchecked = _UncheckedSchedule(self.planner)
-            solve_problem(unchecked, "auto", self._side_options)
-            self.bound = unchecked.bound
-        return self.bound
+            return result.objective
+        if own_bound is not None:
+            return own_bound
+        return self._side_result(with_batteries=True).lower_bound
 
-    def _result_without_batteries(self) -> Result:
-        if self._without_batteries is None:
-            unchecked = _UncheckedSchedule(self.planner.without_batteries())
-            self._without_batteries = solve_problem(unchecked, "auto", self._side_options)
-        return self._without_batteries
+    def _side_result(self, with_batteries: bool) -> Result:
+        """Return the unchecked result of `auto`, with the batteries or with all of them idle."""
+        if with_batteries in self._side_results:
+            return self._side_results[with_batteries]
+        planner = self.planner if with_batteries else self.planner.without_batteries()
+        result = solve_problem(_UncheckedSchedule(planner), "auto", self._side_options)
+        depends_on_the_clock = self._side_options.time_limit is not None or result.stop == "interrupted"
+        if not depends_on_the_clock:
+            self._side_results[with_batteries] = result
+        return result
