@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import json
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -11,14 +10,18 @@ import pandas as pd
 
 from .arrays import Float
 from .files import PathLike, write_atomically
+from .plan_view import PlanView, is_schedule
+from .schedule_summary import cost_facts, schedule_summary
+from .summary import Summary, Table, as_html, as_text
 from .tables import plain
 from .version import VERSION
 
 FORMAT_VERSION = 1
 VIOLATION_COLUMNS = ["constraint", "value", "limit", "violation"]
 STAGE_COLUMNS = ["stage", "evaluations", "objective", "gain", "max_violation", "note"]
-# A summary should fit on a screen: longer tables are cut, and more stages are added up by kind.
-_SHOWN_ROWS = 30
+# The currency of a schedule that names none.
+DEFAULT_CURRENCY = "EUR"
+# A summary should fit on a screen, so more stages than this are added up by kind.
 _SHOWN_STAGES = 8
 
 
@@ -71,6 +74,9 @@ class Result:
         For schedules, the plan, with a row for each step.
     lower_bound, gap : float or None
         For schedules, a cost below which no plan exists, and the objective's relative distance from it.
+    currency : str or None
+        For schedules, the label of the money in which the objective, the bound and every `_eur` figure
+        and column are counted.
 
     Examples
     --------
@@ -101,6 +107,7 @@ class Result:
     table: pd.DataFrame | None = None
     lower_bound: float | None = None
     gap: float | None = None
+    currency: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Convert to plain JSON values.
@@ -151,32 +158,24 @@ class Result:
         write_atomically(path, json.dumps(content, allow_nan=False))
 
     def __repr__(self) -> str:
-        facts = self._facts()
-        width = max(map(len, facts))
-        lines = [self._verdict()]
-        lines += [f"  {label:<{width}}  {value}" for label, value in facts.items()]
-        for title, table in self._tables().items():
-            shown = table.head(_SHOWN_ROWS)
-            text = shown.to_string(index=False, na_rep="", float_format=lambda value: f"{value:.7g}")
-            lines += ["", _caption(title, table)]
-            lines += [f"  {line.rstrip()}" for line in text.splitlines()]
-        if self.notes:
-            lines += ["", *self.notes]
-        return "\n".join(lines)
+        return as_text(self._summary())
 
     def _repr_html_(self) -> str:
-        parts = [
-            f"<b>{html.escape(self._verdict())}</b>",
-            pd.Series(self._facts()).to_frame().to_html(header=False),
-        ]
-        for title, table in self._tables().items():
-            parts.append(f"<b>{html.escape(_caption(title, table))}</b>")
-            parts.append(table.head(_SHOWN_ROWS).to_html(index=False, na_rep=""))
-        parts += [f"<p>{html.escape(note)}</p>" for note in self.notes]
-        return "\n".join(parts)
+        return as_html(self._summary())
 
-    def _verdict(self) -> str:
-        return f"{self.problem}: {'feasible' if self.feasible else 'no feasible point found'}"
+    def _summary(self) -> Summary:
+        verdict = "feasible" if self.feasible else "no feasible point found"
+        search_facts = {
+            "max_violation": f"{self.max_violation:.2g}",
+            "search": f"{self.solver}, seed {self.seed}, {self.evaluations:,} evaluations, stop: {self.stop}",
+        }
+        general = Summary(self.problem, verdict, self._facts() | search_facts, self._tables(), self.notes)
+        if self.table is None or not is_schedule(self.table, self.details):
+            return general
+        view = PlanView(self.table, self.details, self.net)
+        currency = self.currency or DEFAULT_CURRENCY
+        costs = cost_facts(self.objective, self.lower_bound, self.gap, self.figures, currency, view.unit)
+        return schedule_summary(general._replace(facts=costs | search_facts), view, self.figures)
 
     def _facts(self) -> dict[str, str]:
         facts = {"objective": f"{self.objective:.10g}"}
@@ -184,28 +183,20 @@ class Result:
             facts["lower_bound"] = f"{self.lower_bound:.10g}"
         if self.gap is not None:
             facts["gap"] = f"{self.gap:.4%}"
-        facts |= {label: f"{value:.7g}" for label, value in self.figures.items()}
-        facts["max_violation"] = f"{self.max_violation:.2g}"
-        facts["search"] = (
-            f"{self.solver}, seed {self.seed}, {self.evaluations:,} evaluations, stop: {self.stop}"
-        )
-        return facts
+        return facts | {label: f"{value:.7g}" for label, value in self.figures.items()}
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = dict(self.details)
+    def _tables(self) -> dict[str, Table]:
+        tables = {name: Table(name, rows, f"details[{name!r}]") for name, rows in self.details.items()}
         if not tables and self.table is None:
-            tables["variables"] = pd.DataFrame({"variable": self.names, "value": self.x})
-        tables["violations"] = self.violations
-        tables["stages"] = self.stages if len(self.stages) <= _SHOWN_STAGES else _merged(self.stages)
-        return {title: table for title, table in tables.items() if len(table)}
+            variables = pd.DataFrame({"variable": self.names, "value": self.x})
+            tables["variables"] = Table("variables", variables, "x")
+        tables["violations"] = Table("violations", self.violations, "violations")
+        stages = self.stages if len(self.stages) <= _SHOWN_STAGES else _merged(self.stages)
+        tables["stages"] = Table("stages", stages, "stages")
+        return {name: table for name, table in tables.items() if len(table.rows)}
 
 
 def _merged(stages: pd.DataFrame) -> pd.DataFrame:
     """One row for each kind of stage."""
     totals = {"runs": ("stage", "size"), "evaluations": ("evaluations", "sum"), "gain": ("gain", "sum")}
     return stages.groupby("stage", sort=False).agg(**totals).reset_index()
-
-
-def _caption(title: str, table: pd.DataFrame) -> str:
-    cut = f" (first {_SHOWN_ROWS} of {len(table)})" if len(table) > _SHOWN_ROWS else ""
-    return title.replace("_", " ").capitalize() + cut

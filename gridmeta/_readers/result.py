@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._core.errors import InputError
 from .._core.files import PathLike
-from .._core.result import FORMAT_VERSION, STAGE_COLUMNS, VIOLATION_COLUMNS, Result
+from .._core.result import DEFAULT_CURRENCY, FORMAT_VERSION, STAGE_COLUMNS, VIOLATION_COLUMNS, Result
 from .common.damage import reading
 from .common.text import read_text
 
@@ -107,6 +107,7 @@ def _result(content: dict[str, Any], source: str) -> Result:
         table=_schedule_table(content["table"], content.get("time_zone")),
         lower_bound=_optional_number(content["lower_bound"]),
         gap=_optional_number(content["gap"]),
+        currency=_currency(content),
         net=_network(content["net"], source) if "net" in content else None,
     )
 
@@ -116,6 +117,13 @@ def _field(content: dict[str, Any], name: str, kind: type) -> Any:
     if type(content[name]) is not kind:
         raise ValueError(f"{name} is not of type {kind.__name__}")
     return content[name]
+
+
+def _currency(content: dict[str, Any]) -> str | None:
+    """Return the currency. The field is optional, and a schedule without it is in euros."""
+    if "currency" not in content:
+        return None if content["table"] is None else DEFAULT_CURRENCY
+    return None if content["currency"] is None else _field(content, "currency", str)
 
 
 def _number(value: Any) -> float:

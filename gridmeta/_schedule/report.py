@@ -7,13 +7,13 @@ import numpy as np
 
 from .._core.arrays import Float
 from .._core.errors import listing
+from .._core.plan_view import SHORTAGE, SURPLUS, amount
 from .._core.result import Result
 from .._grid.operation.limits import violation_table
 from .check import plan_violations
-from .inputs.steps import step_label
 from .power_flows import run_power_flows
-from .site import KW_PER_MW, TOLERANCE, Plan, Site
-from .tables import element_table, figures, overview_table, plan_table
+from .site import TOLERANCE, Plan, Site
+from .tables import element_table, figures, overview_table, plan_table, power_unit, step_labels
 
 # A checked plan may undercut the bound by this share of its cost, which is the error of HiGHS and of the
 # power flows. Beyond that, the assumption behind the bound has failed.
@@ -23,7 +23,7 @@ _LEAST_COST = 1e-9
 
 
 def checked(result: Result, site: Site, plan: Plan) -> Result:
-    """Run the plan through runpp; the cost, the verdict and the table all come from that."""
+    """Check the plan independently; the cost, the verdict and the table all come from that."""
     flows = run_power_flows(site, plan.p_mw)
     has_diverged = np.isnan(flows.grid_mw)
     plan = plan._replace(grid_mw=np.where(has_diverged, plan.grid_mw, flows.grid_mw))
@@ -41,6 +41,7 @@ def checked(result: Result, site: Site, plan: Plan) -> Result:
         max_violation=worst,
         violations=violation_table(beyond_tolerance),
         table=table,
+        currency=site.currency,
         net=flows.first_net,
         figures=figures(site, table, costs),
         details={"elements": element_table(site, table), "plan": overview_table(site, table)},
@@ -88,12 +89,18 @@ def _with_note(result: Result, note: str) -> Result:
 
 def _imbalance_notes(site: Site, unserved_mw: Float) -> Iterator[str]:
     """Yield a sentence on the shortages, and one on the surpluses, if there are any."""
-    imbalances_mw = {"Demand is not met": unserved_mw, "Surplus power has nowhere to go": -unserved_mw}
-    for finding, amount_mw in imbalances_mw.items():
+    unit = power_unit(site)
+    for finding, amount_mw in {SHORTAGE: unserved_mw, SURPLUS: -unserved_mw}.items():
         steps = np.flatnonzero(amount_mw > TOLERANCE)
         if not len(steps):
             continue
-        amount_kw = KW_PER_MW * amount_mw
-        total_kwh = amount_kw[steps] @ site.steps.hours[steps]
-        amounts = listing(f"{amount_kw[step]:.6g} kW at {step_label(site.index, step)}" for step in steps)
-        yield f"{finding} in {len(steps)} of {site.step_count} steps, {total_kwh:.6g} kWh in all: {amounts}."
+        power = unit.per_mw * amount_mw
+        energy = power[steps] @ site.steps.hours[steps]
+        total = f"in {len(steps)} of {site.step_count} steps, {energy:.6g} {unit.energy} in all"
+        labelled = zip(power[steps].tolist(), step_labels(site.index[steps]), strict=True)
+        powers = listing(f"{value:.6g} {unit.power} at {time}" for value, time in labelled)
+        note = f"{finding} {total}: {powers}."
+        if finding == SHORTAGE and site.lost_load_eur_per_mwh is not None:
+            price = amount(site.lost_load_eur_per_mwh / unit.per_mw)
+            note += f" Lost load costs {price} {site.currency}/{unit.energy}."
+        yield note

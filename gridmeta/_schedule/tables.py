@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Float, Int
+from .._core.plan_view import KILO, MEGA, PowerUnit
 from .._grid.network.elements import flags, words
 from .._grid.operation.set_points import INJECTION_SIGN
 from .inputs.steps import step_label
-from .site import KW_PER_MW, TOLERANCE, Element, Plan, PlanCosts, Site
+from .site import TOLERANCE, Element, Plan, PlanCosts, Site
 
 # The overview of a site with a typical power below this is in kW.
 _SMALL_SITE_MW = 10
@@ -17,8 +18,23 @@ _SMALL_SITE_MW = 10
 _ENERGY_DECIMALS = 9
 
 
+def power_unit(site: Site) -> PowerUnit:
+    """Return the unit in which people read this site's powers."""
+    return KILO if site.scale_mw < _SMALL_SITE_MW else MEGA
+
+
+def step_labels(index: pd.Index) -> list[str]:
+    """Name many steps at once."""
+    # Picking from an index of objects is several times as fast as picking from one of times.
+    times = index.astype(object)
+    return [step_label(times, step) for step in range(len(times))]
+
+
 def plan_table(site: Site, plan: Plan, network_state: dict[str, Float], costs: PlanCosts) -> pd.DataFrame:
-    """Return `Result.table`: a row for each step, with every element by its index and in its own sign."""
+    """Return `Result.table`: a row for each step, with every element by its index and in its own sign.
+
+    The slack's power is that of the power flow, so it includes `unserved_mw`.
+    """
     net = site.net
     set_points = site.set_points(np.arange(site.step_count), plan.p_mw)
     set_points["ext_grid.p_mw"] = np.zeros((site.step_count, len(net.ext_grid)))
@@ -91,9 +107,9 @@ def element_table(site: Site, table: pd.DataFrame) -> pd.DataFrame:
         for battery in np.flatnonzero(devices.is_battery)
     }
     rows = []
-    for element, name in _named_elements(site):
+    for element, name in _named_elements(site, table):
         key = element.key(site.net)
-        supply_mwh = INJECTION_SIGN[element.table] * table[f"{key}.p_mw"].to_numpy() * site.steps.hours
+        supply_mwh = _supply_mw(site, table, element) * site.steps.hours
         rows.append(
             {
                 "element": key,
@@ -108,27 +124,43 @@ def element_table(site: Site, table: pd.DataFrame) -> pd.DataFrame:
 
 def overview_table(site: Site, table: pd.DataFrame) -> pd.DataFrame:
     """Return the plan for reading: by name, in kW on a small site, and with supply counting as positive."""
-    is_small = site.scale_mw < _SMALL_SITE_MW
-    unit = "kw" if is_small else "mw"
-    per_mw = KW_PER_MW if is_small else 1.0
-    decimals = 2 if is_small else 3
-
+    unit = power_unit(site)
+    suffix = unit.power.lower()
     fixed_loads_mw = site.inputs.get("load.p_mw", np.zeros((site.step_count, 0)))
     columns = {
-        "time": [step_label(site.index, step) for step in range(site.step_count)],
-        f"load_{unit}": per_mw * fixed_loads_mw.sum(axis=1),
+        "time": step_labels(site.index),
+        f"load_{suffix}": unit.per_mw * fixed_loads_mw.sum(axis=1),
     }
-    for element, name in _named_elements(site):
+    for name, imbalance_mw in _imbalances_mw(table).items():
+        columns[f"{name}_{suffix}"] = unit.per_mw * imbalance_mw
+    for element, name in _named_elements(site, table):
         key = element.key(site.net)
-        columns[f"{name}_{unit}"] = per_mw * INJECTION_SIGN[element.table] * table[f"{key}.p_mw"].to_numpy()
+        columns[f"{name}_{suffix}"] = unit.per_mw * _supply_mw(site, table, element)
         if f"{key}.soc_percent" in table:
             columns[f"{name}_soc_percent"] = table[f"{key}.soc_percent"].to_numpy()
-    return pd.DataFrame(columns).round(decimals).replace(-0.0, 0.0)
+    return pd.DataFrame(columns).round(unit.decimals).replace(-0.0, 0.0)
 
 
-def _named_elements(site: Site) -> Iterator[tuple[Element, str]]:
+def _supply_mw(site: Site, table: pd.DataFrame, element: Element) -> Float:
+    """Return what an element really gives the site. The slack does not give what is unserved."""
+    supply_mw = INJECTION_SIGN[element.table] * table[f"{element.key(site.net)}.p_mw"].to_numpy()
+    if element == site.slack and "unserved_mw" in table:
+        return supply_mw - table["unserved_mw"].to_numpy()
+    return supply_mw
+
+
+def _imbalances_mw(table: pd.DataFrame) -> dict[str, Float]:
+    """Return the unserved power and the surplus, which is negative, if there is any."""
+    if "unserved_mw" not in table:
+        return {}
+    signed_mw = table["unserved_mw"].to_numpy()
+    imbalances_mw = {"unserved": signed_mw.clip(min=0), "surplus": signed_mw.clip(max=0)}
+    return {name: power_mw for name, power_mw in imbalances_mw.items() if power_mw.any()}
+
+
+def _named_elements(site: Site, plan: pd.DataFrame) -> Iterator[tuple[Element, str]]:
     """Yield the elements in service other than the fixed loads, each with a short name of its own."""
-    taken = {"time", "load"}  # the overview's first columns
+    taken = {"time", "load", *_imbalances_mw(plan)}  # the overview's first columns
     for table in INJECTION_SIGN:
         names = words(site.net, table, "name")
         for row in np.flatnonzero(flags(site.net, table, "in_service", True)):

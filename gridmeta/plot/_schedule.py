@@ -6,19 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Float
+from .._core.arrays import Bool, Float, Int
 from .._core.errors import InputError, import_extra
-from .._core.result import Result
-from .._grid.operation.set_points import INJECTION_SIGN
-from .._schedule.inputs.forecast import KINDS
+from .._core.plan_view import PlanView, PowerUnit, Supply, amount, is_schedule, money
+from .._core.result import DEFAULT_CURRENCY, Result
+from .._grid.network.elements import Net
+from .._schedule.inputs.forecast import KINDS, is_kind
 from .._schedule.inputs.steps import step_hours
-from .._schedule.site import KW_PER_MW
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; then paler ones for a second of a kind.
 # The kinds are stacked in this order.
 _SHADES = {
     "pv": ("#E69F00", "#F5CF7A"),
     "wind": ("#56B4E9", "#A9D9F4"),
+    "renewable": ("#F0E442", "#BDB32A"),
     "unit": ("#D55E00", "#CC79A7", "#8C510A", "#EDA877"),
     "storage": ("#009E73", "#7FCEB9", "#005A42"),
     "load": ("#0072B2", "#7FB8D8"),
@@ -27,6 +28,7 @@ _SHADES = {
 _KIND_NAMES = {
     "pv": "PV",
     "wind": "wind",
+    "renewable": "other renewables",
     "unit": "generators",
     "storage": "batteries",
     "load": "flexible loads",
@@ -34,32 +36,57 @@ _KIND_NAMES = {
 }
 # More elements than this are summed by kind, because their colours would repeat and the legend overflow.
 _MOST_LAYERS = 12
-# The legend of the power also names the curtailed power, the unserved power and the load.
-_MOST_LEGEND_ENTRIES = _MOST_LAYERS + 3
-# A chart whose powers all stay below this is in kW.
-_SMALL_SITE_MW = 5
+# The legend of the power also names the unserved power, the surplus, the curtailed power and the load.
+_MOST_LEGEND_ENTRIES = _MOST_LAYERS + 4
+# A longer horizon is drawn by the day, because a day's rise and fall would be only a few pixels wide.
+_MOST_DAYS_IN_FULL = 32
+_HOURS_PER_DAY = 24
 # Curtailment below this share of the highest supply is rounding, and gets no entry in the legend.
 _VISIBLE_SHARE = 1e-6
 # The height of the power's panel, in heights of the other panels.
 _POWER_HEIGHT = 3.2
 _HATCHED = {"fill": False, "lw": 0, "hatch": "////"}
+_UNSERVED_COLOUR = "#C00000"
 
 
 class _Layer(NamedTuple):
-    """One band of the stack."""
+    """One band of the stack. Arrays have the shape (steps,)."""
 
     kind: str
     name: str
-    supply_mw: Float  # (steps,), negative while it draws
+    supplied_mw: Float
+    drawn_mw: Float  # negative
+
+
+class _Periods(NamedTuple):
+    """The spans for which one value is drawn: the steps themselves, or days."""
+
+    edges: Float  # (periods + 1,), on the time axis
+    first_steps: Int  # (periods,)
+    step_hours: Float  # (steps,)
+
+    @property
+    def are_days(self) -> bool:
+        return len(self.first_steps) < len(self.step_hours)
+
+    def mean(self, by_step: Float) -> Float:
+        """Return the mean over time in each period."""
+        totals = np.add.reduceat(by_step * self.step_hours, self.first_steps)
+        return totals / np.add.reduceat(self.step_hours, self.first_steps)
 
 
 def schedule_chart(result: Result) -> Any:
     """Return a matplotlib Figure of a schedule: supply above the axis, charging and export below it."""
-    if not isinstance(result, Result) or result.table is None or "elements" not in result.details:
+    if (
+        not isinstance(result, Result)
+        or result.table is None
+        or not is_schedule(result.table, result.details)
+    ):
         raise InputError("This is not the result of a schedule. Give what gridmeta.schedule returned.")
     table = result.table
-    elements = result.details["elements"]
-    batteries = [key for key in elements["element"] if f"{key}.soc_percent" in table]
+    view = PlanView(table, result.details, result.net)
+    currency = result.currency or DEFAULT_CURRENCY
+    batteries = [supply for supply in view.supplies if supply.soc_percent is not None]
     prices = table[[title for title in table if title.endswith("_eur_per_mwh")]]
 
     heights = {"power": _POWER_HEIGHT}
@@ -72,20 +99,28 @@ def schedule_chart(result: Result) -> Any:
     axes = figure.subplots(len(heights), sharex=True, height_ratios=list(heights.values()), squeeze=False)
     panels = dict(zip(heights, axes[:, 0], strict=True))
 
-    edges = _label_time_axis(axes[-1, 0], table.index)
-    _draw_power(panels["power"], edges, table, elements)
+    periods = _periods(table.index, _label_time_axis(axes[-1, 0], table.index))
+    _draw_power(panels["power"], periods, view, _layers(view, result.net))
     if "charge" in panels:
-        _draw_charges(panels["charge"], edges, table, elements.set_index("element").loc[batteries])
+        _draw_charges(panels["charge"], periods, batteries, result.details["elements"])
     if "price" in panels:
-        _draw_prices(panels["price"], edges, prices)
+        _draw_prices(panels["price"], periods, prices, currency, view.unit)
 
-    verdict = "" if result.feasible else ", not feasible"
-    title = f"{result.problem}: {result.objective:,.2f} EUR{verdict}"
-    panels["power"].set_title(title, loc="left", parse_math=False)
+    panels["power"].set_title(_title(result, currency, view.unit), loc="left", parse_math=False)
     for axis in panels.values():
         _add_grid_and_legend(axis)
     figure.align_ylabels()
     return figure
+
+
+def _title(result: Result, currency: str, unit: PowerUnit) -> str:
+    findings = []
+    if result.figures.get("unserved_mwh", 0.0) > 0:
+        findings.append(f"{amount(unit.per_mw * result.figures['unserved_mwh'])} {unit.energy} unserved")
+    findings.append(money(result.objective, currency))
+    if not result.feasible:
+        findings.append("not feasible")
+    return f"{result.problem}: {', '.join(findings)}"
 
 
 def _label_time_axis(axis: Any, index: pd.Index) -> Float:
@@ -96,7 +131,7 @@ def _label_time_axis(axis: Any, index: pd.Index) -> Float:
         locator = dates.AutoDateLocator(tz=index.tz)
         axis.xaxis.set_major_locator(locator)
         axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=index.tz, show_offset=False))
-        edges = dates.date2num(index[0]) + elapsed_h / 24  # matplotlib counts days
+        edges = dates.date2num(index[0]) + elapsed_h / _HOURS_PER_DAY  # matplotlib counts days
     else:
         axis.set_xlabel("Hour")
         first_hour = index[0] if index.dtype.kind in "iuf" else 0.0
@@ -105,96 +140,128 @@ def _label_time_axis(axis: Any, index: pd.Index) -> Float:
     return edges
 
 
-def _layers(table: pd.DataFrame, elements: pd.DataFrame) -> list[_Layer]:
+def _periods(index: pd.Index, step_edges: Float) -> _Periods:
+    hours = step_hours(index)
+    first_steps = np.arange(len(index))
+    if hours.sum() > _MOST_DAYS_IN_FULL * _HOURS_PER_DAY:
+        if isinstance(index, pd.DatetimeIndex):
+            days = index.tz_localize(None).normalize().to_numpy()
+        else:
+            days = (np.cumsum(hours) - hours) // _HOURS_PER_DAY
+        _, first_steps = np.unique(days, return_index=True)
+    return _Periods(np.append(step_edges[first_steps], step_edges[-1]), first_steps, hours)
+
+
+def _layers(view: PlanView, net: Net | None) -> list[_Layer]:
     """Return what is stacked, in order: each element, or each kind if there are many."""
+    plants = {} if net is None else _plant_kinds(net)
     layers = []
-    for key, name in zip(elements["element"], elements["name"], strict=True):
-        net_table, _, _ = key.partition(".")
-        supply_mw = INJECTION_SIGN[net_table] * table[f"{key}.p_mw"].to_numpy(float)
-        kind = net_table
-        if net_table in ("gen", "sgen"):
-            kind = _generator_kind(name, can_be_curtailed=f"{key}.curtailed_mw" in table)
-        layers.append(_Layer(kind, str(name), supply_mw))
+    for supply in view.supplies:
+        if not supply.is_unused_grid:
+            kind = _kind(supply, plants)
+            layers.append(_Layer(kind, supply.name, supply.p_mw.clip(min=0), supply.p_mw.clip(max=0)))
 
     stack = []
     for kind in _SHADES:
         of_kind = [layer for layer in layers if layer.kind == kind]
         if of_kind and len(layers) > _MOST_LAYERS:
-            total_mw = np.sum([layer.supply_mw for layer in of_kind], axis=0)
-            of_kind = [_Layer(kind, _KIND_NAMES[kind], total_mw)]
+            supplied_mw = np.sum([layer.supplied_mw for layer in of_kind], axis=0)
+            drawn_mw = np.sum([layer.drawn_mw for layer in of_kind], axis=0)
+            of_kind = [_Layer(kind, _KIND_NAMES[kind], supplied_mw, drawn_mw)]
         stack += of_kind
     return stack
 
 
-def _generator_kind(name: str, can_be_curtailed: bool) -> str:
-    """Guess a generator's kind from the result alone, since a stored result has no net."""
-    for kind, pattern in KINDS.items():
-        if pattern.search(name):
-            return kind
-    return "pv" if can_be_curtailed else "unit"
+def _plant_kinds(net: Net) -> dict[str, str | None]:
+    """Return "pv", "wind" or None for the key of each sgen, by the rule that gave it its forecast."""
+    kinds: dict[str, str | None] = {f"sgen.{index}": None for index in net.sgen.index}
+    for kind in KINDS:
+        kinds |= {f"sgen.{index}": kind for index in net.sgen.index[is_kind(net, kind)]}
+    return kinds
 
 
-def _fixed_load_mw(table: pd.DataFrame, elements: pd.DataFrame) -> Float:
-    flexible = {f"{key}.p_mw" for key in elements["element"]}
-    loads = [title for title in table if title.startswith("load.") and title.endswith(".p_mw")]
-    fixed = [title for title in loads if title not in flexible]
-    return table[fixed].to_numpy(float).sum(axis=1)
+def _kind(supply: Supply, plants: dict[str, str | None]) -> str:
+    """Return an element's kind. For a generator of which the net says nothing, its name decides."""
+    if supply.table not in ("gen", "sgen"):
+        return supply.table
+    by_name = next((kind for kind, pattern in KINDS.items() if pattern.search(supply.name)), None)
+    kind = plants.get(supply.key, by_name)
+    if kind is not None:
+        return kind
+    return "unit" if supply.curtailed_mw is None else "renewable"
 
 
-def _draw_power(axis: Any, edges: Float, table: pd.DataFrame, elements: pd.DataFrame) -> None:
-    """Draw the stack, what is curtailed and unserved, and the load."""
-    load_mw = _fixed_load_mw(table, elements)
-    layers = _layers(table, elements)
-    largest_mw = np.abs([load_mw, *(layer.supply_mw for layer in layers)]).max()
-    is_small = largest_mw < _SMALL_SITE_MW
-    per_mw = KW_PER_MW if is_small else 1.0
+def _draw_power(axis: Any, periods: _Periods, view: PlanView, layers: list[_Layer]) -> None:
+    """Draw the stack, what is unserved, surplus or curtailed, and the load."""
+    edges = periods.edges
+
+    def drawn(power_mw: Float) -> Float:
+        return view.unit.per_mw * periods.mean(power_mw)
 
     axis.use_sticky_edges = False
-    top = _draw_stack(axis, edges, layers, per_mw)
-    curtailed = per_mw * table.filter(like=".curtailed_mw").to_numpy(float).sum(axis=1)
-    if curtailed.max() > _VISIBLE_SHARE * top.max():
-        axis.stairs(top + curtailed, edges, baseline=top, edgecolor="#E69F00", label="curtailed", **_HATCHED)
-    if "unserved_mw" in table:
-        unserved = per_mw * table["unserved_mw"].to_numpy(float).clip(0)
-        if unserved.any():
-            axis.stairs(
-                top, edges, baseline=top - unserved, edgecolor="#C00000", label="unserved", **_HATCHED
-            )
-    axis.stairs(per_mw * load_mw, edges, baseline=None, color="black", lw=1.5, label="load")
-    axis.axhline(0, color="black", lw=0.6)
-    axis.set_ylabel("Power, kW" if is_small else "Power, MW")
-
-
-def _draw_stack(axis: Any, edges: Float, layers: list[_Layer], per_mw: float) -> Float:
-    """Stack what the layers supply upwards and what they draw downwards; return the top of the stack."""
     shades = {kind: cycle(colours) for kind, colours in _SHADES.items()}
     top = np.zeros(len(edges) - 1)
     bottom = np.zeros(len(edges) - 1)
     for layer in layers:
         colour = next(shades[layer.kind])
-        new_top = top + per_mw * layer.supply_mw.clip(min=0)
-        new_bottom = bottom + per_mw * layer.supply_mw.clip(max=0)
+        new_top = top + drawn(layer.supplied_mw)
+        new_bottom = bottom + drawn(layer.drawn_mw)
         axis.stairs(new_top, edges, baseline=top, fill=True, color=colour, lw=0, label=layer.name)
         axis.stairs(new_bottom, edges, baseline=bottom, fill=True, color=colour, lw=0)
         top = new_top
         bottom = new_bottom
-    return top
+
+    if view.unserved_mw.any():
+        unserved = drawn(view.unserved_mw)
+        style = _HATCHED | {"edgecolor": _UNSERVED_COLOUR, "hatch": "xxxx"}
+        axis.stairs(top + unserved, edges, baseline=top, label="unserved", **style)
+        _mark_periods(axis, edges, unserved > 0)
+        top = top + unserved
+    if view.surplus_mw.any():
+        new_bottom = bottom + drawn(view.surplus_mw)
+        axis.stairs(new_bottom, edges, baseline=bottom, edgecolor="#5E3C99", label="surplus", **_HATCHED)
+    curtailed = drawn(view.curtailed_mw)
+    if curtailed.max() > _VISIBLE_SHARE * top.max():
+        axis.stairs(top + curtailed, edges, baseline=top, edgecolor="#E69F00", label="curtailed", **_HATCHED)
+    axis.stairs(drawn(view.load_mw), edges, baseline=None, color="black", lw=1.2, label="load")
+    axis.axhline(0, color="black", lw=0.6)
+    quantity = "Daily mean power" if periods.are_days else "Power"
+    axis.set_ylabel(f"{quantity}, {view.unit.power}")
 
 
-def _draw_charges(axis: Any, edges: Float, table: pd.DataFrame, batteries: pd.DataFrame) -> None:
-    """Draw the charge of each battery. `batteries` holds their rows of the elements' table, by key."""
-    colours = cycle(_SHADES["storage"])
-    for key, battery in batteries.iterrows():
-        soc_percent = np.append(battery["initial_soc_percent"], table[f"{key}.soc_percent"])
-        axis.plot(edges, soc_percent, color=next(colours), label=str(battery["name"]))
-    axis.set(ylabel="Charge, %", ylim=(-4, 104), yticks=[0, 50, 100])
+def _mark_periods(axis: Any, edges: Float, is_short: Bool) -> None:
+    """Mark the periods with unserved power along the panel's top, since a small band is easy to miss."""
+    begins = edges[:-1][is_short]
+    ends = edges[1:][is_short]
+    along_the_top = axis.get_xaxis_transform()
+    axis.hlines(np.ones(len(begins)), begins, ends, color=_UNSERVED_COLOUR, lw=8, transform=along_the_top)
 
 
-def _draw_prices(axis: Any, edges: Float, prices: pd.DataFrame) -> None:
+def _draw_charges(axis: Any, periods: _Periods, batteries: list[Supply], elements: pd.DataFrame) -> None:
+    """Draw the charge of each battery; by the day, the range that it covers."""
+    initial_soc_percent = elements.set_index("element")["initial_soc_percent"]
+    for battery, colour in zip(batteries, cycle(_SHADES["storage"])):
+        assert battery.soc_percent is not None
+        style = {"color": colour, "label": battery.name}
+        if periods.are_days:
+            lowest = np.minimum.reduceat(battery.soc_percent, periods.first_steps)
+            highest = np.maximum.reduceat(battery.soc_percent, periods.first_steps)
+            axis.stairs(highest, periods.edges, baseline=lowest, fill=True, alpha=0.6, lw=0.8, **style)
+        else:
+            axis.plot(
+                periods.edges, np.append(initial_soc_percent[battery.key], battery.soc_percent), **style
+            )
+    label = "Daily range of\ncharge, %" if periods.are_days else "Charge, %"
+    axis.set(ylabel=label, ylim=(-4, 104), yticks=[0, 50, 100])
+
+
+def _draw_prices(axis: Any, periods: _Periods, prices: pd.DataFrame, currency: str, unit: PowerUnit) -> None:
     for way, style in (("buy", "-"), ("sell", "--")):
-        price = prices.filter(like=f".{way}_").iloc[:, 0]
-        axis.stairs(price, edges, baseline=None, color="#333333", ls=style, label=way)
-    axis.set_ylabel("Price, EUR/MWh")
+        price_per_mwh = prices.filter(like=f".{way}_").iloc[:, 0].to_numpy(float)
+        price = periods.mean(price_per_mwh) / unit.per_mw
+        axis.stairs(price, periods.edges, baseline=None, color="#333333", ls=style, label=way)
+    quantity = "Mean price" if periods.are_days else "Price"
+    axis.set_ylabel(f"{quantity},\n{currency}/{unit.energy}", parse_math=False)
 
 
 def _add_grid_and_legend(axis: Any) -> None:

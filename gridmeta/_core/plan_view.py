@@ -1,0 +1,132 @@
+"""A schedule's result as people read it: by name, with supply positive, and in a fitting unit.
+
+The summary and the chart both start from this. It needs only what every saved schedule holds.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Float
+
+# How the notes on a plan's imbalance begin.
+SHORTAGE = "Demand is not met"
+SURPLUS = "Surplus power has nowhere to go"
+# The tables whose own power is positive when it is drawn.
+_DRAWING_TABLES = ("storage", "load")
+# A grid that never gives or takes more than this is not used: the tolerance of a schedule's balance.
+_NO_POWER_MW = 1e-6
+
+
+class PowerUnit(NamedTuple):
+    """The units of power and energy in which a site is shown."""
+
+    power: str
+    energy: str
+    per_mw: float
+    decimals: int
+
+
+KILO = PowerUnit("kW", "kWh", per_mw=1e3, decimals=2)
+MEGA = PowerUnit("MW", "MWh", per_mw=1.0, decimals=3)
+
+
+class Supply(NamedTuple):
+    """An element other than a fixed load. Arrays have the shape (steps,), and are None if they do not apply."""
+
+    key: str  # such as "sgen.2"
+    name: str
+    p_mw: Float  # negative while it draws
+    soc_percent: Float | None
+    curtailed_mw: Float | None
+
+    @property
+    def table(self) -> str:
+        return self.key.partition(".")[0]
+
+    @property
+    def is_unused_grid(self) -> bool:
+        """Whether this is a grid without any exchange, such as an island's."""
+        return self.table == "ext_grid" and bool(np.abs(self.p_mw).max() <= _NO_POWER_MW)
+
+
+def is_schedule(table: pd.DataFrame, details: dict[str, pd.DataFrame]) -> bool:
+    """Tell whether these fields of a Result are those of a schedule."""
+    return "cost_eur" in table and "plan" in details and "elements" in details
+
+
+class PlanView:
+    """The powers of a schedule's result, shape (steps,). In each step they add up to the load and the losses.
+
+    Parameters
+    ----------
+    table, details, net
+        The fields of the Result.
+
+    Attributes
+    ----------
+    index : pandas.Index
+    unit : PowerUnit
+    supplies : list of Supply
+        The slack's is only what it really gives or takes.
+    load_mw : ndarray
+        The demand of the fixed loads, served or not.
+    unserved_mw, surplus_mw, curtailed_mw : ndarray
+        The surplus is negative.
+    """
+
+    def __init__(self, table: pd.DataFrame, details: dict[str, pd.DataFrame], net: Any) -> None:
+        def column(title: str) -> Float | None:
+            return table[title].to_numpy(float) if title in table else None
+
+        elements = details["elements"]
+        keys = list(elements["element"])
+        self.index = table.index
+        self.unit = KILO if "load_kw" in details["plan"] else MEGA
+        slack_key = _slack_key(table, keys, net)
+
+        imbalance_mw = (
+            table["unserved_mw"].to_numpy(float) if "unserved_mw" in table else np.zeros(len(table))
+        )
+        self.unserved_mw: Float = imbalance_mw.clip(min=0)
+        self.surplus_mw: Float = imbalance_mw.clip(max=0)
+        self.curtailed_mw: Float = table.filter(like=".curtailed_mw").to_numpy(float).sum(axis=1)
+
+        loads = [title for title in table if title.startswith("load.") and title.endswith(".p_mw")]
+        fixed_loads = [title for title in loads if title.removesuffix(".p_mw") not in keys]
+        self.load_mw: Float = table[fixed_loads].to_numpy(float).sum(axis=1)
+
+        self.supplies = []
+        for key, name in zip(keys, elements["name"], strict=True):
+            p_mw = table[f"{key}.p_mw"].to_numpy(float)
+            if key.startswith(_DRAWING_TABLES):
+                p_mw = -p_mw
+            if key == slack_key:
+                p_mw = p_mw - imbalance_mw
+            soc_percent = column(f"{key}.soc_percent")
+            self.supplies.append(Supply(key, str(name), p_mw, soc_percent, column(f"{key}.curtailed_mw")))
+
+
+def _slack_key(table: pd.DataFrame, keys: list[str], net: Any) -> str | None:
+    """Return the ext_grid that has the prices, or else the slack gen."""
+    slacks = [key for key in keys if f"{key}.buy_eur_per_mwh" in table]
+    gens = [key for key in keys if key.startswith("gen.")]
+    if net is not None:
+        slack_gens = {f"gen.{index}" for index in net.gen.index[net.gen["slack"].astype(bool)]}
+        slacks += [key for key in gens if key in slack_gens]
+    elif len(gens) == 1:
+        slacks += gens
+    return slacks[0] if slacks else None
+
+
+def money(value: float, currency: str) -> str:
+    """Write a sum with its currency, to the cent: "1,234.50 EUR"."""
+    return f"{value:z,.2f} {currency}"
+
+
+def amount(value: float) -> str:
+    """Write a power, an energy or a price to about four digits, without an exponent: "1,235" or "0.062"."""
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return np.format_float_positional(round(value, 6) + 0.0, precision=4, fractional=False, trim="-")
