@@ -20,6 +20,7 @@ COMMANDS = {
     "loadflow": "solve a network's load flow",
     "dispatch": "find the best set points of a network",
     "schedule": "plan a microgrid from forecasts",
+    "profiles": "show how files of forecasts and prices are read",
     "solve": "solve a benchmark or a Pyomo model",
     "roots": "find every root of a system of equations",
     "compare": "run or resume a study of solvers",

@@ -10,14 +10,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._core.errors import InputError
+from .._readers.profiles.request import is_site_file
+from .._readers.profiles.sources import Request
 from .arguments import add_solving_arguments, solving_options
 from .output import output_result
+from .profiles import add_profile_arguments, profile_request
 
 if TYPE_CHECKING:
     from .._core.result import Result
 
 EXAMPLES = """\
   gridmeta schedule microgrid
+  gridmeta schedule site.toml --load meter.csv --pv pv.csv --buy prices.csv
   gridmeta schedule site.toml tomorrow.xlsx --out plan
   gridmeta schedule my_network.json --profiles week.csv --json
   gridmeta schedule microgrid --solver qio --max-evals 5000 --seed 1
@@ -45,24 +49,24 @@ _CHART_DPI = 110
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("site", metavar="SITE", help="a site file (.toml), a network file, or 'microgrid'")
-    parser.add_argument("file", metavar="PROFILES", nargs="?", help="forecasts and prices, as CSV or xlsx")
-    parser.add_argument("--profiles", metavar="FILE", help="the same as PROFILES")
+    parser.add_argument("file", metavar="PROFILES", nargs="?", help="the same as --profiles")
+    add_profile_arguments(parser)
     add_solving_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     options = solving_options(args)
-    profiles_path = _profiles_path(args)
+    request = _profile_request(args)
 
     # After the checks, so that a mistake is told at once.
     from gridmeta.cases import microgrid_profiles
 
     from .._readers.bundled import load_network
-    from .._readers.profiles.read import read_profiles
+    from .._readers.profiles.joining import join_files
     from .._schedule.api import schedule
 
     net = load_network(args.site)
-    profiles = microgrid_profiles() if profiles_path is None else read_profiles(profiles_path)
+    profiles = join_files(request).profiles if request.sources else microgrid_profiles()
     result = schedule(net, profiles, **options)
 
     exit_code = output_result(result, args)
@@ -73,14 +77,20 @@ def run(args: argparse.Namespace) -> int:
     return exit_code
 
 
-def _profiles_path(args: argparse.Namespace) -> str | None:
-    """Return the file of the profiles, or None for the bundled microgrid's own day."""
-    if args.file is not None and args.profiles is not None:
-        raise InputError("The profiles are given twice. Leave out --profiles.")
-    path = args.profiles if args.file is None else args.file
-    if path is None and args.site.lower() != "microgrid":
-        raise InputError(f"No profiles are given. Add the file: gridmeta schedule {args.site} PROFILES")
-    return path
+def _profile_request(args: argparse.Namespace) -> Request:
+    """Return the files of the profiles. There are none for the bundled microgrid's own day."""
+    site = args.site if is_site_file(args.site) else None
+    request = profile_request(args, site, own_files=[] if args.file is None else [args.file])
+    if request.sources:
+        return request
+    if args.site.lower() != "microgrid":
+        raise InputError(
+            f"No profiles are given. Add the file: gridmeta schedule {args.site} PROFILES; or the exports, as "
+            "in --load meter.csv --buy prices.csv."
+        )
+    if request.step_s or request.longest_gap_s:
+        raise InputError("--step and --fill-gaps apply to files of profiles. Name one, or leave them out.")
+    return request
 
 
 def _write_table(result: Result, path: Path) -> None:

@@ -1,6 +1,7 @@
 """A date in the common spellings, under each order of day, month and year that its spelling allows."""
 
 import datetime
+import functools
 import re
 from typing import NamedTuple
 
@@ -13,6 +14,11 @@ _EPOCH = datetime.datetime(1970, 1, 1)
 # A year outside these is a slip, and pandas' times in nanoseconds end in 2262.
 _FIRST_YEAR = 1900
 _LAST_YEAR = 2200
+# The years of dates that give none: the second only if there is a 29 February.
+NOMINAL_YEAR = 2001
+NOMINAL_LEAP_YEAR = 2004
+# The rows of a day share their date, so it is parsed once. This many cover ten years in any order.
+_REMEMBERED_DATES = 4096
 
 # In English, German, French and Spanish.
 _MONTH_NAMES = (
@@ -53,6 +59,7 @@ class Date(NamedTuple):
     day: int
 
 
+@functools.lru_cache(maxsize=_REMEMBERED_DATES)
 def day_number(date: Date) -> int:
     """Return the days since 1970. Raise ValueError if there is no such date."""
     # datetime answers a huge month or day with OverflowError, so those are refused here.
@@ -66,6 +73,7 @@ def in_every_order(date: Date) -> dict[str, Date]:
     return dict.fromkeys(ORDERS, date)
 
 
+@functools.lru_cache(maxsize=_REMEMBERED_DATES)
 def parse_date(text: str) -> dict[str, Date]:
     """Return the date in lower-case text under each order that it allows. Raise ValueError for no date."""
     numbers = _DIGITS.findall(text)

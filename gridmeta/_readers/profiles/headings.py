@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from ..._schedule.inputs.columns import is_header
 from ..common.workbook import Rows
+from .quantities import QUANTITIES, plain_words
+from .units import Unit, unit_in
 
 # The header is sought in this many rows. With more, trying each separator on them would take longer.
 MAX_TITLE_ROWS = 100
@@ -32,16 +34,52 @@ _TIME_WORDS = {
     "year": "year",
 }
 _KIND_OF_WORD = {word: kind for kind, words in _TIME_WORDS.items() for word in words.split()}
+# The same for exports, whose headings have other words too: "Delivery Hour", "SettlementPeriod".
+_COUNTER_WORDS = {
+    "hour": "hour hours hr he hourending stunde heure hora ora uur timme godzina",
+    "minute": "minute minutes minuto",
+    "period": "period periode période periodo interval intervall settlementperiod",
+    "time": "time timestamp datetime epoch unix zeit uhrzeit zeitstempel",
+    "date": "date datum fecha data doy settlementdate",
+    "day": "day dy tag jour dia día",
+    "month": "month mo monat mois mes",
+    "year": "year yr jahr année año",
+}
+_KIND_OF_LONE_WORD = {"h": "hour", "t": "time", "ts": "time", "dt": "time", "sp": "period", "start": "time"}
+# A heading with one of these gives no time, though it has a word of the time.
+_LENGTH_WORDS = {
+    "length",
+    "duration",
+    "zone",
+    "offset",
+    "ahead",
+    "value",
+    "week",
+    "type",
+    "flag",
+    "per",
+    "half",
+}
+_MEASURED = [QUANTITIES[name] for name in ("load", "pv", "buy", "irradiance", "temperature")]
 # Words that only qualify a heading of the time.
 _QUALIFIER = re.compile(
     r"""
-      utc | gmt | ces?t | local             # Time (UTC)
+      utc | gmt | local | [cew]es?t | mes?z # Time (UTC)
+    | bst | ae[sd]t | [ecmp][sdp]t
     | of | and | stamp | ending | beginning # Hour ending
     | iso | hh | mm | ss | dd | yyyy | \d+  # Time (hh:mm), Date (ISO 8601)
     """,
     re.VERBOSE,
 )
 _WORD = re.compile(r"[^\W_]+")
+_REGION_AND_CITY = re.compile(r"(africa|america|asia|atlantic|australia|europe|pacific)/\w+")
+# The name of a quantity, and then what may be a unit: "Load (kWh)" or "buy_p_per_kwh".
+_NAME_AND_UNIT = re.compile(
+    r"(?P<name>wind[ _]speed|load|pv|wind|buy|sell|irradiance|temperature)[ _(\[]+(?P<unit>[^()\[\]]+)[)\]]?",
+    re.IGNORECASE,
+)
+# Such a unit has these parts: "W", "p per kWh", "EUR cent/kWh". "kW MW" is two units.
+_ONE_UNIT = re.compile(r"°? ?\w+|(\S+ )?\S* ?(/|per) ?\S+", re.IGNORECASE)
 _STARTS_WITH_LETTER = re.compile(r"\W*[a-zA-Z]")
 _STARTS_WITH_NUMBER = re.compile(r"[-+(]?[.,]?\d")
 # Split at the wrong separator, "load.0.p_mw;load.1.p_mw" can look like one table.element.column.
@@ -80,7 +118,7 @@ def heading_text(cell: Any) -> str:
 
 def time_kind(heading: str) -> str | None:
     """Return which part of the time a heading names, if any: a key of `_TIME_WORDS`."""
-    heading = heading.lower()
+    heading = _REGION_AND_CITY.sub("utc", heading.lower())
     words = [word for word in _WORD.findall(heading) if not _QUALIFIER.fullmatch(word)]
     if not words:
         # "UTC" or "hh:mm" alone heads a column of times.
@@ -93,6 +131,20 @@ def time_kind(heading: str) -> str | None:
     return next(kind for kind in _TIME_WORDS if kind in kinds)
 
 
+def plain_kind(heading: str) -> str | None:
+    """Return which part of the time an export's heading names, whatever other words it has."""
+    words = plain_words(heading).split()
+    if unit_in(heading) is not None or any(quantity.is_named(heading) for quantity in _MEASURED):
+        return None
+    if _LENGTH_WORDS.intersection(words):
+        return None
+    for kind, known in _COUNTER_WORDS.items():
+        if set(known.split()).intersection(words):
+            # "15 min" gives a length, and "H_sun" is no hour.
+            return None if any(word.isdigit() for word in words) else kind
+    return _KIND_OF_LONE_WORD.get(" ".join(words))
+
+
 def states_unit(heading: str, unit: str) -> bool:
     """Say whether the heading already names every word of the unit."""
     # In table.element.column, an element's name says nothing of the unit.
@@ -103,6 +155,22 @@ def states_unit(heading: str, unit: str) -> bool:
 def _unit_words(text: str) -> set[str]:
     spelt_out = text.lower().replace("€", " eur ").replace("²", "2")
     return set(_WORD.findall(spelt_out))
+
+
+def quantity_and_unit(heading: str) -> tuple[str, Unit] | None:
+    """Read a heading that is a quantity's name with any unit that suits it, such as "Load (kWh)"."""
+    match = _NAME_AND_UNIT.fullmatch(heading)
+    if match is None or not _ONE_UNIT.fullmatch(match["unit"].replace("_", " ")):
+        return None
+    name = match["name"].lower().replace(" ", "_")
+    unit = unit_in(match["unit"])
+    if unit is None or name not in QUANTITIES or unit.dimension != QUANTITIES[name].dimension:
+        return None
+    return name, unit
+
+
+def _is_known(heading: str) -> bool:
+    return is_header(heading) or quantity_and_unit(heading) is not None
 
 
 def find_header(rows: Rows) -> HeaderRow:
@@ -122,7 +190,7 @@ def _header_score(row: list[Any]) -> int:
 
     score = 0
     for name in names:
-        if not _SEVERAL_HEADINGS.search(name) and is_header(name):
+        if not _SEVERAL_HEADINGS.search(name) and _is_known(name):
             score += _VALUE_HEADING_SCORE
     holds_names_only = len(names) == len(texts)
     if holds_names_only and any(map(time_kind, names)):
@@ -139,7 +207,7 @@ def joined_with_units(headings: list[str], row: list[Any]) -> list[str] | None:
         return None
     pairs = itertools.zip_longest(headings, units[: len(headings)], fillvalue="")
     joined = [_with_unit(heading, unit) for heading, unit in pairs]
-    return joined if any(map(is_header, joined)) else None
+    return joined if any(map(_is_known, joined)) else None
 
 
 def _with_unit(heading: str, unit: str) -> str:

@@ -2,11 +2,14 @@
 
 import math
 import re
-from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
+from ..._core.arrays import Float
 from .headings import states_unit
 from .sheet import Column, Sheet
+from .sources import Source
 
 # A cell's value under each decimal mark, "." or ",", that can explain it.
 Readings = dict[str, float]
@@ -35,8 +38,8 @@ _PATTERN_BY_DECIMAL_MARK = {
     ".": _number_pattern(decimal=".", thousands=","),
     ",": _number_pattern(decimal=",", thousands="."),
 }
-# Typographers' minus signs, apostrophes and spaces, to their plain forms.
-_LOOKALIKES = str.maketrans("\u2212\u2013\u2019\xa0\u202f\u2009", "--'   ")
+# Typographers' minus signs, apostrophes and spaces, to their plain forms; signs of money are dropped.
+_LOOKALIKES = str.maketrans("\u2212\u2013\u2019\xa0\u202f\u2009", "--'   ", "€$£")
 _ACCOUNTANTS_NEGATIVE = re.compile(
     r"""
       ^ \( (?P<bracketed> .* ) \) $  # (5)
@@ -53,9 +56,17 @@ _NUMBER_WITH_UNIT = re.compile(
     """,
     re.VERBOSE,
 )
+# What exports write where they have no value.
+_MISSING = re.compile(
+    r"[-\u2013\u2014?*.]+|#?n[/.]?[aev]\.?|nan|null|none|nil|missing|unavailable|unknown|no data", re.I
+)
+# Numbers that stand for no value. A price can truly be one of them.
+_MISSING_NUMBERS = (-999, -9999, -99999, -999.9, -9999.9, -9900)
+_PLAIN_NUMBER = re.compile(r"-?(0|[0-9]{4,})\.[0-9]+|-?[0-9]{1,3}\.([0-9]{1,2}|[0-9]{4,})")
 _THREE_DIGITS = re.compile(r"-?[1-9]\d\d")
 # A workbook may hold a whole number too large for a float.
 _MAX_MAGNITUDE = 1e300
+_MAX_PLAIN_CHARACTERS = 300
 
 
 def readings(cell: Any) -> Readings:
@@ -66,7 +77,10 @@ def readings(cell: Any) -> Readings:
             return dict.fromkeys(_PATTERN_BY_DECIMAL_MARK, float(cell))
         return {}
 
-    text = cell.translate(_LOOKALIKES).replace("€", "").strip()
+    if len(cell) < _MAX_PLAIN_CHARACTERS and _PLAIN_NUMBER.fullmatch(cell):
+        return {".": float(cell)}  # the commonest case, and much quicker than the rest
+
+    text = cell.translate(_LOOKALIKES).strip()
     if text.endswith((")", "-")):
         text = _ACCOUNTANTS_NEGATIVE.sub(r"-\g<bracketed>\g<before_minus>", text)
     found = {}
@@ -80,23 +94,40 @@ def readings(cell: Any) -> Readings:
     return found
 
 
-def without_unit(column: Column) -> Column:
-    """Drop a unit typed beside the numbers, where it is the heading's own."""
+def is_missing(cell: Any) -> bool:
+    """Say whether a cell is blank, or marks a missing value as N/A does."""
+    return cell is None or (isinstance(cell, str) and _MISSING.fullmatch(cell) is not None)
+
+
+def without_missing_numbers(values: Float) -> Float:
+    """Return the values with NaN for -999 and its like."""
+    return np.where(np.isin(values, _MISSING_NUMBERS), np.nan, values)
+
+
+def unit_beside(cell: Any) -> str | None:
+    """Return the unit typed beside a number, as in "29 kW"."""
+    match = _NUMBER_WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
+    return match["unit"] if match and readings(match["number"]) else None
+
+
+def without_unit(column: Column, stated: str) -> Column:
+    """Drop a unit typed beside the numbers, where it is the one stated for the column."""
     cells = []
     for cell in column.cells:
         match = _NUMBER_WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
-        if match and states_unit(column.heading, match["unit"]):
+        if match and states_unit(stated, match["unit"]):
             cells.append(match["number"])
         else:
             cells.append(cell)
-    return Column(column.heading, cells)
+    return column._replace(cells=cells)
 
 
 class NumberReader:
     """Reads a sheet's columns. What 1,234 means is settled by the sheet's other numbers, or not at all."""
 
-    def __init__(self, sheet: Sheet, columns: list[Column]) -> None:
+    def __init__(self, sheet: Sheet, columns: list[Column], source: Source) -> None:
         self._sheet = sheet
+        self._source = source
         texts = {cell for column in columns for cell in column.cells if isinstance(cell, str)}
         self._readings_of_text = {text: readings(text) for text in texts}
 
@@ -109,31 +140,30 @@ class NumberReader:
                 if text.count(".") + text.count(",") > 1:
                     self._groups_thousands = True
 
-    def values(self, column: Column, factor: float) -> list[float]:
-        """Return the values times a power of ten, as if they had been typed in the larger unit."""
+    def values(self, column: Column) -> Float:
+        """Return a column's numbers, with NaN for the missing ones."""
         by_row = [self._readings(cell) for cell in column.cells]
         # 950 beside 1.020 shows that a column of whole numbers passes a thousand.
-        has_hundreds = any(_THREE_DIGITS.fullmatch(str(cell)) for cell in column.cells)
-        is_whole = has_hundreds and all(len(found) == 2 for found in by_row)
-        values = [self._value(column, row, found, is_whole) for row, found in enumerate(by_row)]
-        if factor == 1:
-            return values
-        # A product of floats would be off in the last digit.
-        exact_factor = Decimal(repr(factor))
-        return [float(Decimal(repr(value)) * exact_factor) for value in values]
+        is_whole = all(len(found) != 1 for found in by_row)
+        is_whole = is_whole and any(_THREE_DIGITS.fullmatch(str(cell)) for cell in column.cells)
+        return np.array([self._value(column, row, found, is_whole) for row, found in enumerate(by_row)])
 
     def _readings(self, cell: Any) -> Readings:
         return self._readings_of_text[cell] if isinstance(cell, str) else readings(cell)
 
     def _value(self, column: Column, row: int, found: Readings, is_whole: bool) -> float:
         """Choose among a cell's readings, or raise."""
+        cell = column.cells[row]
+        stated_mark = self._source.options.get("decimal")
+        if stated_mark:
+            found = {mark: value for mark, value in found.items() if mark == stated_mark}
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
-        cell = column.cells[row]
-        if cell is None:
-            raise self._sheet.fault(row, f"the cell is blank. {self._blank_remedy()}", column)
+        if is_missing(cell):
+            return math.nan
         if not found:
-            raise self._sheet.fault(row, f"{str(cell)[:40]!r} is not a number. Give a plain number.", column)
+            complaint = f"{str(cell)[:40]!r} is not a number. Check that the column is the right one."
+            raise self._sheet.fault(row, complaint, column)
 
         # The cell is like 1,234 or 1.234: its one mark is decimal, or stands between the thousands.
         mark = "," if "," in cell else "."
@@ -149,8 +179,8 @@ class NumberReader:
             return as_thousands
         raise self._sheet.fault(
             row,
-            f"{cell!r} is ambiguous: it may be {as_decimal:g} or {as_thousands:g}. Save the numbers "
-            "with one decimal mark throughout, without thousands separators, or as .xlsx.",
+            f"{cell!r} is ambiguous: it may be {as_decimal:g} or {as_thousands:g}. For the first, add "
+            f"{self._source.option('decimal', mark)}; for the second, {self._source.option('decimal', other_mark)}.",
             column,
         )
 
@@ -159,8 +189,3 @@ class NumberReader:
             return self._decimal_marks == {mark}
         # With nothing to go by a point is decimal, but semicolons hint at decimal commas.
         return mark == "." and self._sheet.separator != ";"
-
-    def _blank_remedy(self) -> str:
-        if self._sheet.separator:
-            return "Give a number, 0 for none."
-        return "Give a number, 0 for none; if it holds a formula, save the file from a spreadsheet program."

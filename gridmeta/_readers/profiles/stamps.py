@@ -4,10 +4,11 @@ The patterns apply to text in lower case, with single spaces.
 """
 
 import datetime
+import functools
 import re
 from typing import Any, NamedTuple
 
-from .dates import Date, in_every_order, parse_date
+from .dates import Date, day_number, in_every_order, parse_date
 
 MINUTE_S = 60
 HOUR_S = 3600
@@ -30,6 +31,11 @@ _ZONES_BY_OFFSET_H = {
     1: "west bst cet mez",
     2: "cest mesz eet",
     3: "eest",
+    9: "jst",
+    10: "aest",
+    11: "aedt",
+    12: "nzst",
+    13: "nzdt",
 }
 _ZONE_OFFSET_H = {zone: hours for hours, zones in _ZONES_BY_OFFSET_H.items() for zone in zones.split()}
 
@@ -70,7 +76,7 @@ _COMPACT = re.compile(
 # The "13.00" of "15.4.2025 13.00".
 _DOTTED_CLOCK = re.compile(
     r"""
-    (?<= \d{4} [ ] )  # after the year
+    (?: (?<= \d{4} [ ] ) | (?<= \d{4}-\d\d-\d\d [ ] ) )  # after the date
     (?P<hour> \d\d? ) \. (?P<minute> \d\d ) (?: \.00 )? $
     """,
     re.VERBOSE,
@@ -80,6 +86,9 @@ _SPACED_END = re.compile(r"(-|to) ")  # 13:00 - 14:00
 _JOINED_END = re.compile(r"-\d\d?:\d\d")  # 13:00-14:00
 _ZONE_IN_BRACKETS = re.compile(r"\((?P<zone>[a-z]+)$")  # 13:00 - 14:00 (cet, once ")" is stripped
 _PART_OF_DATE = re.compile(r"\d{4}|\d[./]\d")  # 13:00 15.04.2025
+
+# Text without a digit, a row that is not yet split, and numbers such as "1.234,56".
+_NO_STAMP = re.compile(r"^\D*$|[;|\t]|^[-+]?\d{1,7}$|^[-+]?\d*[.,]\d*$|^[-+]?[\d.]*,[\d.,]*$")
 
 
 class Stamp(NamedTuple):
@@ -114,6 +123,25 @@ def is_stamp(cell: Any) -> bool:
     """Say whether a cell holds a date, a time of day or both."""
     try:
         parse_stamp(cell)
+    except ValueError:
+        return False
+    return True
+
+
+def is_real_stamp(cell: Any) -> bool:
+    """Say whether a cell is a stamp with a date that exists, and not just any three numbers."""
+    if isinstance(cell, str) and _NO_STAMP.search(cell):
+        return False
+    try:
+        dates = parse_stamp(cell).dates
+    except ValueError:
+        return False
+    return dates is None or any(map(_exists, dates.values()))
+
+
+def _exists(date: Date) -> bool:
+    try:
+        day_number(date)
     except ValueError:
         return False
     return True
@@ -176,6 +204,7 @@ def _clock_s(clock: re.Match[str]) -> int:
     return round(hour * HOUR_S + minute * MINUTE_S + second)
 
 
+@functools.lru_cache
 def _offset_s(zone_text: str) -> int | None:
     if not zone_text:
         return None

@@ -207,7 +207,7 @@ def test_utc(read, labels, header):
         ("hour;load_kw\n0;11,5\n1;12.500", "row 3, column 'load_kw': '12.500' is ambiguous"),
         ("hour,load_kw\n0,1\n1,1\nx,1", "row 4, column 'hour': 'x' is not a date or time"),
         (counted(range(96)), "the unit of 95 is unknown"),
-        ("load_kw,pv_kw\n1,2", "Add one headed 'time' or 'hour'"),
+        ("load_kw,pv_kw\n1,2", "none of the columns .* gives the time"),
         (table(header=HEADER + "\n,MW,"), "Unknown profile column 'load_kw MW'"),
         (table(header=HEADER + "\n,W,"), "Unknown profile column 'load_kw W'"),
         (CLEAN.replace("960.5", "0.96 MW"), "'0.96 MW' is not a number"),

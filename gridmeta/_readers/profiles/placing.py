@@ -1,0 +1,333 @@
+"""Places a parsed file in time, and gives its values as series in the result's units."""
+
+import datetime
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._core.arrays import Bool, Float
+from ..._core.errors import InputError
+from .dates import NOMINAL_LEAP_YEAR, NOMINAL_YEAR, Date, day_number
+from .parsing import ParsedFile, Values
+from .registers import energy_between, is_running_total
+from .series import Series
+from .sources import OWN_LAYOUT, Source, spelt_duration
+from .stamps import DAY_S, HOUR_S, parse_stamp
+from .timeline import Timeline, place_rows
+from .times import Calendar
+from .zones import UTC, as_index, is_fixed, says_standard_time, spelt_time, standard_zone, zone_in
+
+# A file without times that has a row for each such step of a year is that year.
+_STEPS_OF_YEARS_S = (3600, 1800, 900, 600, 300, 60)
+_HOURS_PER_DAY = 24
+
+
+@dataclass(frozen=True)
+class PlacedFile:
+    """A file's series. Their instants are in UTC if there is a zone, and else on the file's own clock."""
+
+    parsed: ParsedFile
+    series: list[Series]
+    step_s: int
+    zone: datetime.tzinfo | None
+    calendar: Calendar
+    zone_is_guessed: bool
+    notes: list[str]
+
+    @property
+    def source(self) -> Source:
+        """The file and its options."""
+        return self.parsed.source
+
+    @property
+    def first_s(self) -> int:
+        """The instant from which all series have values."""
+        return max(int(series.start_s[0]) for series in self.series)
+
+    @property
+    def last_s(self) -> int:
+        """The instant until which all series have values."""
+        return min(int(series.end_s[-1]) for series in self.series)
+
+    @property
+    def span(self) -> str:
+        """The first and the last instant, for a message."""
+        return f"{spelt_time(self.first_s, self.zone)} to {spelt_time(self.last_s, self.zone)}"
+
+    def shifted(self, seconds: int) -> "PlacedFile":
+        """Return the file with all its steps this much later."""
+        return replace(self, series=[series.shifted(seconds) for series in self.series])
+
+    def noting(self, note: str) -> "PlacedFile":
+        """Return the file with one more note."""
+        return replace(self, notes=[*self.notes, note])
+
+
+def place_file(parsed: ParsedFile, longest_gap_s: int, assumed: datetime.tzinfo | None = None) -> PlacedFile:
+    """Place a file in time. `assumed` is the zone for times whose zone neither the file nor the user gives."""
+    source = parsed.source
+    notes = list(parsed.notes)
+    users_zone = _users_zone(source)
+    # Times that are stated in UTC stay the instants that they are.
+    zone = UTC if parsed.zone == UTC else users_zone or parsed.zone or assumed
+    if users_zone and parsed.zone not in (None, UTC, users_zone):
+        notes.append(f"The times are read in {users_zone} as asked, not in {parsed.zone}.")
+
+    is_missing = np.array([np.isnan(values.numbers) for values in parsed.values])
+    if parsed.candidates:
+        is_filled = ~is_missing.all(axis=0)
+        clock_zone = _clock_zone(parsed, zone)
+        timeline = place_rows(parsed.sheet, source, parsed.candidates, is_filled, clock_zone)
+        notes += next(iter(parsed.candidates.values())).notes
+    else:
+        timeline = _row_by_row(parsed, zone)
+    if "start" in source.options:
+        timeline = _from_start(timeline, source, zone)
+    notes += timeline.notes
+    if source.name == OWN_LAYOUT and not longest_gap_s:
+        _refuse_blanks(parsed, timeline)
+
+    timeline = _without_repeats(parsed, timeline, notes)
+    by_name: dict[str, list[Values]] = {}
+    for values in parsed.values:
+        by_name.setdefault(values.name, []).append(values)
+    series = [_series(parsed, terms, timeline, longest_gap_s, notes) for terms in by_name.values()]
+
+    calendar = timeline.calendar
+    if calendar is Calendar.TYPICAL and source.options.get("typical") is False:
+        calendar = Calendar.DATED
+    shown_zone = users_zone or parsed.local_zone or timeline.zone
+    if users_zone and timeline.zone == UTC != users_zone:
+        notes.append(f"It states its times in UTC. They are shown in {users_zone}.")
+    return PlacedFile(parsed, series, timeline.step_s, shown_zone, calendar, timeline.zone_is_guessed, notes)
+
+
+def keeps_standard_time(parsed: ParsedFile) -> bool:
+    """Say whether a file's clock stays on standard time all year, as that of a typical year does."""
+    if any(times.calendar is Calendar.TYPICAL for times in parsed.candidates.values()):
+        return True
+    return parsed.time_columns is not None and says_standard_time(
+        parsed.sheet, parsed.time_columns.clock.heading
+    )
+
+
+def _clock_zone(parsed: ParsedFile, zone: datetime.tzinfo | None) -> datetime.tzinfo | None:
+    if zone is None or is_fixed(zone) or not keeps_standard_time(parsed):
+        return zone
+    times = next(iter(parsed.candidates.values()))
+    if times.calendar is Calendar.DATED:
+        return standard_zone(zone, as_index(times.local_s[:1])[0].year)
+    return _present_standard_zone(zone)
+
+
+def _present_standard_zone(zone: datetime.tzinfo) -> datetime.tzinfo:
+    """Return the standard time of recent years, since some zones have moved since the nominal year."""
+    recent_year = 2025
+    return standard_zone(zone, recent_year)
+
+
+def _users_zone(source: Source) -> datetime.tzinfo | None:
+    given = source.options.get("zone")
+    if given is None or isinstance(given, datetime.tzinfo):
+        return given
+    zone = zone_in(f"{given:+g}" if isinstance(given, int | float) else str(given))
+    if zone is None:
+        raise source.fault(f"the zone {given!r} is unknown. Give one such as Europe/Berlin, UTC or UTC+10.")
+    return zone
+
+
+# Files without dates
+
+
+def _row_by_row(parsed: ParsedFile, zone: datetime.tzinfo | None) -> Timeline:
+    """Give each row of a file without times one step. A blank line among them is a missing value."""
+    source = parsed.source
+    rows = np.array(parsed.sheet.rows)
+    lines_per_row = np.diff(rows).min() if len(rows) > 1 else 1
+    steps = (rows - rows[0]) // lines_per_row
+    count = int(steps[-1]) + 1
+
+    notes = []
+    step_s = source.step_s
+    if step_s is None:
+        fitting = [step_s for step_s in _STEPS_OF_YEARS_S if count * step_s in (365 * DAY_S, 366 * DAY_S)]
+        if not fitting and count != _HOURS_PER_DAY:
+            raise source.fault(
+                f"it has {count:,} rows and no times that gridmeta can read. Add the length of a step, as in "
+                f"{source.option('step', '1h')}."
+            )
+        step_s = fitting[0] if fitting else HOUR_S
+        notes.append(f"It has no times. Its {count:,} rows are taken as steps of {spelt_duration(step_s)}.")
+
+    is_year = count * step_s in (365 * DAY_S, 366 * DAY_S)
+    year = NOMINAL_LEAP_YEAR if count * step_s == 366 * DAY_S else NOMINAL_YEAR
+    start_s = day_number(Date(year, month=1, day=1)) * DAY_S + steps * step_s
+    if zone is not None:
+        zone = _present_standard_zone(zone)
+        start_s -= int(zone.utcoffset(None).total_seconds())  # type: ignore[union-attr]
+    calendar = Calendar.TYPICAL if is_year else Calendar.NONE
+    return Timeline(
+        np.arange(len(rows)), start_s, start_s, start_s + step_s, step_s, zone, calendar, notes=notes
+    )
+
+
+def _from_start(timeline: Timeline, source: Source, zone: datetime.tzinfo | None) -> Timeline:
+    """Move the steps so that the first starts at the user's time."""
+    if timeline.calendar is Calendar.DATED:
+        raise source.fault(
+            f"it has dates of its own, so it takes no start. To lay it onto the dates of the other files, "
+            f"add {source.option('typical', True)} instead."
+        )
+    start = _as_timestamp(source.options["start"], source)
+    gives_date_only = start == start.normalize() and timeline.calendar is not Calendar.NONE
+    if gives_date_only:
+        first = as_index(timeline.start_s[:1], timeline.zone)[0]
+        start += first - first.normalize()
+    if start.tz is None and zone is not None:
+        clock_zone = timeline.zone if timeline.calendar is Calendar.TYPICAL else zone
+        start = start.tz_localize(clock_zone, ambiguous=True, nonexistent="shift_forward")
+    later_s = int(start.timestamp()) - timeline.start_s[0]
+    return replace(
+        timeline,
+        stamp_s=timeline.stamp_s + later_s,
+        start_s=timeline.start_s + later_s,
+        end_s=timeline.end_s + later_s,
+        zone=start.tz,
+        calendar=Calendar.DATED,
+    )
+
+
+def _as_timestamp(given: Any, source: Source) -> pd.Timestamp:
+    try:
+        stamp = parse_stamp(given)
+        (date,) = set((stamp.dates or {}).values())
+        start = pd.Timestamp(day_number(date) * DAY_S + (stamp.clock_s or 0), unit="s")
+    except ValueError:
+        raise source.fault(f"the start {given!r} is no clear date. Give it as 2025-06-16 00:00.") from None
+    if getattr(given, "tzinfo", None) is not None:
+        return pd.Timestamp(given)
+    if stamp.offset_s is not None:
+        return start.tz_localize(datetime.timezone(datetime.timedelta(seconds=stamp.offset_s)))
+    return start
+
+
+# Values
+
+
+def _refuse_blanks(parsed: ParsedFile, timeline: Timeline) -> None:
+    """Refuse any blank in gridmeta's own layout. An export may well start or end with some."""
+    for values in parsed.values:
+        blanks = timeline.positions[np.isnan(values.numbers[timeline.positions])]
+        if len(blanks):
+            cell = values.column.cells[blanks[0]]
+            complaint = "the cell is blank" if cell is None else f"{cell!r} is not a number"
+            remedy = f"To fill short gaps, add {parsed.source.way.option('fill_gaps', '2h')}."
+            raise parsed.sheet.fault(int(blanks[0]), f"{complaint}. {remedy}", values.column)
+
+
+def _without_repeats(parsed: ParsedFile, timeline: Timeline, notes: list[str]) -> Timeline:
+    """Drop the rows of an export that repeat an earlier one, as where two downloads overlap."""
+    is_repeat = np.diff(timeline.stamp_s, prepend=timeline.stamp_s[0] - 1) == 0
+    if not is_repeat.any():
+        return timeline
+    differs = np.full(len(is_repeat), parsed.source.name == OWN_LAYOUT)
+    for values in parsed.values:
+        numbers = values.numbers[timeline.positions]
+        differs[1:] |= numbers[1:] != numbers[:-1]
+    if (is_repeat & differs).any():
+        raise _duplicate(parsed, timeline, int(np.argmax(is_repeat & differs)))
+    notes.append(f"Rows that repeat an earlier time and value are counted once: {is_repeat.sum():,}.")
+    return _with_steps(timeline, ~is_repeat)
+
+
+def _with_steps(timeline: Timeline, is_kept: Bool) -> Timeline:
+    return replace(
+        timeline,
+        positions=timeline.positions[is_kept],
+        stamp_s=timeline.stamp_s[is_kept],
+        start_s=timeline.start_s[is_kept],
+        end_s=timeline.end_s[is_kept],
+    )
+
+
+def _duplicate(parsed: ParsedFile, timeline: Timeline, step: int) -> InputError:
+    source = parsed.source
+    time = spelt_time(timeline.stamp_s[step], timeline.zone)
+    earlier_row = parsed.sheet.rows[timeline.positions[step - 1]]
+    remedy = f"If the clocks change there, add the zone, as in {source.option('zone', 'Europe/Berlin')}."
+    if source.name != OWN_LAYOUT:
+        remedy += f" If it holds several series, choose one with {source.option('where', 'HEADING=LABEL')}."
+    complaint = f"{time} is a duplicate of the time in row {earlier_row}. {remedy}"
+    return parsed.sheet.fault(int(timeline.positions[step]), complaint)
+
+
+def _series(
+    parsed: ParsedFile, terms: list[Values], timeline: Timeline, longest_gap_s: int, notes: list[str]
+) -> Series:
+    """Add up the columns of one quantity, in the result's unit."""
+    source = parsed.source
+    is_known = ~np.any([np.isnan(term.numbers[timeline.positions]) for term in terms], axis=0)
+    if not is_known.any():
+        raise source.fault(f"no row has a value for {terms[0].name}. Check that the column is the right one.")
+    lacking = np.count_nonzero(~is_known[: is_known.argmax()]) + is_known[::-1].argmax()
+    if lacking:
+        notes.append(f"Steps without a value at its start or end are left out: {lacking:,}.")
+    timeline = _with_steps(timeline, is_known)
+    rows = np.array(parsed.sheet.rows)[timeline.positions]
+    amounts = [term.unit.convert(term.numbers[timeline.positions]) for term in terms]
+
+    if source.options.get("cumulative") and not all(term.unit.is_energy for term in terms):
+        raise source.fault(
+            f"a running total is an energy. Add its unit, as in {source.option('unit', 'kWh')}."
+        )
+    are_totals = [
+        term.unit.is_energy and source.name != OWN_LAYOUT and is_running_total(amount, term.column, source)
+        for term, amount in zip(terms, amounts, strict=True)
+    ]
+    if not any(are_totals):
+        length_s = timeline.end_s - timeline.start_s
+        parts = [
+            term.sign * term.unit.per_hour(amount, length_s)
+            for term, amount in zip(terms, amounts, strict=True)
+        ]
+        return Series(terms[0].name, timeline.start_s, timeline.end_s, np.sum(parts, axis=0), rows)
+
+    # A register that stands still, such as that of an unused tariff, is one too.
+    if not all(is_total or np.ptp(amount) == 0 for is_total, amount in zip(are_totals, amounts, strict=True)):
+        raise source.fault(
+            f"only some columns look like running totals. Add {source.option('cumulative', True)}."
+        )
+    energy = np.sum(
+        [term.sign * energy_between(amount) for term, amount in zip(terms, amounts, strict=True)], axis=0
+    )
+    notes.append("It holds a meter's running total, so each step has the rise from one reading to the next.")
+    return _between_readings(terms[0].name, energy, timeline, rows, longest_gap_s, notes, source)
+
+
+def _between_readings(
+    name: str,
+    energy: Float,
+    timeline: Timeline,
+    rows: Any,
+    longest_gap_s: int,
+    notes: list[str],
+    source: Source,
+) -> Series:
+    """Return the mean power between a register's readings. Across a gap that may be filled, it is even."""
+    # Beside a start and an end, a register is read at the end.
+    reading_s = timeline.stamp_s
+    length_s = np.diff(reading_s)
+    spans_gap = (
+        length_s
+        > np.maximum(timeline.end_s - timeline.start_s, np.roll(timeline.end_s - timeline.start_s, -1))[:-1]
+    )
+    is_spread = spans_gap & (length_s <= longest_gap_s)
+    if is_spread.any():
+        notes.append(f"Gaps between readings over which the energy is spread evenly: {is_spread.sum():,}.")
+    is_kept = (~spans_gap | is_spread) & ~np.isnan(energy)
+    if not is_kept.any():
+        raise source.fault("a running total needs two readings, one step apart. Give a longer export.")
+    power = energy * HOUR_S / length_s
+    return Series(name, reading_s[:-1][is_kept], reading_s[1:][is_kept], power[is_kept], rows[1:][is_kept])
