@@ -71,7 +71,9 @@ def _site_zone(files: list[PlacedFile]) -> datetime.tzinfo | None:
     stating = _stating_zones(files)
     local = [file for file in stating if _tells_site_clock(file)]
     if not local:
-        return next((file.zone for file in [*stating, *files] if file.zone is not None), None)
+        # Numbered hours show only the day of a change, and clock times also its hour.
+        guessing = sorted((file for file in files if file.zone_is_guessed), key=_has_numbered_hours)
+        return next((file.zone for file in [*stating, *guessing]), None)
     first = local[0]
     for file in local:
         # A typical year keeps the standard time of the zone that the others name.
@@ -79,6 +81,10 @@ def _site_zone(files: list[PlacedFile]) -> datetime.tzinfo | None:
         if file.zone is not None and not is_fixed(file.zone) and agrees:
             return file.zone
     return next((file.zone for file in local if not _is_typical(file)), first.zone)
+
+
+def _has_numbered_hours(file: PlacedFile) -> bool:
+    return any(times.counts_hours for times in file.parsed.candidates.values())
 
 
 def _tells_site_clock(file: PlacedFile) -> bool:
@@ -96,7 +102,7 @@ def _in_zone(
 ) -> PlacedFile:
     """Read a file that states no zone on the site's clock, unless there is reason to doubt that."""
     stating = _stating_zones(files)
-    if any(file is other for other in stating) or (not stating and file.zone is not None):
+    if any(file is other for other in stating) or (not stating and file.zone == zone):
         return file
     if file.calendar is Calendar.NONE:
         return file

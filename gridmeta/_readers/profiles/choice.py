@@ -9,7 +9,7 @@ from .numbers import is_missing, readings, unit_beside
 from .quantities import IRRADIANCE, POWER, PRICE, QUANTITIES, Quantity, plain_words
 from .sheet import Column, Sheet
 from .sources import Source
-from .units import EXAMPLES, OTHER, Unit, currency_of, unit_in
+from .units import EXAMPLES, Unit, currency_of, unit_in
 
 # Headings of numbers that are no measurements.
 _BOOKKEEPING = re.compile(
@@ -209,15 +209,22 @@ class Choice:
         general = [*self._cells_under(_UNIT_LABEL, column), *self._sheet.labelled(_UNIT_LABEL)]
         units = list(filter(None, map(unit_in, general)))
         if not units:
-            units = self._units_in_remarks()
+            units = self._units_in_labels() or self._units_in_remarks()
         return units[0] if len(set(units)) == 1 else None
+
+    def _units_in_labels(self) -> list[Unit]:
+        """Return the units in labels that all rows share, such as "Active import (kW)"."""
+        worded = [column for column in self._columns if not _holds_numbers(column)]
+        labels = [str(column.cells[0]) for column in worded if len(set(column.cells)) == 1]
+        units = filter(None, map(unit_in, [label for label in labels if len(label) > 1]))
+        return [unit for unit in units if unit.dimension == self._quantity.dimension]
 
     def _units_in_remarks(self) -> list[Unit]:
         """Return the units in titles such as "Prices in EUR/MWh". A rating, "Size (kW), 50", is no title."""
         titles = [" ".join(row) for row in self._sheet.remarks if not any(map(readings, row))]
-        titles = [title for title in titles if not re.search(r"[)\]]\s*[:=]|^\S+:\s.*[(\[]", title)]
+        titles = [title for title in titles if not re.search(r"[)\]]\s*[:=]|[:=]\s*\d|^\S+:\s.*[(\[]", title)]
         units = filter(None, map(unit_in, titles))
-        return [unit for unit in units if unit.dimension == self._quantity.dimension != OTHER]
+        return [unit for unit in units if unit.dimension == self._quantity.dimension]
 
     def _cells_under(self, label: re.Pattern[str], column: Column) -> list[str]:
         """Return the distinct cells of the nearest column with such a heading."""

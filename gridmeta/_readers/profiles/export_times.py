@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .dates import NOMINAL_LEAP_YEAR, NOMINAL_YEAR
 from .headings import plain_kind
 from .numbers import readings
 from .quantities import plain_words
@@ -29,11 +30,19 @@ _RANGES = (
     re.compile(r"(?P<start>\d{4}-.*T.*)/(?P<end>\d{4}-.*)"),
 )
 _RANGE_OF_HOURS = re.compile(r"(?P<start>[012]?\d)\s*[-\u2013]\s*(?P<end>[012]?\d)h?")
+# "01/31 13:00", "31.01. 13:00" or "Jan 31, 1:00 pm".
+_WITHOUT_YEAR = re.compile(
+    r"(?P<date>\d\d?[-/.]\d\d?\.?|[a-z]{3,9} \d\d?|\d\d?[- ][a-z]{3,9}),? +(?P<clock>\d\d?:\d\d.*)",
+    re.IGNORECASE,
+)
+_LEAP_DAY = re.compile(r"(0?2|feb[a-z]*)\W29\.?|29\W(0?2|feb[a-z]*)\.?", re.IGNORECASE)
 # "H01", "HE 7", and "2A" or "02*" for the hour that comes twice.
 _MARKED_NUMBER = re.compile(r"(?:h|he|hour|q|sp)? ?(?P<number>\d{1,3})[abx*]?", re.IGNORECASE)
 # The lengths in minutes that the numbered periods of a day may have.
 _PERIOD_MINUTES = (60, 30, 15, 10, 5, 1)
 _MINUTES_PER_DAY = 1440
+# No range of times is longer, and the limit bounds the work of the patterns.
+_MAX_RANGE_CHARACTERS = 160
 
 
 class _Stamps(NamedTuple):
@@ -44,6 +53,7 @@ class _Stamps(NamedTuple):
     has_clock: bool
     has_offset: bool
     end: Column | None  # if its cells are ranges
+    has_year: bool
 
     @property
     def words(self) -> str:
@@ -97,6 +107,10 @@ def _as_stamps(column: Column) -> _Stamps | None:
         end = column._replace(cells=list(ends))
         column = column._replace(cells=list(starts))
         sample = column.sample()
+    has_year = not (sample and all(_WITHOUT_YEAR.fullmatch(str(cell)) for cell in sample))
+    if not has_year:
+        column = _with_nominal_year(column)
+        sample = column.sample()
     parsed = [parse_stamp(cell) for cell in sample if is_real_stamp(cell)]
     if 2 * len(parsed) <= len(sample):
         return None
@@ -109,11 +123,23 @@ def _as_stamps(column: Column) -> _Stamps | None:
         has_clock=any(stamp.clock_s or not stamp.dates for stamp in parsed),
         has_offset=any(stamp.offset_s is not None for stamp in parsed),
         end=end,
+        has_year=has_year,
     )
 
 
+def _with_nominal_year(column: Column) -> Column:
+    matches = [_WITHOUT_YEAR.fullmatch(str(cell)) for cell in column.cells]
+    has_leap_day = any(match and _LEAP_DAY.fullmatch(match["date"]) for match in matches)
+    year = NOMINAL_LEAP_YEAR if has_leap_day else NOMINAL_YEAR
+    cells = [
+        f"{match['date']} {year} {match['clock']}" if match else cell
+        for cell, match in zip(column.cells, matches, strict=True)
+    ]
+    return column._replace(cells=cells)
+
+
 def _split_range(cell: Any) -> tuple[Any, str | None]:
-    if not isinstance(cell, str) or len(cell) > 2 * 80:
+    if not isinstance(cell, str) or len(cell) > _MAX_RANGE_CHARACTERS:
         return cell, None
     hours = _RANGE_OF_HOURS.fullmatch(cell)
     if hours:
@@ -202,7 +228,7 @@ def _from_full_stamps(sheet: Sheet, full: list[_Stamps]) -> TimeColumns:
     start, end = _start_and_end(chosen)
     beside = [found for found in full if found not in chosen and found.marks_ends == start.marks_ends]
     local = beside[0].column if beside and chosen is in_utc else None
-    return TimeColumns(start.column, None, None, end, start.marks_ends, local=local)
+    return TimeColumns(start.column, None, None, end, start.marks_ends, start.has_year, local=local)
 
 
 def _start_and_end(stamps: list[_Stamps]) -> tuple[_Stamps, Column | None]:
@@ -248,10 +274,10 @@ def _from_counters(counters: dict[str, Column], date: Column | None) -> TimeColu
         clock = hour._replace(heading=hour.heading if plain_kind(hour.heading) else "hour")
         return TimeColumns(clock, date, minute, None, marks_ends, has_year or date is None, counts="hour")
     if period is not None and date is not None:
-        clock = _minutes_of_periods(period, date)
-        return (
-            None if clock is None else TimeColumns(clock, date, None, None, False, has_year, counts="period")
-        )
+        minutes = _minutes_of_periods(period, date)
+        if minutes is None:
+            return None
+        return TimeColumns(minutes, date, None, has_year=has_year, counts="period")
     if minute is not None:
         return TimeColumns(minute, date, None, has_year=has_year or date is None, counts="minute")
     if date is not None and has_year and len(set(date.cells)) == len(date.cells) and is_stamp(date.cells[0]):

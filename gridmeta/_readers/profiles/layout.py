@@ -187,13 +187,9 @@ def _first_row(rows: Rows, usual: _Shape) -> int:
     ]
     # A row of words parts the preamble from the table, but also parts the table at a subtotal or a bad cell.
     longest = max(blocks, key=len)
-    block = next(
-        block
-        for block in blocks
-        if block is longest or _continues(rows, shapes, block, usual)
-    )  # fmt: skip
+    block = next(block for block in blocks if block is longest or _continues(rows, shapes, block, usual))
     first = block[0]
-    if _is_numbered_header(rows[first], shapes[first], usual) and len(block) > 1:
+    if _is_numbered_header(rows[first]) and len(block) > 1:
         return block[1]
     # In a lone column, the first values may be marked as missing.
     while usual.cells == _NUMBER and first > 0 and not shapes[first - 1] and any(rows[first - 1]):
@@ -212,13 +208,11 @@ def _continues(rows: Rows, shapes: dict[int, str], block: list[int], usual: _Sha
     return not is_header or rows[following] in rows[: block[0]]
 
 
-def _is_numbered_header(row: list[Any], shape: str, usual: _Shape) -> bool:
-    """Say whether a row like "Day, 1, 2, 3" heads a table with a column for each step."""
-    numbers = [readings(tidy_cell(cell)).get(".") for cell in row[-3:]]
-    counts_up = (
-        len(numbers) == 3 and numbers[0] is not None and numbers[1:] == [numbers[0] + 1, numbers[0] + 2]
-    )
-    return counts_up and shape.startswith(_WORDS) and not usual.cells.startswith(_WORDS)
+def _is_numbered_header(row: list[Any]) -> bool:
+    """Say whether a row like "Day, 1, 2, 3" heads a table with a column for each hour or period."""
+    texts = _texts(row)
+    hours = [str(hour) for hour in range(1, 24)]
+    return "1" in texts and texts[texts.index("1") :][: len(hours)] == hours
 
 
 def _header_rows(rows: Rows, above: list[int], usual: _Shape) -> list[int]:

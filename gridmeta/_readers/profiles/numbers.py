@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -122,6 +122,13 @@ def without_unit(column: Column, stated: str) -> Column:
     return column._replace(cells=cells)
 
 
+class _Evidence(NamedTuple):
+    """What the other numbers of a column say, if all of them may be whole."""
+
+    has_hundreds: bool  # 950 beside 1.020 shows that the column passes a thousand
+    has_unmarked: bool  # a number such as 92, which a column with three decimals would not have
+
+
 class NumberReader:
     """Reads a sheet's columns. What 1,234 means is settled by the sheet's other numbers, or not at all."""
 
@@ -143,15 +150,18 @@ class NumberReader:
     def values(self, column: Column) -> Float:
         """Return a column's numbers, with NaN for the missing ones."""
         by_row = [self._readings(cell) for cell in column.cells]
-        # 950 beside 1.020 shows that a column of whole numbers passes a thousand.
         is_whole = all(len(found) != 1 for found in by_row)
-        is_whole = is_whole and any(_THREE_DIGITS.fullmatch(str(cell)) for cell in column.cells)
-        return np.array([self._value(column, row, found, is_whole) for row, found in enumerate(by_row)])
+        texts = {str(cell) for cell in column.cells} if is_whole else set()
+        evidence = _Evidence(
+            has_hundreds=any(map(_THREE_DIGITS.fullmatch, texts)),
+            has_unmarked=any(text.isdigit() and int(text[:9]) > 0 for text in texts),
+        )
+        return np.array([self._value(column, row, found, evidence) for row, found in enumerate(by_row)])
 
     def _readings(self, cell: Any) -> Readings:
         return self._readings_of_text[cell] if isinstance(cell, str) else readings(cell)
 
-    def _value(self, column: Column, row: int, found: Readings, is_whole: bool) -> float:
+    def _value(self, column: Column, row: int, found: Readings, evidence: _Evidence) -> float:
         """Choose among a cell's readings, or raise."""
         cell = column.cells[row]
         stated_mark = self._source.options.get("decimal")
@@ -174,9 +184,14 @@ class NumberReader:
             return as_decimal
         # A file with commas between its columns hardly has decimal commas too.
         is_also_separator = mark == "," and self._sheet.separator == ","
-        suggests_thousands = self._groups_thousands or is_whole or is_also_separator
+        suggests_thousands = self._groups_thousands or evidence.has_hundreds or is_also_separator
         if self._decimal_marks == {other_mark} and suggests_thousands:
             return as_thousands
+        if not self._decimal_marks and mark == ",":
+            if is_also_separator and evidence.has_unmarked:
+                return as_thousands
+            if self._sheet.separator == ";" and not evidence.has_unmarked:
+                return as_decimal
         raise self._sheet.fault(
             row,
             f"{cell!r} is ambiguous: it may be {as_decimal:g} or {as_thousands:g}. For the first, add "

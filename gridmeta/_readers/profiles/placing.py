@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._core.arrays import Bool, Float
+from ..._core.arrays import Bool
 from ..._core.errors import InputError
 from .dates import NOMINAL_LEAP_YEAR, NOMINAL_YEAR, Date, day_number
 from .parsing import ParsedFile, Values
@@ -17,7 +17,7 @@ from .sources import OWN_LAYOUT, Source, spelt_duration
 from .stamps import DAY_S, HOUR_S, parse_stamp
 from .timeline import Timeline, place_rows
 from .times import Calendar
-from .zones import UTC, as_index, is_fixed, says_standard_time, spelt_time, standard_zone, zone_in
+from .zones import UTC, as_index, is_fixed, offsets_s, says_standard_time, spelt_time, standard_zone, zone_in
 
 # A file without times that has a row for each such step of a year is that year.
 _STEPS_OF_YEARS_S = (3600, 1800, 900, 600, 300, 60)
@@ -77,7 +77,7 @@ def place_file(parsed: ParsedFile, longest_gap_s: int, assumed: datetime.tzinfo 
 
     is_missing = np.array([np.isnan(values.numbers) for values in parsed.values])
     if parsed.candidates:
-        is_filled = ~is_missing.all(axis=0)
+        is_filled = np.asarray(~is_missing.all(axis=0))
         clock_zone = _clock_zone(parsed, zone)
         timeline = place_rows(parsed.sheet, source, parsed.candidates, is_filled, clock_zone)
         notes += next(iter(parsed.candidates.values())).notes
@@ -166,7 +166,7 @@ def _row_by_row(parsed: ParsedFile, zone: datetime.tzinfo | None) -> Timeline:
     start_s = day_number(Date(year, month=1, day=1)) * DAY_S + steps * step_s
     if zone is not None:
         zone = _present_standard_zone(zone)
-        start_s -= int(zone.utcoffset(None).total_seconds())  # type: ignore[union-attr]
+        start_s -= offsets_s(start_s, zone)
     calendar = Calendar.TYPICAL if is_year else Calendar.NONE
     return Timeline(
         np.arange(len(rows)), start_s, start_s, start_s + step_s, step_s, zone, calendar, notes=notes
@@ -268,61 +268,30 @@ def _series(
 ) -> Series:
     """Add up the columns of one quantity, in the result's unit."""
     source = parsed.source
-    is_known = ~np.any([np.isnan(term.numbers[timeline.positions]) for term in terms], axis=0)
+    name = terms[0].name
+    is_known = ~np.isnan(sum(term.numbers[timeline.positions] for term in terms))
     if not is_known.any():
-        raise source.fault(f"no row has a value for {terms[0].name}. Check that the column is the right one.")
-    lacking = np.count_nonzero(~is_known[: is_known.argmax()]) + is_known[::-1].argmax()
-    if lacking:
-        notes.append(f"Steps without a value at its start or end are left out: {lacking:,}.")
+        raise source.fault(f"no row has a value for {name}. Check that the column is the right one.")
+    blanks_at_ends = is_known.argmax() + is_known[::-1].argmax()
+    if blanks_at_ends:
+        notes.append(f"Steps without a value at its start or end are left out: {blanks_at_ends:,}.")
     timeline = _with_steps(timeline, is_known)
     rows = np.array(parsed.sheet.rows)[timeline.positions]
-    amounts = [term.unit.convert(term.numbers[timeline.positions]) for term in terms]
+    terms = [term._replace(numbers=term.unit.convert(term.numbers[timeline.positions])) for term in terms]
 
-    if source.options.get("cumulative") and not all(term.unit.is_energy for term in terms):
-        raise source.fault(
-            f"a running total is an energy. Add its unit, as in {source.option('unit', 'kWh')}."
-        )
-    are_totals = [
-        term.unit.is_energy and source.name != OWN_LAYOUT and is_running_total(amount, term.column, source)
-        for term, amount in zip(terms, amounts, strict=True)
-    ]
-    if not any(are_totals):
+    if not _are_running_totals(terms, source):
         length_s = timeline.end_s - timeline.start_s
-        parts = [
-            term.sign * term.unit.per_hour(amount, length_s)
-            for term, amount in zip(terms, amounts, strict=True)
-        ]
-        return Series(terms[0].name, timeline.start_s, timeline.end_s, np.sum(parts, axis=0), rows)
+        parts = [term.sign * term.unit.per_hour(term.numbers, length_s) for term in terms]
+        return Series(name, timeline.start_s, timeline.end_s, np.sum(parts, axis=0), rows)
 
-    # A register that stands still, such as that of an unused tariff, is one too.
-    if not all(is_total or np.ptp(amount) == 0 for is_total, amount in zip(are_totals, amounts, strict=True)):
-        raise source.fault(
-            f"only some columns look like running totals. Add {source.option('cumulative', True)}."
-        )
-    energy = np.sum(
-        [term.sign * energy_between(amount) for term, amount in zip(terms, amounts, strict=True)], axis=0
-    )
     notes.append("It holds a meter's running total, so each step has the rise from one reading to the next.")
-    return _between_readings(terms[0].name, energy, timeline, rows, longest_gap_s, notes, source)
-
-
-def _between_readings(
-    name: str,
-    energy: Float,
-    timeline: Timeline,
-    rows: Any,
-    longest_gap_s: int,
-    notes: list[str],
-    source: Source,
-) -> Series:
-    """Return the mean power between a register's readings. Across a gap that may be filled, it is even."""
-    # Beside a start and an end, a register is read at the end.
-    reading_s = timeline.stamp_s
+    # A row with a start and an end gives the reading at its end.
+    has_ends = parsed.time_columns is not None and parsed.time_columns.end is not None
+    reading_s = timeline.end_s if has_ends else timeline.stamp_s
     length_s = np.diff(reading_s)
-    spans_gap = (
-        length_s
-        > np.maximum(timeline.end_s - timeline.start_s, np.roll(timeline.end_s - timeline.start_s, -1))[:-1]
-    )
+    energy = np.sum([term.sign * energy_between(term.numbers) for term in terms], axis=0)
+
+    spans_gap = timeline.start_s[1:] > timeline.end_s[:-1]
     is_spread = spans_gap & (length_s <= longest_gap_s)
     if is_spread.any():
         notes.append(f"Gaps between readings over which the energy is spread evenly: {is_spread.sum():,}.")
@@ -331,3 +300,21 @@ def _between_readings(
         raise source.fault("a running total needs two readings, one step apart. Give a longer export.")
     power = energy * HOUR_S / length_s
     return Series(name, reading_s[:-1][is_kept], reading_s[1:][is_kept], power[is_kept], rows[1:][is_kept])
+
+
+def _are_running_totals(terms: list[Values], source: Source) -> bool:
+    """Say whether the columns, in the order of time, are all readings of registers."""
+    are_energies = all(term.unit.is_energy for term in terms)
+    if source.options.get("cumulative") and not are_energies:
+        raise source.fault(
+            f"a running total is an energy. Add its unit, as in {source.option('unit', 'kWh')}."
+        )
+    if not are_energies or source.name == OWN_LAYOUT:
+        return False
+    totals = [term for term in terms if is_running_total(term.numbers, term.column, source)]
+    # A register may stand still, as that of an unused tariff does.
+    changing = [term for term in terms if np.ptp(term.numbers) > 0]
+    if totals and len(totals) < len(changing):
+        option = source.option("cumulative", True)
+        raise source.fault(f"only some of the columns look like running totals. If all are, add {option}.")
+    return bool(totals)

@@ -1,29 +1,36 @@
 """Turns a table with a column for each step of the day, or for each day, into one with a row for each step."""
 
+import itertools
 import re
 from dataclasses import replace
 from typing import Any
 
-from .numbers import is_missing
+from .headings import plain_kind
+from .numbers import is_missing, readings
 from .sheet import Column, Sheet
 from .stamps import is_real_stamp, parse_stamp
 from .units import unit_in
 
 # A day has at least this many steps. Fewer numbered columns are more likely meters or inverters.
 _FEWEST_STEPS = 23
+_MOST_HOURS = 25
 # The numbers of hours, half hours, quarter hours, and ten or five minutes in a day, with a change of the clocks.
 _STEPS_IN_A_DAY = (24, 25, 48, 50, 96, 100, 144, 288)
 _CLOCK = re.compile(r"(?<![\d:])\d\d?:\d\d(:00)?( ?[ap]m)?( ?(-|to) ?\d\d?:\d\d( ?[ap]m)?)?", re.IGNORECASE)
 # "7", "HE 07", "Hour 3B" or "kWh_48".
 _NUMBERED = re.compile(r"(?P<name>\D*?)(?P<number>\d{1,3})[abx*]?(?P<unit> ?[(\[].*)?", re.IGNORECASE)
+# "Hour 3A Q2" or "H3Q2".
+_HOUR_AND_QUARTER = re.compile(r"h(our)? ?(?P<hour>\d\d?)[ab]? ?q(?P<quarter>[1-4])", re.IGNORECASE)
 
 
 def with_row_for_each_step(sheet: Sheet) -> Sheet:
     """Return the sheet with its steps one below the other, as most sheets already have them."""
-    by_clock = _columns_by_clock(sheet) or _columns_by_number(sheet)
+    by_clock = _columns_by_clock(sheet)
     if by_clock:
-        is_numbered = by_clock[0][0].isdigit()
-        return _stacked(sheet, by_clock, "period" if is_numbered else "time")
+        return _stacked(sheet, by_clock, "time")
+    by_number = _columns_by_number(sheet)
+    if by_number:
+        return _stacked(sheet, by_number, "hour" if len(by_number) <= _MOST_HOURS else "period")
 
     by_date = [(column.heading, column) for column in sheet.columns if _is_date(column.heading)]
     if by_date:
@@ -43,6 +50,10 @@ def _columns_by_clock(sheet: Sheet) -> list[tuple[str, Column]]:
         clock = _CLOCK.search(column.heading)
         if clock and _holds_values(column):
             found.append((clock[0], column))
+        quarter = _HOUR_AND_QUARTER.fullmatch(column.heading)
+        if quarter:
+            minute = 15 * (int(quarter["quarter"]) - 1)
+            found.append((f"{int(quarter['hour']) - 1}:{minute:02}", column))
     return found if len(found) >= _FEWEST_STEPS else []
 
 
@@ -52,16 +63,29 @@ def _columns_by_number(sheet: Sheet) -> list[tuple[str, Column]]:
         match = _NUMBERED.fullmatch(column.heading)
         if match and _holds_values(column):
             by_name.setdefault(match["name"], []).append((str(int(match["number"])), column))
-    found = max(by_name.values(), key=len, default=[])
+    found = max(by_name.values(), key=len, default=[]) or _unheaded_after_date(sheet)
     if len(found) not in _STEPS_IN_A_DAY:
         return []
     # Where the rows have times of day, the numbers are those of meters.
     cells = [cell for column in sheet.columns for cell in column.sample()[:2]]
     has_clock = any(is_real_stamp(cell) and parse_stamp(cell).clock_s for cell in cells)
-    has_dates = any(map(is_real_stamp, cells)) or any(
-        "da" in column.heading.lower() for column in sheet.columns
-    )
-    return found if has_dates and not has_clock else []
+    positions = {column.position for _, column in found}
+    others = [column for column in sheet.columns if column.position not in positions]
+    counts_hours = any(plain_kind(column.heading) in ("hour", "period") for column in others)
+    # Without a day in each row, only a few rows can each be a series of one day.
+    has_days = any(map(is_real_stamp, cells)) or any(plain_kind(column.heading) for column in others)
+    is_by_day = has_days or len(sheet.rows) < _FEWEST_STEPS
+    return found if is_by_day and not has_clock and not counts_hours else []
+
+
+def _unheaded_after_date(sheet: Sheet) -> list[tuple[str, Column]]:
+    """Number the columns of numbers that follow the date in a table without a header."""
+    if any(column.heading for column in sheet.columns):
+        return []
+    from_date = itertools.dropwhile(lambda column: not is_real_stamp(column.cells[0]), sheet.columns)
+    after_date = itertools.islice(from_date, 1, None)
+    steps = itertools.takewhile(lambda column: bool(readings(column.cells[0])), after_date)
+    return [(str(number), column) for number, column in enumerate(steps, start=1)]
 
 
 def _holds_values(column: Column) -> bool:

@@ -148,8 +148,8 @@ def _placings(times: Times, zone: datetime.tzinfo | None) -> Iterator[_Placing]:
 
 def _placings_in_zone(times: Times, zone: datetime.tzinfo, is_guessed: bool) -> Iterator[_Placing]:
     def placed(local_s: Int, later_s: Int | int) -> _Placing:
-        # The first of two equal times is summer time, unless the newest row comes first.
-        direction = -1 if local_s[0] > local_s[-1] else 1
+        # The first of two equal times is summer time, unless the rows run backwards.
+        direction = -1 if np.sign(np.diff(local_s)).sum() < 0 else 1
         index = localised(local_s[::direction], zone)[::direction]
         return _Placing(times, as_seconds(index) + later_s, ~index.isna(), zone, is_guessed)
 
@@ -158,7 +158,7 @@ def _placings_in_zone(times: Times, zone: datetime.tzinfo, is_guessed: bool) -> 
         return
     if times.marks_ends:
         # An end may be written on the clock of the step's start: 02:00 on the day that skips that time.
-        step_s = _usual_step_s(np.diff(np.unique(times.local_s)))
+        step_s = _usual_step_s(np.diff(np.sort(times.local_s)))
         yield placed(times.local_s - step_s, later_s=step_s)
     if times.counts_hours:
         # Numbered hours are the time elapsed since midnight, whatever the clock shows.
@@ -170,7 +170,11 @@ def _count_faults(placing: _Placing, is_filled: Bool) -> int:
     stamp_s = np.sort(placing.stamp_s[placing.exists & is_filled])
     steps_s = np.diff(stamp_s)
     skipped = np.count_nonzero(is_filled & ~placing.exists)
-    return int(skipped + np.count_nonzero(steps_s != _usual_step_s(steps_s)))
+    # Only a day on which the clocks go back has a 25th hour.
+    times = placing.times
+    is_numbered = times.counts_hours and times.calendar is Calendar.DATED and placing.zone is None
+    overruns = int(is_numbered and times.clock_s[is_filled].max(initial=0) // HOUR_S == 24)
+    return int(skipped + overruns + np.count_nonzero(steps_s != _usual_step_s(steps_s)))
 
 
 def _usual_step_s(steps_s: Int) -> int:

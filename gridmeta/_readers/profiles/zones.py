@@ -74,8 +74,10 @@ _MAX_HOURS_FROM_SUN = 1.7
 _SECONDS_LABEL = re.compile(r"utc.?offset.?seconds", re.IGNORECASE)
 _ZONE_LABEL = re.compile(r"(time.?zone|tz|zeitzone|utc.?offset)( \(.*\))?", re.IGNORECASE)
 _ZONE_REMARK = re.compile(
-    r"\b(time.?zone|zeitzone|times?|time.?stamps?|dates?|hours)\b(?P<rest>.{0,40})", re.I
+    r"\b(time.?zone|zeitzone|times?|time.?stamps?|dates?|hours)\b(?P<rest>.{0,80})", re.I
 )
+# The zone in "Downloaded 09:12 UTC" says nothing of the table.
+_ZONED_CLOCK = re.compile(r"\d:\d\d\S*( [ap]m)?( \(?[a-z]{1,4}\b\S*)?", re.IGNORECASE)
 _STANDARD_TIME = re.compile(r"\blst\b|standard time", re.IGNORECASE)
 
 
@@ -177,7 +179,7 @@ def zone_of_sheet(sheet: Sheet) -> datetime.tzinfo | None:
         if zone is not None:
             return zone
     for row in sheet.remarks:
-        for remark in _ZONE_REMARK.finditer(" ".join(row)):
+        for remark in _ZONE_REMARK.finditer(_ZONED_CLOCK.sub("", " ".join(row))):
             zone = zone_in(f"in {remark['rest']}")
             if zone is not None:
                 return zone
