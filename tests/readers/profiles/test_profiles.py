@@ -245,3 +245,39 @@ def test_damaged_file_is_read_or_refused(folder, form, changes):
     if found is not None:
         assert np.isfinite(found.to_numpy()).all()
         assert len(set(np.diff(found.index))) <= 1
+
+
+@pytest.mark.parametrize(
+    ("header", "labels", "start"),
+    [
+        ("date,time", [f"2025-06-16,{hour:02}:00" for hour in range(1, 25)], "2025-06-16 00:00"),
+        ("date,hour", [f"2025-06-16,{hour}" for hour in range(1, 25)], "2025-06-16 00:00"),
+        ("time", [f"{hour:02}:00" for hour in range(1, 25)], "2001-01-01 00:00"),
+        ("Period end", ["2025-06-16 00:30", "2025-06-16 01:00"], "2025-06-16 00:00"),
+        ("Time (UTC+10)", ["2025-06-16 00:00", "2025-06-16 01:00"], "2025-06-16 00:00+10:00"),
+        ("Time (CET/CEST)", ["2025-06-16 00:00", "2025-06-16 01:00"], "2025-06-16 00:00+02:00"),
+    ],
+)
+def test_ends_of_steps_and_zones_in_the_header(read, header, labels, start):
+    assert read(counted(labels, header)).index[0] == pd.Timestamp(start)
+
+
+def test_the_blank_hour_that_the_clocks_skip_is_no_step(read):
+    export = Path(__file__).parents[2] / "data" / "exports" / "entsoe_price_spring.csv"
+    rows = [row.rpartition(",")[0] for row in export.read_text().splitlines()[1:]]
+    assert len(read("\n".join(["MTU (CET/CEST),buy_eur_per_mwh", *rows]))) == 23
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "value"),
+    [("Load (kWh)", 5, 0.02), ("Load (W)", 800, 0.0008), ("Buy (p/kWh)", 24, 240)],
+)
+def test_a_quantity_may_have_any_unit(read, heading, cell, value):
+    assert read(f"time,{heading}\n2025-06-16 00:00,{cell}\n2025-06-16 00:15,{cell}\n").iloc[0, 0] == value
+
+
+@pytest.mark.parametrize("heading", ["laod_kwh", "Loads (W)", "load", "By (p/kWh)", "load.0.p_w"])
+def test_no_name_in_another_unit_is_suggested(read, heading):
+    with pytest.raises(gm.InputError, match="name the quantity") as refusal:
+        read(f"time,pv_kw,{heading}\n2025-06-16 00:00,1,5\n")
+    assert "Did you mean" not in str(refusal.value)
