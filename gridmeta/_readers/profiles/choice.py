@@ -76,6 +76,9 @@ class Choice:
             return found[0]
         if found:
             raise self._doubt(f"{name!r} fits several columns", found, key)
+        # Counted from 0, a position can still mean nothing but a file's only column of values.
+        if len(self.numeric) == 1 and name == self.numeric[0].position - 1:
+            return self.numeric[0]
         counting = " Positions count from 1." if text.isdigit() else ""
         raise self._doubt(f"no column of values is {name!r}.{counting} The columns are", self.numeric, key)
 
@@ -97,7 +100,7 @@ class Choice:
         candidates = named or with_unit or fitting
         # A bare column beside the columns of other quantities is as likely one more of those.
         is_leftover = not named and not with_unit and len(measured) > 1
-        preferences = (*quantity.preferences, rf"^(?!.*{_EXTREME.pattern})")
+        preferences = (*quantity.preferences, rf"^(?!.*{_EXTREME.pattern})", r"\btotal\b")
         for pattern in preferences:
             preferred = [column for column in candidates if re.search(pattern, plain_words(column.heading))]
             candidates = preferred or candidates

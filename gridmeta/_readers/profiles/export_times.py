@@ -115,7 +115,8 @@ def _as_stamps(column: Column) -> _Stamps | None:
     if 2 * len(parsed) <= len(sample):
         return None
     # Eight digits may be a date, but also a meter's reading.
-    if all(map(readings, sample)) and column.position > 1 and not plain_kind(column.heading):
+    is_named_otherwise = bool(column.heading) and not plain_kind(column.heading)
+    if all(map(readings, sample)) and column.position > 1 and is_named_otherwise:
         return None
     return _Stamps(
         column,

@@ -110,7 +110,7 @@ def _find_separator(text: str) -> str:
             continue
     most_rows = max((shape.rows for shape in shapes.values() if shape.weight), default=0)
     for separator, shape in shapes.items():
-        splits_rows = len(shape.cells) > 1 and shape.weight > 0
+        splits_rows = len(shape.cells) > 1 and _NUMBER in shape.cells
         if splits_rows and shape.rows > most_rows / 4:
             return separator
     # Many values may be missing. Failing that, there is one column.

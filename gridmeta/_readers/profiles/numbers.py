@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.arrays import Float
 from .headings import states_unit
 from .sheet import Column, Sheet
-from .sources import Source
+from .sources import OWN_LAYOUT, Source
 
 # A cell's value under each decimal mark, "." or ",", that can explain it.
 Readings = dict[str, float]
@@ -169,7 +169,9 @@ class NumberReader:
             found = {mark: value for mark, value in found.items() if mark == stated_mark}
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
-        if is_missing(cell):
+        # Exports have words of their own for a missing value.
+        is_remark = self._source.name != OWN_LAYOUT and not any(map(str.isdigit, str(cell)))
+        if is_missing(cell) or is_remark:
             return math.nan
         if not found:
             complaint = f"{str(cell)[:40]!r} is not a number. Check that the column is the right one."

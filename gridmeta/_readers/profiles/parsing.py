@@ -1,7 +1,8 @@
 """Reads one file as far as it can be read alone: its values with their units, and the times of its rows."""
 
 import datetime
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from .export_times import find_time_columns
 from .headings import quantity_and_unit
 from .labels import is_label, one_series, with_wanted_rows
 from .layout import read_export_sheet
-from .numbers import NumberReader, unit_beside, without_missing_numbers, without_unit
+from .numbers import NumberReader, readings, unit_beside, without_missing_numbers, without_unit
 from .quantities import PRICE, QUANTITIES
 from .reshape import with_row_for_each_step
 from .sheet import Column, Sheet, as_export, read_sheet
@@ -133,7 +134,7 @@ def _stray_cell(sheet: Sheet, source: Source, column: Column) -> InputError:
 
 
 def _parse_export(source: Source) -> ParsedFile:
-    sheet = with_row_for_each_step(read_export_sheet(source))
+    sheet = with_row_for_each_step(_with_split_numbers_rejoined(read_export_sheet(source), source))
     if is_label(sheet, source.options.get("column")):
         # What is a column in one export is a label in the rows of another.
         options = dict(source.options)
@@ -166,11 +167,43 @@ def _parse_export(source: Source) -> ParsedFile:
         values.append(Values(quantity.column, column, term.unit, numbers, term.sign))
 
     if time_columns is None:
+        _refuse_unread_times(sheet, others, source)
         return ParsedFile(source, sheet, values, notes=notes)
     candidates = candidate_times(sheet, time_columns, source)
     zone = _stated_zone(sheet, time_columns)
     local_zone = _local_zone(sheet, time_columns, candidates, source)
     return ParsedFile(source, sheet, values, time_columns, candidates, zone, local_zone, notes)
+
+
+def _with_split_numbers_rejoined(sheet: Sheet, source: Source) -> Sheet:
+    """Rejoin the last value of each row, where a decimal comma has split it past the end of the header."""
+    if sheet.separator != "," or len(sheet.columns) < 2:
+        return sheet
+    before = sheet.columns[-2]
+    last = sheet.columns[-1]
+    are_digits = all(str(cell).lstrip("-").isdigit() for cell in [*before.sample(), *last.sample()])
+    if not before.heading or last.heading or not are_digits or source.options.get("decimal") == ".":
+        return sheet
+    if "decimal" not in source.options:
+        raise source.fault(
+            f"the rows have a cell more than the header. If {before.label} has decimal commas, add "
+            f"{source.option('decimal', ',')}; if not, {source.option('decimal', '.')}."
+        )
+    pairs = zip(before.cells, last.cells, strict=True)
+    cells = [whole if fraction is None else f"{whole},{fraction}" for whole, fraction in pairs]
+    return replace(sheet, columns=[*sheet.columns[:-2], before._replace(cells=cells)])
+
+
+def _refuse_unread_times(sheet: Sheet, columns: list[Column], source: Source) -> None:
+    """Do not take a file for one without times if it has some in a spelling that is not understood."""
+    if "start" in source.options:
+        return
+    for column in columns:
+        cell = str(column.cells[0])
+        is_like_time = len(re.findall(r"\d+", cell)) > 1 and not readings(cell) and not unit_beside(cell)
+        if is_like_time and len(set(column.cells)) > 1:
+            remedy = f"If the rows are even steps, add the first one's start, as in {source.option('start', '2025-06-16 00:00')}."
+            raise sheet.fault(0, f"{cell[:40]!r} is not a date or time that gridmeta knows. {remedy}", column)
 
 
 def _without_own_unit(column: Column, unit: Unit) -> Column:

@@ -194,7 +194,7 @@ def _from_start(timeline: Timeline, source: Source, zone: datetime.tzinfo | None
         stamp_s=timeline.stamp_s + later_s,
         start_s=timeline.start_s + later_s,
         end_s=timeline.end_s + later_s,
-        zone=start.tz,
+        zone=pd.DatetimeIndex([start]).tz,
         calendar=Calendar.DATED,
     )
 

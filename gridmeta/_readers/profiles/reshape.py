@@ -67,7 +67,8 @@ def _columns_by_number(sheet: Sheet) -> list[tuple[str, Column]]:
     if len(found) not in _STEPS_IN_A_DAY:
         return []
     # Where the rows have times of day, the numbers are those of meters.
-    cells = [cell for column in sheet.columns for cell in column.sample()[:2]]
+    before_steps = [column for column in sheet.columns if column.position < found[0][1].position]
+    cells = [cell for column in before_steps for cell in column.sample()[:2]]
     has_clock = any(is_real_stamp(cell) and parse_stamp(cell).clock_s for cell in cells)
     positions = {column.position for _, column in found}
     others = [column for column in sheet.columns if column.position not in positions]
@@ -100,7 +101,8 @@ def _stacked(sheet: Sheet, labelled: list[tuple[str, Column]], heading: str) -> 
     columns = []
     for column in sheet.columns:
         is_daily_total = re.search("total|sum|mean|average|min|max", column.heading, re.IGNORECASE)
-        if column.position not in positions and not is_daily_total:
+        is_stray = not column.heading and column.position > min(positions)
+        if column.position not in positions and not is_daily_total and not is_stray:
             columns.append(column._replace(cells=_each_repeated(column.cells, count)))
     first_heading = labelled[0][1].heading
     if re.search(r"\b(he|end|ending)(\b|\d)", first_heading, re.IGNORECASE):

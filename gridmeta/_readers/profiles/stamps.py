@@ -81,6 +81,7 @@ _DOTTED_CLOCK = re.compile(
     """,
     re.VERBOSE,
 )
+_DATE_AND_HOUR = re.compile(r"\d{4}-\d\d-\d\d[ t]\d\d")
 # What may follow the time of day.
 _SPACED_END = re.compile(r"(-|to) ")  # 13:00 - 14:00
 _JOINED_END = re.compile(r"-\d\d?:\d\d")  # 13:00-14:00
@@ -88,7 +89,7 @@ _ZONE_IN_BRACKETS = re.compile(r"\((?P<zone>[a-z]+)$")  # 13:00 - 14:00 (cet, on
 _PART_OF_DATE = re.compile(r"\d{4}|\d[./]\d")  # 13:00 15.04.2025
 
 # Text without a digit, a row that is not yet split, and numbers such as "1.234,56".
-_NO_STAMP = re.compile(r"^\D*$|[;|\t]|^[-+]?\d{1,7}$|^[-+]?\d*[.,]\d*$|^[-+]?[\d.]*,[\d.,]*$")
+_NO_STAMP = re.compile(r"^\D*$|[;|\t\"]|^[-+]?\d{1,7}$|^[-+]?\d*[.,]\d*$|^[-+]?[\d.]*,[\d.,]*$")
 
 
 class Stamp(NamedTuple):
@@ -157,6 +158,8 @@ def _seconds_of(time: datetime.time) -> int:
 
 def _with_usual_marks(text: str) -> str:
     """Respell 20250415t0100 and 15.4.2025 1.00 with hyphens and colons."""
+    if _DATE_AND_HOUR.fullmatch(text):
+        return f"{text}:00"
     compact = _COMPACT.match(text)
     if compact is None:
         return _DOTTED_CLOCK.sub(r"\g<hour>:\g<minute>", text)

@@ -4,7 +4,6 @@ Instants are seconds since 1970: in UTC where there is a zone, and else on the f
 """
 
 import datetime
-import zoneinfo
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -24,6 +23,7 @@ from .zones import (
     as_seconds,
     is_fixed,
     localised,
+    named_zone,
     spelt_time,
     standard_zone,
     zone_with_offsets,
@@ -143,7 +143,7 @@ def _placings(times: Times, zone: datetime.tzinfo | None) -> Iterator[_Placing]:
         yield _Placing(times, times.local_s, always, zone=None)
         if times.calendar is Calendar.DATED:
             for name in COMMON_ZONES:
-                yield from _placings_in_zone(times, zoneinfo.ZoneInfo(name), is_guessed=True)
+                yield from _placings_in_zone(times, named_zone(name), is_guessed=True)
 
 
 def _placings_in_zone(times: Times, zone: datetime.tzinfo, is_guessed: bool) -> Iterator[_Placing]:

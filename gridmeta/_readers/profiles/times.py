@@ -13,7 +13,16 @@ import pandas as pd
 
 from ..._core.arrays import Float, Int
 from ..._core.errors import InputError
-from .dates import DAY_FIRST, MONTH_FIRST, NOMINAL_LEAP_YEAR, NOMINAL_YEAR, ORDERS, YEAR_FIRST, day_number
+from .dates import (
+    DAY_FIRST,
+    MONTH_FIRST,
+    NOMINAL_LEAP_YEAR,
+    NOMINAL_YEAR,
+    ORDERS,
+    YEAR_FIRST,
+    Date,
+    day_number,
+)
 from .headings import time_kind
 from .numbers import readings
 from .sheet import Column, Sheet, as_export
@@ -119,9 +128,16 @@ def candidate_times(sheet: Sheet, columns: TimeColumns, source: Source) -> dict[
         days_by_order = _days_by_order(sheet, columns.date, _parse_stamps(sheet, columns.date), source)
     else:
         days_by_order = {"": NOMINAL_DAY + _midnights_passed(clock_s)}
-        calendar = Calendar.CLOCK
+        # The hours of a whole year count from 1 January.
+        days = np.ptp(days_by_order[""] * DAY_S + clock_s) / DAY_S
+        calendar = Calendar.TYPICAL if 364 < days < 366 else Calendar.CLOCK
+        if days >= 365 and calendar is Calendar.TYPICAL and source.name != OWN_LAYOUT:
+            days_by_order[""] += day_number(Date(NOMINAL_LEAP_YEAR, month=1, day=1)) - NOMINAL_DAY
 
-    end_stamps = _parse_stamps(sheet, columns.end) if columns.end is not None else []
+    end_stamps = []
+    if columns.end is not None:
+        # Most ends are the next row's start, which is parsed already.
+        end_stamps = _parse_stamps(sheet, columns.end, known=dict(zip(clock.cells, stamps, strict=False)))
     candidates = {}
     for order, day in days_by_order.items():
         times = Times(day, clock_s, offset_s, calendar, counts_hours=not stamps)
@@ -281,9 +297,11 @@ def _minutes_s(sheet: Sheet, column: Column) -> Int:
 # Times that are written as dates and times of day
 
 
-def _parse_stamps(sheet: Sheet, column: Column) -> list[Stamp]:
-    stamps = {}
-    for cell in dict.fromkeys(column.cells):
+def _parse_stamps(sheet: Sheet, column: Column, known: dict[Any, Stamp] | None = None) -> list[Stamp]:
+    stamps = dict(known or {})
+    for cell in column.cells:
+        if cell in stamps:
+            continue
         try:
             stamps[cell] = parse_stamp(cell)
         except ValueError:

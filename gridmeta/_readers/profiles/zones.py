@@ -86,6 +86,11 @@ def fixed_zone(offset_s: float) -> datetime.tzinfo:
     return datetime.timezone(datetime.timedelta(seconds=int(offset_s)))
 
 
+def named_zone(name: str) -> datetime.tzinfo:
+    """Return a zone such as Europe/Berlin, in the form that pandas itself prefers and is quickest with."""
+    return pd.DatetimeTZDtype(tz=name).tz
+
+
 def is_fixed(zone: datetime.tzinfo) -> bool:
     """Say whether a zone is a bare offset."""
     return isinstance(zone, datetime.timezone)
@@ -122,7 +127,7 @@ def localised(local_s: Int, zone: datetime.tzinfo) -> pd.DatetimeIndex:
 def zone_with_offsets(instants_s: Int, offset_s: Int) -> datetime.tzinfo:
     """Return a zone that shows every time as it was written, or else the first offset."""
     if np.ptp(offset_s) > 0:
-        for zone in map(zoneinfo.ZoneInfo, COMMON_ZONES):
+        for zone in map(named_zone, COMMON_ZONES):
             if np.array_equal(offsets_s(instants_s, zone), offset_s):
                 return zone
     return fixed_zone(offset_s[0])
@@ -137,7 +142,7 @@ def zone_in(text: str) -> datetime.tzinfo | None:
     """Return the zone that a short text names: Europe/Paris, UTC+10, CET/CEST or the like."""
     for name in _REGION_AND_CITY.findall(text):
         if name.lower() in _zone_names():
-            return zoneinfo.ZoneInfo(_zone_names()[name.lower()])
+            return named_zone(_zone_names()[name.lower()])
     words = text.lower().replace("_", " ").replace("\u2212", "-").strip()
     offset = _OFFSET.search(words)
     if offset:
@@ -147,7 +152,7 @@ def zone_in(text: str) -> datetime.tzinfo | None:
         return fixed_zone(hours * HOUR_S * (-1 if offset["sign"] == "-" else 1))
     for name, pattern in _CHANGING_CLOCKS.items():
         if re.search(rf"\b({pattern})\b", words):
-            return zoneinfo.ZoneInfo(name)
+            return named_zone(name)
     for pattern, hours in _FIXED_OFFSET_H.items():
         if re.search(rf"\b({pattern})\b", words):
             return fixed_zone(hours * HOUR_S)

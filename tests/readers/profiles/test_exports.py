@@ -164,6 +164,11 @@ LAYOUTS = {
     "column of zones": rows("Time,Time Zone,Load (kW)", "{start:%Y-%m-%d %H:%M,%Z},{kw}"),
     "zone above": rows("Time zone: Europe/Paris\nTime,Load (kW)", "{start:%Y-%m-%d %H:%M},{kw}"),
     "time of download": rows("Export time: 09:12 UTC\nTime,Load (kW)", "{start:%Y-%m-%d %H:%M},{kw}"),
+    "quoted bars": rows(
+        '"MTU (CET/CEST)","Area","Load (kW)"',
+        '"{start:%d/%m/%Y %H:%M} - {end:%d/%m/%Y %H:%M}","BZN|NL","{kw}"',
+    ),
+    "phases and their total": rows("time,L1 (kW),L2 (kW),Total (kW)", "{start},1,2,{kw}"),
     "units in cells": rows("time,Load", "{start},{kw} kW"),
     "time of publication": rows("Published,Start,kW", "{end},{start},{kw}"),
     "blanks at the end": rows("time,kW", "{start},{kw}", footer="2025-10-28 00:00+01:00,n/e"),
@@ -203,6 +208,8 @@ RISING = "".join(f"2025-06-16 {hour:02}:00,{hour**2}\n" for hour in range(12))
         ("time,kW\n01/02/2025 00:00,5\n01/02/2025 01:00,5", "day_first", 5),
         ("time,kW\n01/01/2025,5\n01/02/2025,5\n01/03/2025,5", "day_first", 5),
         ("time;kW\n2025-06-16 00:00;1.234\n2025-06-16 01:00;5", "decimal", 1.234),
+        ("time,kW\n2025-06-16 00:00,5,25\n2025-06-16 01:00,5", "decimal", 5.25),
+        ("time,kW\n" + "".join(f"16JUN2025:{hour}:00:00,5\n" for hour in range(24)), "start", 5),
         ("kW\n5\n6\n7", "step", 5),
         (
             "time,kW\n2025-06-16 00:00,6\n2025-06-16 00:05,3\n2025-06-16 00:17,3\n2025-06-16 00:40,3",
@@ -237,7 +244,7 @@ def test_columns_by_part_position_sum_and_difference(read):
         read(content, column=0)
 
 
-@pytest.mark.parametrize("marker", ["", "N/A", "-", "NaN", "-999"])
+@pytest.mark.parametrize("marker", ["", "N/A", "-", "NaN", "error", "-999"])
 def test_gaps_are_filled_only_if_asked(read, marker):
     content = f"time,kW\n2025-06-16 00:00,2\n2025-06-16 01:00,{marker}\n2025-06-16 02:00,6\n"
     with pytest.raises(gm.InputError, match=r'row 4: a gap.*fill_gaps="2h"'):

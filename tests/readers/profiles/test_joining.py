@@ -135,6 +135,12 @@ def test_a_typical_year_wraps_round_the_new_year(write):
     ]
 
 
+def test_the_numbered_hours_of_a_year_are_a_typical_year(write):
+    load = write("load.csv", "Hour,MW", range(1, 8761), range(8760))
+    prices = write("prices.csv", "time,EUR/MWh", hours("2025-02-01", 2))
+    assert gm.read_profiles(load=load, buy=prices).load_mw.tolist() == [744, 745]
+
+
 def test_months_from_different_years_keep_their_own_zone(write):
     meter = write("meter.csv", "time,kW", hours("2026-01-31 12:00", 24, "America/Chicago"))
     found = gm.read_profiles(load=meter, irradiance=EXPORTS / "tmy3.csv")
