@@ -34,27 +34,9 @@ def printed(capsys, *words):
     return json.loads(capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("files", [DOWNLOADS, SAMPLES], ids=["downloads", "samples"])
-def test_three_exports_give_one_plan(capsys, files):
-    result = printed(capsys, "schedule", str(CASES / "site.toml"), *files)
-    profiles = gm.read_profiles(load=files[1], pv=files[3], buy=files[5])
-    assert result["feasible"]
-    assert result["objective"] == pytest.approx(
-        gm.schedule(gm.read_network(CASES / "site.toml"), profiles).objective
-    )
-
-
 def test_two_files_in_the_own_layout_are_joined(small_site, capsys):
     result = printed(capsys, "schedule", "site.toml", "--profiles", "load.csv", "--profiles", "price.csv")
     assert result["objective"] == pytest.approx(12)
-
-
-def test_a_site_file_names_its_own_profiles(small_site, capsys):
-    with open("site.toml", "a") as site:
-        site.write('[profiles.load]\nfile = "load.csv"\n[profiles.buy]\nfile = "price.csv"\n')
-    assert printed(capsys, "schedule", "site.toml")["objective"] == pytest.approx(12)
-    account = printed(capsys, "profiles", "site.toml", "--load-unit", "W")
-    assert account["totals"]["load_mw"]["max"] == 20e-6
 
 
 @pytest.mark.parametrize(

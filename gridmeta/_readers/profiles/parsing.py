@@ -202,7 +202,8 @@ def _refuse_unread_times(sheet: Sheet, columns: list[Column], source: Source) ->
         cell = str(column.cells[0])
         is_like_time = len(re.findall(r"\d+", cell)) > 1 and not readings(cell) and not unit_beside(cell)
         if is_like_time and len(set(column.cells)) > 1:
-            remedy = f"If the rows are even steps, add the first one's start, as in {source.option('start', '2025-06-16 00:00')}."
+            option = source.option("start", "2025-06-16 00:00")
+            remedy = f"If the rows are even steps, add the first one's start, as in {option}."
             raise sheet.fault(0, f"{cell[:40]!r} is not a date or time that gridmeta knows. {remedy}", column)
 
 

@@ -158,7 +158,7 @@ def _placings_in_zone(times: Times, zone: datetime.tzinfo, is_guessed: bool) -> 
         return
     if times.marks_ends:
         # An end may be written on the clock of the step's start: 02:00 on the day that skips that time.
-        step_s = _usual_step_s(np.diff(np.sort(times.local_s)))
+        step_s = _usual_step_s(np.abs(times.local_s[1:] - times.local_s[:-1]))
         yield placed(times.local_s - step_s, later_s=step_s)
     if times.counts_hours:
         # Numbered hours are the time elapsed since midnight, whatever the clock shows.
