@@ -55,7 +55,7 @@ def load_result(path: PathLike) -> Result:
     Warns
     -----
     UserWarning
-        If the network has a controller of a class from outside pandapower, which is left out.
+        If the network has a controller that cannot be restored, which is left out.
 
     Examples
     --------
@@ -184,4 +184,4 @@ def _network(text: str, source: str) -> Any:
     # Imported here, so that a result without a network loads without pandapower.
     from .pandapower.json_file import json_network
 
-    return json_network(text, source, drop_foreign_controllers=True)
+    return json_network(text, source)

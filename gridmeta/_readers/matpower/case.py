@@ -9,6 +9,7 @@ import pandas as pd
 from ..._core.arrays import Float
 from ..._core.errors import InputError, listing
 from .columns import ISOLATED, LAYOUTS, PQ, PV, REFERENCE
+from .versions import has_angle_columns, has_capability_columns, stated_version
 
 # pandapower sizes an array by the largest bus number.
 MAX_BUS_NUMBER = 100_000_000
@@ -82,7 +83,13 @@ class Case:
 
 def checked_case(fields: dict[str, Any], source: str) -> Case:
     """Return the case that the fields of a `.m` or `.mat` file describe."""
-    tables = {name: _table(fields, name, source) for name in LAYOUTS}
+    matrices = {name: _required_matrix(fields, name, source) for name in LAYOUTS}
+    version = stated_version(fields)
+    has_optional_columns = {
+        "gen": has_capability_columns(version, matrices["gen"], source),
+        "branch": has_angle_columns(version, matrices["gen"], matrices["branch"], source),
+    }
+    tables = {name: _table(name, matrices[name], has_optional_columns.get(name, False)) for name in LAYOUTS}
     _refuse_unsupported_fields(fields, source)
     tables["branch"]["BR_G"] = _conductances(fields, len(tables["branch"]), source)
     case = Case(
@@ -120,10 +127,9 @@ def _matrix(fields: dict[str, Any], name: str, source: str) -> Float:
     return value
 
 
-def _table(fields: dict[str, Any], name: str, source: str) -> pd.DataFrame:
-    """Return a matrix with named columns, the optional ones included."""
+def _required_matrix(fields: dict[str, Any], name: str, source: str) -> Float:
+    """Return one of the matrices of `LAYOUTS`, which must have its required columns."""
     required = LAYOUTS[name].required
-    columns = required + LAYOUTS[name].optional
     matrix = _matrix(fields, name, source)
 
     is_missing = name not in fields and name != "dcline"
@@ -135,10 +141,14 @@ def _table(fields: dict[str, Any], name: str, source: str) -> pd.DataFrame:
             f"{source}: mpc.{name} has {matrix.shape[1]} columns. "
             f"It needs {len(required)}: {' '.join(required)}."
         )
+    return matrix
 
-    # In version 1, the columns after the required ones hold results.
-    version = str(np.squeeze(fields.get("version", "2")))
-    columns_to_read = required if version in ("1", "1.0") else columns
+
+def _table(name: str, matrix: Float, has_optional_columns: bool) -> pd.DataFrame:
+    """Return a matrix with named columns. Optional ones that it does not have are zero."""
+    required = LAYOUTS[name].required
+    columns = required + LAYOUTS[name].optional
+    columns_to_read = columns if has_optional_columns else required
     width = min(matrix.shape[1], len(columns_to_read))
     row_count = len(matrix) if matrix.size else 0
     padded = np.zeros((row_count, len(columns)))

@@ -9,10 +9,11 @@ import pandas as pd
 from ..._grid.network.elements import Net
 from ..common.empty import empty_network
 from .branches import branch_tables
+from .capability import capabilities, curve_tables
 from .case import Case, checked_case
 from .columns import ISOLATED
 from .costs import cost_tables
-from .generators import assign_elements, generator_tables, refuse_capability_curves, voltage_set_points
+from .generators import assign_elements, generator_tables, start_angles_degree, voltage_set_points
 from .tables import Columns, as_limit, filled_table
 
 
@@ -25,10 +26,12 @@ def matpower_network(fields: dict[str, Any], source: str) -> Net:
 
     # Whole columns are worked out at once, also for rows with an infinite limit or no impedance.
     with np.errstate(all="ignore"):
-        refuse_capability_curves(case)
+        regions = capabilities(case)
         set_points_pu = voltage_set_points(case)
-        generators = assign_elements(case, set_points_pu)
-        bus = case.bus.assign(in_service=case.bus.BUS_TYPE != ISOLATED)
+        generators = assign_elements(case, set_points_pu, regions)
+        bus = case.bus.assign(
+            in_service=case.bus.BUS_TYPE != ISOLATED, VA=start_angles_degree(case, generators)
+        )
         tables = {
             "bus": _buses(bus, case.bus_names),
             "load": _loads(bus),
@@ -40,6 +43,7 @@ def matpower_network(fields: dict[str, Any], source: str) -> Net:
         }
     for name, columns in tables.items():
         net[name] = filled_table(net[name], columns)
+    net.update(curve_tables(generators, regions))
     net.bus.index = pd.Index(case.bus.BUS_I.to_numpy())
     return net
 

@@ -7,34 +7,12 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..._core.arrays import Int
+from ..._core.arrays import Float, Int
 from ..._core.errors import InputError, listing
+from .capability import Capability, curve_columns, with_capabilities
 from .case import Case
 from .columns import PQ, PV, REFERENCE
 from .tables import Columns, as_limit
-
-# A capability curve that only touches a reactive limit must not be refused for a rounding error.
-_CAPABILITY_TOLERANCE_MVAR = 1e-9
-
-
-def refuse_capability_curves(case: Case) -> None:
-    """Refuse a sloping capability curve that cuts into the box of a generator's P and Q limits."""
-    gen = case.gen[case.gen.in_service & (case.gen.PC1 != case.gen.PC2)]
-    top_slopes = gen.QC1MAX != gen.QC2MAX
-    bottom_slopes = gen.QC1MIN != gen.QC2MIN
-    # The curve's sides are straight, so they cut deepest at an end of the range of P.
-    for p_mw in (gen.PMIN, gen.PMAX):
-        share = (p_mw - gen.PC1) / (gen.PC2 - gen.PC1)
-        top_mvar = gen.QC1MAX + share * (gen.QC2MAX - gen.QC1MAX)
-        bottom_mvar = gen.QC1MIN + share * (gen.QC2MIN - gen.QC1MIN)
-        cuts_top = top_slopes & (top_mvar < gen.QMAX - _CAPABILITY_TOLERANCE_MVAR)
-        cuts_bottom = bottom_slopes & (bottom_mvar > gen.QMIN + _CAPABILITY_TOLERANCE_MVAR)
-        case.refuse(
-            "gen",
-            cuts_top | cuts_bottom,
-            "a sloping P-Q capability curve cannot be carried over. Set PC1 and PC2 to 0, and narrow "
-            "QMIN and QMAX instead.",
-        )
 
 
 def voltage_set_points(case: Case) -> pd.Series:
@@ -53,10 +31,16 @@ def voltage_set_points(case: Case) -> pd.Series:
     return vm_pu[~vm_pu.index.duplicated(keep="last")]
 
 
-def assign_elements(case: Case, set_points_pu: pd.Series) -> pd.DataFrame:
-    """Return the generator rows with their `vm_pu`, and the table (`et`) and index (`element`) of each."""
+def assign_elements(case: Case, set_points_pu: pd.Series, regions: dict[int, Capability]) -> pd.DataFrame:
+    """Return the generator rows with what becomes of each.
+
+    The new columns are those of `with_capabilities`, `vm_pu`, `q_mvar_per_mw`, `is_slack`, and the element's
+    table (`et`) and index (`element`).
+    """
     buses = case.gen.GEN_BUS
-    gen = case.gen.assign(vm_pu=buses.map(set_points_pu).fillna(case.gen.VG))
+    gen = with_capabilities(case.gen, regions)
+    gen["vm_pu"] = buses.map(set_points_pu).fillna(case.gen.VG)
+    gen["q_mvar_per_mw"] = _fixed_ratios(case.gen)
     # A DC line holds the voltage even at a PQ bus.
     holds_voltage = case.at_bus("BUS_TYPE", buses).isin([PV, REFERENCE]) | buses.isin(set_points_pu.index)
     gen["et"] = np.where(holds_voltage, "gen", "sgen")
@@ -64,8 +48,62 @@ def assign_elements(case: Case, set_points_pu: pd.Series) -> pd.DataFrame:
     candidates = gen[gen.in_service & holds_voltage]
     at_slack_buses = candidates[candidates.GEN_BUS.isin(_slack_buses(case, candidates.GEN_BUS))]
     first_at_each = at_slack_buses.drop_duplicates("GEN_BUS")
-    gen.loc[first_at_each.index, "et"] = "ext_grid"
+    gen["is_slack"] = gen.index.isin(first_at_each.index)
+    gen.loc[_external_grids(case, first_at_each), "et"] = "ext_grid"
     return gen.assign(element=gen.groupby("et").cumcount())
+
+
+def _fixed_ratios(gen: pd.DataFrame) -> Float:
+    """Return Q / P of each dispatchable load, and NaN for the other generators."""
+    # A generator that can only consume is a dispatchable load; its one Q limit sets its power factor.
+    only_consumes = (gen.PMIN < 0) & (gen.PMAX == 0)
+    has_one_q_limit = (gen.QMIN == 0) != (gen.QMAX == 0)
+    q_limit_mvar = (gen.QMIN + gen.QMAX).where(only_consumes & has_one_q_limit)
+    return as_limit(q_limit_mvar / gen.PMIN)
+
+
+def _external_grids(case: Case, slacks: pd.DataFrame) -> pd.Index:
+    """Return the rows of the slacks that become ext_grids. The others stay gens.
+
+    An ext_grid has no capability curve, and a slack gen has no angle but 0.
+    """
+    if not slacks.has_sloped_curve.any():
+        return slacks.index
+    islands = slacks.GEN_BUS.map(pd.Series(_island_of_each_bus(case), index=case.bus.BUS_I))
+    has_angle = case.at_bus("VA", slacks.GEN_BUS) != 0
+    needs_angle = has_angle & islands.duplicated(keep=False)
+    stays_gen = slacks.has_sloped_curve & ~needs_angle
+
+    _warn(
+        case,
+        stays_gen & has_angle,
+        "this slack becomes a gen to keep its capability curve, so angles count from 0 and not from its VA.",
+    )
+    _warn(
+        case,
+        slacks.has_sloped_curve & needs_angle,
+        "the slope of the capability curve is left out, because this slack must hold its angle against "
+        "another. Turn the angles so that its VA is 0.",
+    )
+    return slacks.index[~stays_gen]
+
+
+def _warn(case: Case, applies: pd.Series, remark: str) -> None:
+    if applies.any():
+        warnings.warn(
+            f"{case.source}: mpc.gen, row {listing(applies.index[applies])}: {remark}", stacklevel=3
+        )
+
+
+def start_angles_degree(case: Case, generators: pd.DataFrame) -> Float:
+    """Return the buses' VA. In the island of a slack gen they are turned, so that its own is 0."""
+    va_degree = case.bus.VA.to_numpy().copy()
+    slack_gens = generators[generators.is_slack & (generators.et == "gen")]
+    if len(slack_gens):
+        islands = _island_of_each_bus(case)
+        for row in np.flatnonzero(case.bus.BUS_I.isin(slack_gens.GEN_BUS)):
+            va_degree[islands == islands[row]] -= va_degree[row]
+    return va_degree
 
 
 def _slack_buses(case: Case, generator_buses: pd.Series) -> list[int]:
@@ -116,7 +154,9 @@ def generator_tables(case: Case, generators: pd.DataFrame) -> dict[str, Columns]
             "p_mw": gen.PG,
             "vm_pu": gen.vm_pu,
             "scaling": 1.0,
-            "slack_weight": 0.0,
+            "slack": gen.is_slack,
+            "slack_weight": gen.is_slack.astype(float),
+            **curve_columns(gen),
         },
         "sgen": {
             **_shared_columns(sgen),
@@ -124,6 +164,7 @@ def generator_tables(case: Case, generators: pd.DataFrame) -> dict[str, Columns]
             "q_mvar": sgen.QG,
             "scaling": 1.0,
             "current_source": True,
+            **curve_columns(sgen),
         },
     }
 
@@ -140,11 +181,6 @@ def _shared_columns(gen: pd.DataFrame) -> Columns:
         "min_q_mvar": as_limit(gen.QMIN),
         "max_q_mvar": as_limit(gen.QMAX),
     }
-    # A generator that can only consume is a dispatchable load; its one Q limit sets its power factor.
-    only_consumes = (gen.PMIN < 0) & (gen.PMAX == 0)
-    has_one_q_limit = (gen.QMIN == 0) != (gen.QMAX == 0)
-    q_limit_mvar = (gen.QMIN + gen.QMAX).where(only_consumes & has_one_q_limit)
-    q_mvar_per_mw = as_limit(q_limit_mvar / gen.PMIN)
-    if np.isfinite(q_mvar_per_mw).any():
-        columns["q_mvar_per_mw"] = q_mvar_per_mw
+    if gen.q_mvar_per_mw.notna().any():
+        columns["q_mvar_per_mw"] = gen.q_mvar_per_mw
     return columns

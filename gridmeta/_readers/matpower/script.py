@@ -130,7 +130,7 @@ class _Script:
         values = self._workspace.values
         if len(self._outputs) > 1:
             fields: dict[str, Any] = {"version": "1"}
-            for field, variable in zip(_VERSION_1_OUTPUTS, self._outputs, strict=False):
+            for field, variable in zip(_version_1_fields(self._outputs), self._outputs, strict=False):
                 if variable in values:
                     fields[field] = values[variable]
             return fields
@@ -256,6 +256,14 @@ class _Script:
         if _FLAT_MATRIX.fullmatch(code):
             return read_matrix(code[1:-1], line, self._workspace)
         return Expression(code, self._workspace).value()
+
+
+def _version_1_fields(outputs: list[str]) -> list[str]:
+    """Return the field that each output stands for. Of five, the last is gencost unless it is named areas."""
+    fields = list(_VERSION_1_OUTPUTS)
+    if len(outputs) == len(fields) - 1 and not outputs[-1].lower().startswith("area"):
+        fields.remove("areas")
+    return fields
 
 
 def _first_word(code: str) -> str:

@@ -1,7 +1,6 @@
 """pandapower's JSON, loaded only after `screening` has checked every object in it."""
 
 import json
-import warnings
 from typing import Any
 
 import pandapower
@@ -10,13 +9,14 @@ from ..._core.errors import InputError
 from ..._grid.network.elements import Net
 from ..common.damage import reading
 from ..common.empty import empty_network
-from .screening import ForeignObject, screened
+from .controllers import restorable_controllers
+from .screening import screened
 
 
-def json_network(text: str, source: str, drop_foreign_controllers: bool = False) -> Net:
+def json_network(text: str, source: str) -> Net:
     """Return the network in the text that `pandapower.to_json` writes.
 
-    A controller of a class from outside pandapower is refused, or on request left out with a warning.
+    A controller that cannot be restored is left out with a warning.
     """
     with reading(source, "a pandapower network", "Write it again with pandapower.to_json."):
         content = json.loads(text)
@@ -24,8 +24,7 @@ def json_network(text: str, source: str, drop_foreign_controllers: bool = False)
             raise InputError(f"{source} is a saved result. Its network is gridmeta.load_result(path).net.")
         if not _is_network(content):
             raise ValueError("it holds something else")
-        if drop_foreign_controllers:
-            _drop_foreign_controllers(content.get("_object", {}), source)
+        _sort_out_controllers(content, source)
         checked = json.dumps(screened(content, source))
         return pandapower.from_json_string(checked, convert=True, empty_dict_like_object=empty_network())
 
@@ -37,18 +36,15 @@ def _is_network(content: Any) -> bool:
     return content.get("_class") == "pandapowerNet" or "bus" in content
 
 
-def _drop_foreign_controllers(tables: dict[str, Any], source: str) -> None:
-    """Remove controllers of the user's own classes, which must not make a whole saved result unreadable."""
-    if "controller" not in tables:
+def _sort_out_controllers(content: dict[str, Any], source: str) -> None:
+    """Replace the net's table of controllers with one that pandapower can load."""
+    tables = content.get("_object", content)
+    is_string = isinstance(tables, str)  # as pandapower 2.0 saved them
+    if is_string:
+        tables = json.loads(tables)
+    saved_table = tables.get("controller")
+    if not isinstance(saved_table, dict) or "_object" not in saved_table:
         return
-    table = json.loads(tables["controller"]["_object"])
-    kept_rows = {}
-    for index, row in zip(table["index"], table["data"], strict=True):
-        try:
-            kept_rows[index] = screened(row, source)
-        except ForeignObject:
-            message = f"{source}: controller {index} needs code from outside pandapower, and is left out."
-            warnings.warn(message, stacklevel=2)
-    table["index"] = list(kept_rows)
-    table["data"] = list(kept_rows.values())
-    tables["controller"]["_object"] = json.dumps(table)
+    tables["controller"] = restorable_controllers(saved_table, source)
+    if is_string:
+        content["_object"] = json.dumps(tables)

@@ -87,6 +87,8 @@ def screened(value: Any, source: str) -> Any:
 
 
 def _screened_object(saved: dict[str, Any], source: str) -> Any:
+    if "_state" in saved:
+        saved = _without_constructor_arguments(saved)
     module = saved["_module"]
     class_name = saved["_class"]
     content = saved["_object"]
@@ -114,8 +116,17 @@ def _screened_object(saved: dict[str, Any], source: str) -> Any:
     holds_json = is_table or _is_pandapower_class(module, class_name, JSONSerializableClass)
     if holds_json and isinstance(content, str):
         # A path in place of the content is no JSON, and fails here.
-        checked["_object"] = json.dumps(screened(json.loads(content), source))
+        inner = json.loads(content)
+        if not is_table and "_state" in inner:  # pandapower 2.1 names the class once more inside
+            return _screened_object(inner | {"_module": module, "_class": class_name}, source)
+        checked["_object"] = json.dumps(screened(inner, source))
     return checked
+
+
+def _without_constructor_arguments(saved: dict[str, Any]) -> dict[str, Any]:
+    """Return an object of pandapower 2.1 in the later form, which holds only its attributes."""
+    attributes = {name: value for name, value in saved["_state"].items() if name != "_init"}
+    return {"_module": saved["_module"], "_class": saved["_class"], "_object": json.dumps(attributes)}
 
 
 def _screened_net_content(content: Any, source: str) -> Any:
