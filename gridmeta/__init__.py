@@ -25,6 +25,7 @@ if _TYPE_CHECKING:
     from ._solving import find_roots, solve
     from ._studies.compare import compare
     from ._studies.study import load_study
+    from ._writers.network import write_network
     from .solvers._base import Solver
     from .solvers._registry import register_solver
 
@@ -54,6 +55,7 @@ _HOMES = {
     "schedule": "._schedule.api",
     "schedule_problem": "._schedule.api",
     "solve": "._solving",
+    "write_network": "._writers.network",
 }
 _MODULES = ("benchmarks", "cases", "plot", "solvers")
 
@@ -85,6 +87,7 @@ __all__ = [
     "schedule_problem",
     "solve",
     "solvers",
+    "write_network",
 ]
 
 # In a checkout, cases/ lies beside the package; in a wheel, inside it.

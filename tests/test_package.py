@@ -22,7 +22,7 @@ LAYERS = [
     ["_pyomo", "_loadflow"],
     ["_dispatch", "_schedule", "_solving"],
     ["_readers", "plot"],
-    ["_studies"],
+    ["_studies", "_writers"],
     ["_cli"],
     ["__init__", "__main__"],
 ]

@@ -12,6 +12,9 @@ ISOLATED = 4
 PIECEWISE_LINEAR = 1
 POLYNOMIAL = 2
 
+# A generator's power is what it feeds in. For each pandapower table, the sign of its own powers in those terms.
+FED_IN_SIGN = {"ext_grid": 1, "gen": 1, "xward": 1, "sgen": 1, "load": -1, "storage": -1}
+
 
 class Layout(NamedTuple):
     """The columns of a matrix that gridmeta reads. Any that follow them are ignored."""

@@ -14,14 +14,24 @@ from .case import Case, checked_case
 from .columns import ISOLATED
 from .costs import cost_tables
 from .generators import assign_elements, generator_tables, start_angles_degree, voltage_set_points
+from .restore import restored_network
+from .stored_net import FIELD
 from .tables import Columns, as_limit, filled_table
 
 
 def matpower_network(fields: dict[str, Any], source: str) -> Net:
     """Return the network that the fields of a case file describe."""
     case = checked_case(fields, source)
+    if FIELD in fields:
+        restored = restored_network(case, fields[FIELD])
+        if restored is not None:
+            return restored
+    return _converted(case)
+
+
+def _converted(case: Case) -> Net:
     net = empty_network()
-    net.name = Path(source).stem
+    net.name = Path(case.source).stem
     net.sn_mva = case.base_mva
 
     # Whole columns are worked out at once, also for rows with an infinite limit or no impedance.

@@ -43,7 +43,9 @@ def _fault(saved: Any, source: str) -> str | None:
     """Say why a saved controller cannot be restored, or return None if it can."""
     try:
         controller = json.loads(json.dumps(screened(saved, source)), cls=PPJSONDecoder)
-    except ForeignObject:
+    except ForeignObject as error:
+        if error.name.startswith("pandapower."):
+            return "needs code that this version of pandapower does not have"
         return "needs code from outside pandapower"
     except Exception:  # pandapower's loader answers damage with errors of every type
         return "is damaged"

@@ -70,6 +70,8 @@ _PANDAPOWER_MODULE = re.compile(r"pandapower\.(control|timeseries|protection)\.[
 class ForeignObject(InputError):
     """The file asks for code that is no part of a pandapower network."""
 
+    name = ""  # of the class or function
+
 
 def screened(value: Any, source: str) -> Any:
     """Return a copy of parsed JSON in which every object is harmless.
@@ -178,8 +180,10 @@ def _check_dtypes(stated: Any) -> None:
 
 
 def _foreign_object(name: str, source: str) -> ForeignObject:
-    return ForeignObject(
+    error = ForeignObject(
         f"{source} names the Python object {name[:100]}, which is no part of pandapower's networks and is "
         "not loaded. Save the net without it; or, if you trust the file, load it with pandapower and pass "
         "the net to gridmeta."
     )
+    error.name = name[:100]
+    return error

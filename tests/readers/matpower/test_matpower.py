@@ -244,7 +244,7 @@ def test_other_statements_are_refused_with_their_line(read, statement):
         (matpower_case() | {"gencost": np.ones((3, 6))}, "3 rows"),
         (matpower_case() | {"A": np.ones((1, 9))}, "mpc.A holds extra linear constraints"),
         (TEXT + "mpc.if.map = [1 2];", "interface flow limits"),
-        (TEXT + "mpc.gen = [7 0 0 9 -9 1 100 1 20 0 0 20 -9 9 -2 2];", "capability curve"),
+        (TEXT + "mpc.gen = [7 0 0 9 -9 1 100 1 20 0 0 20 10 19 12 15];", "capability curve leaves no point"),
         (TEXT + "mpc.dcline = [2 4 1 -5 0 0 0 1 1 -9 9 0 0 0 0 0 0.1];", "lossy line"),
         (TEXT[:400], "line 11: .* cut off"),
         (TEXT.replace("\t1.08", ""), "line 6: the row has 12 numbers"),
