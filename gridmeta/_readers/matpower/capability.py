@@ -139,7 +139,7 @@ def curve_columns(gen: pd.DataFrame) -> Columns:
     return {
         "reactive_capability_curve": has_curve,
         "id_q_capability_characteristic": gen.curve,
-        "curve_style": np.where(has_curve, np.array("straightLineYValues", dtype=object), None),
+        "curve_style": ["straightLineYValues" if has_one else None for has_one in has_curve],
     }
 
 

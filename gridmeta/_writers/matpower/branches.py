@@ -97,8 +97,9 @@ def _windings(grid: Grid, live: pd.DataFrame, unseen: list[str]) -> pd.DataFrame
     branches = grid.terminals("trafo3w").branches
     is_live = branches >= 0
     limits_mva = _loading_limits_mva(grid, "trafo3w", unseen)
-    unseen += blame(grid.net, "trafo3w", ~is_live.all(axis=0), "windings out of service are left out")
-    is_limited = np.isfinite(limits_mva).any(axis=0)
+    lacks_winding = np.asarray(~is_live.all(axis=0))
+    unseen += blame(grid.net, "trafo3w", lacks_winding, "windings out of service are left out")
+    is_limited = np.isfinite(limits_mva.min(axis=0))
     unseen += blame(grid.net, "trafo3w", is_limited, "each winding's limit holds at the star point too")
     part = live.iloc[branches[is_live]]
     return part.assign(TAP=part.TAP.replace(0.0, 1.0), RATE_A=_as_rating(limits_mva[is_live]))
@@ -113,7 +114,7 @@ def _loading_limits_mva(grid: Grid, table: str, unseen: list[str]) -> Float:
     limits_mva = np.where(limits_mva > 0, limits_mva, np.inf)
     if loading.by_current:
         complaint = "the limit on current becomes one on apparent power, which is the same only at 1 p.u"
-        unseen += blame(grid.net, table, np.isfinite(limits_mva).any(axis=0), complaint)
+        unseen += blame(grid.net, table, np.isfinite(limits_mva.min(axis=0)), complaint)
     return limits_mva
 
 

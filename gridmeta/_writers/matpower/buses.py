@@ -154,7 +154,7 @@ def _hold_fixed_voltages(grid: Grid, of_nodes: pd.DataFrame, unseen: list[str]) 
     set_vm_pu = of_nodes.VM.round(12)
     is_outside = is_fixed & ~set_vm_pu.between(of_nodes.VMIN, of_nodes.VMAX)
     if is_outside.any():
-        names = listing(grid.node_label(node) for node in np.flatnonzero(is_outside))
+        names = listing(grid.node_label(node) for node in np.flatnonzero(is_outside).tolist())
         unseen.append(f"{names}: the fixed voltage replaces the limits, which it breaks.")
     of_nodes["VMIN"] = of_nodes.VMIN.mask(is_fixed, of_nodes.VM)
     of_nodes["VMAX"] = of_nodes.VMAX.mask(is_fixed, of_nodes.VM)

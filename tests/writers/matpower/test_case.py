@@ -141,6 +141,7 @@ def test_what_matpower_cannot_see_is_named(path):
     net = random_network(1)
     net.shunt["controllable"] = True
     net.gen["prohibited_zones_mw"] = [None, [(1, 2)]]
+    net.sgen["controllable"] = True
     net.sgen["q_mvar_per_mw"] = 0.1
     pp.create_pwl_cost(net, 0, "gen", [[0, 1, 9.0], [1, 2, 5.0]])
     pp.create_poly_cost(net, 0, "gen", 1.0, cp2_eur_per_mw2=1.0, check=False)
@@ -190,3 +191,23 @@ def test_pandapowers_converter_reads_the_case(path, suffix):
     back = by_runpp(from_mpc(str(path.with_suffix(suffix))))
     assert_allclose(back.res_bus.vm_pu, net.res_bus.vm_pu, atol=1e-8)
     assert_allclose(back.poly_cost.cp2_eur_per_mw2, net.poly_cost.cp2_eur_per_mw2)
+
+
+def test_a_single_bus_with_a_slack_gen(path):
+    net = empty()
+    pp.create_bus(net, 20.0)
+    pp.create_gen(net, 0, 0.0, 1.03, slack=True)
+    pp.create_load(net, 0, 2.0)
+    written(net, path)
+    assert gm.read_network(path).gen.slack[0]
+    assert read_matrices_alone(path).ext_grid.vm_pu[0] == 1.03
+
+
+def test_a_part_without_supply_is_kept_out_of_service(path):
+    net = feeder()
+    net.trafo["in_service"] = False
+    written(net, path)
+    back = read_matrices_alone(path)
+    assert back.bus.in_service.tolist() == [True, False, False, False]
+    assert back.trafo.shift_degree[0] == 150
+    assert_allclose(back.line.x_ohm_per_km, net.line.x_ohm_per_km * net.line.length_km)
