@@ -1,7 +1,7 @@
 """The one way to Ipopt, which comes with casadi."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
@@ -20,8 +20,8 @@ _STATUSES = {
     "Maximum_WallTime_Exceeded": Status.TIME_LIMIT,
     "Maximum_CpuTime_Exceeded": Status.TIME_LIMIT,
 }
-# casadi catches Ctrl-C, and ends the solve with this status.
-_INTERRUPTED = "NonIpopt_Exception_Thrown"
+# casadi catches Ctrl-C, and ends the solve with one of these; the second if it came while an iteration was shown.
+_INTERRUPTED = ("NonIpopt_Exception_Thrown", "User_Requested_Stop")
 # Ipopt refuses a time limit that is not positive.
 _LEAST_SECONDS = 1e-3
 
@@ -40,6 +40,17 @@ _CASADI_OPTIONS = {
 }
 
 
+class Iteration(NamedTuple):
+    """Where Ipopt stands after one of its iterations."""
+
+    number: int  # 0 is the start
+    objective: float
+    infeasibility: float  # the largest distance of a row from its bounds
+
+
+Watcher = Callable[[Iteration], None]
+
+
 class Ipopt:
     """Solves one program any number of times. Its exact sparse derivatives are worked out only once.
 
@@ -55,8 +66,15 @@ class Ipopt:
     ) -> None:
         self.program = program
         self._options = {**_IPOPT_DEFAULTS, **(options or {})}
-        symbols = {"x": program.x, "p": program.p, "f": program.objective, "g": program.g}
-        self._solver = casadi.nlpsol("program", "ipopt", symbols, {**_CASADI_OPTIONS, "ipopt": self._options})
+        chain_rule = program.chain_rule
+        self._functions = {
+            "x": chain_rule.x,
+            "p": chain_rule.p,
+            "f": chain_rule.value(program.objective),
+            "g": chain_rule.value(program.g),
+        }
+        self._derivatives = chain_rule.for_ipopt(program.objective, program.g)
+        self._plain_solver = self._solver(np.inf, None)
 
     def solve(
         self,
@@ -65,6 +83,7 @@ class Ipopt:
         parameters: Float | None = None,
         bounds: Bounds | None = None,
         seconds: float = np.inf,
+        watcher: Watcher | None = None,
     ) -> Solution:
         """Look for a local optimum. Ctrl-C interrupts Ipopt, and is then raised.
 
@@ -78,35 +97,74 @@ class Ipopt:
             Replace the program's own in this solve.
         seconds : float
             The time limit of this solve, which Ipopt checks after each iteration.
+        watcher : callable, optional
+            Gets each `Iteration`.
         """
         if parameters is None:
             parameters = self.program.parameter_values({})
         if bounds is None:
             bounds = self.program.bounds
-        solver = self._solver if seconds == np.inf else self._limited_to(seconds)
+        callback = None if watcher is None else _IterationCallback(watcher, bounds)
+        is_plain = seconds == np.inf and callback is None
+        solver = self._plain_solver if is_plain else self._solver(seconds, callback)
         found = solver(
             x0=start, p=parameters, lbx=bounds.low, ubx=bounds.high, lbg=bounds.row_low, ubg=bounds.row_high
         )
         statistics = solver.stats()
-        if statistics["return_status"] == _INTERRUPTED:
+        if statistics["return_status"] in _INTERRUPTED:
             raise KeyboardInterrupt
         return _solution(found, statistics)
 
-    def _limited_to(self, seconds: float) -> Any:
-        """Return a solver with a time limit. casadi fixes a solver's options, but lets two share derivatives."""
-        derivatives = {name: self._solver.get_function(name) for name in self._solver.get_function()}
-        ipopt_options = {**self._options, "max_wall_time": max(float(seconds), _LEAST_SECONDS)}
-        options = {**_CASADI_OPTIONS, "ipopt": ipopt_options, "cache": derivatives}
-        return casadi.nlpsol("program", "ipopt", self._solver.oracle(), options)
+    def _solver(self, seconds: float, callback: "_IterationCallback | None") -> Any:
+        """Return a new solver, since casadi fixes a solver's options. All of them share the derivatives."""
+        ipopt_options = dict(self._options)
+        if seconds < np.inf:
+            ipopt_options["max_wall_time"] = max(float(seconds), _LEAST_SECONDS)
+        options = {**_CASADI_OPTIONS, **self._derivatives, "ipopt": ipopt_options}
+        if callback is not None:
+            options["iteration_callback"] = callback
+        return casadi.nlpsol("program", "ipopt", self._functions, options)
+
+
+class _IterationCallback(casadi.Callback):  # type: ignore[misc]
+    """Passes the iterations of one solve to a watcher. casadi calls it with the outputs of a solver."""
+
+    def __init__(self, watcher: Watcher, bounds: Bounds) -> None:
+        super().__init__()
+        self._watcher = watcher
+        self._bounds = bounds
+        self._iterations = 0
+        self.construct("iteration", {})
+
+    def get_n_in(self) -> int:
+        return int(casadi.nlpsol_n_out())
+
+    def get_sparsity_in(self, position: int) -> Any:
+        lengths = {"f": 1, "g": len(self._bounds.row_low)}
+        name = casadi.nlpsol_out(position)
+        return casadi.Sparsity.dense(lengths[name]) if name in lengths else casadi.Sparsity(0, 0)
+
+    def eval(self, values: list[Any]) -> list[int]:
+        """Return 1 to stop Ipopt, and 0 to let it go on."""
+        try:
+            outputs = dict(zip(casadi.nlpsol_out(), values, strict=True))
+            rows = outputs["g"].full().ravel()
+            excess = np.maximum(self._bounds.row_low - rows, rows - self._bounds.row_high)
+            self._watcher(Iteration(self._iterations, float(outputs["f"]), float(excess.max(initial=0.0))))
+            self._iterations += 1
+        except KeyboardInterrupt:
+            return [1]
+        return [0]
 
 
 def _solution(found: dict[str, Any], statistics: dict[str, Any]) -> Solution:
-    status = _STATUSES.get(statistics["return_status"], Status.FAILED)
+    message = statistics["return_status"]
+    status = _STATUSES.get(message, Status.FAILED)
     x = found["x"].full().ravel()
     # Where Ipopt refuses a program before its first iteration, casadi's count is whatever its memory held.
     iterations = statistics["iter_count"] if "iterations" in statistics else 0
     if status is not Status.OPTIMAL:
-        return Solution(status, x, work=iterations)
+        return Solution(status, x, work=iterations, message=message)
     # casadi's multipliers are those of f + lam (g - bound), so the optimum changes with the bound by -lam.
     return Solution(
         status,
@@ -115,4 +173,5 @@ def _solution(found: dict[str, Any], statistics: dict[str, Any]) -> Solution:
         row_duals=-found["lam_g"].full().ravel(),
         variable_duals=-found["lam_x"].full().ravel(),
         work=iterations,
+        message=message,
     )

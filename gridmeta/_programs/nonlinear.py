@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import casadi
 import numpy as np
@@ -10,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays import Bool, Float
 from .blocks import Blocks
+from .derivatives import ChainRule
+from .mapped import Expression as Expression
+from .mapped import Formula, Mapped
 
-Expression = Any  # a column of casadi's SX symbols
 # Says what each row of a block stands for. It is a function because naming many rows is slow, and seldom needed.
 Labels = Callable[[], list[str]]
 
@@ -44,6 +47,8 @@ class NonlinearProgram:
     The parameters p and the bounds may differ from solve to solve, without new derivatives.
     `variables`, `parameters` and `rows` find a block's positions in x, p and g by its name, so
     ``solution.row_duals[program.rows["balance"]]`` are the duals of the block "balance".
+
+    The expressions may hold the results of `mapped` functions besides x and p, so evaluate them by `evaluator`.
     """
 
     x: Expression
@@ -54,7 +59,13 @@ class NonlinearProgram:
     variables: Blocks
     parameters: Blocks
     rows: Blocks
+    mapped: tuple[Mapped, ...]
     _row_blocks: tuple[_Block, ...]
+
+    @cached_property
+    def chain_rule(self) -> ChainRule:
+        """Gives the values and the derivatives of this program's expressions."""
+        return ChainRule(self.x, self.p, self.mapped)
 
     def point(self, values: Mapping[str, ArrayLike]) -> Float:
         """Return an x with these values in the named blocks, and zero in the others."""
@@ -79,7 +90,9 @@ class NonlinearProgram:
 
     def evaluator(self, expressions: Mapping[str, Expression]) -> Callable[[Float, Float], dict[str, Float]]:
         """Return a function from x and p to the values of the expressions, by the same names."""
-        function = casadi.Function("evaluator", [self.x, self.p], list(expressions.values()))
+        chain_rule = self.chain_rule
+        outputs = [chain_rule.value(casadi.SX(expression)) for expression in expressions.values()]
+        function = casadi.Function("evaluator", [chain_rule.x, chain_rule.p], outputs)
 
         def evaluate(x: Float, p: Float) -> dict[str, Float]:
             values = function.call([x, p])
@@ -95,6 +108,8 @@ class NonlinearBuilder:
         self._variables: list[_Block] = []
         self._parameters: list[_Block] = []
         self._rows: list[_Block] = []
+        self._mapped: list[Mapped] = []
+        self._varying_results: list[Expression] = []  # the mapped results that some variable can change
 
     def add_variables(
         self, name: str, count: int, *, low: ArrayLike = -np.inf, high: ArrayLike = np.inf
@@ -122,12 +137,37 @@ class NonlinearBuilder:
         """Require ``low <= expression <= high`` of each entry of a column."""
         self._rows.append(_block(name, expression, low, high)._replace(labels=labels))
 
+    def add_mapped(
+        self, formula: Formula, arguments: list[Expression], constants: list[Float] | None = None
+    ) -> list[Expression]:
+        """Apply one formula to many elements, and return a column for each of its results.
+
+        This gives the same as ``formula(*arguments, *constants)`` entry by entry, but the formula is
+        differentiated only once. Each argument and each constant is a column with an entry for each element.
+        """
+        constants = constants or []
+        if not arguments[0].numel():
+            scalars = [casadi.SX.sym("any") for _ in [*arguments, *constants]]
+            return [casadi.SX(0, 1) for _ in formula(*scalars)]
+
+        mapped = Mapped(formula, arguments, constants)
+        earlier_results = stack([each.symbols for each in self._mapped])
+        if casadi.depends_on(mapped.arguments, earlier_results):  # the chain rule has only one level
+            return mapped.written_out()
+        self._mapped.append(mapped)
+
+        by_element = self.depends_on_variables(mapped.arguments).reshape(-1, len(arguments))
+        varying = np.flatnonzero(by_element.any(axis=1)).tolist()
+        if varying:
+            self._varying_results += [casadi.vec(result[varying]) for result in mapped.results]
+        return mapped.results
+
     def depends_on_variables(self, expression: Expression) -> Bool:
         """Return whether any variable can change each entry of a column."""
         order = 1  # any dependence, and not only a nonlinear one
         by_entry = True
-        depends = casadi.which_depends(expression, _joined(self._variables), order, by_entry)
-        return np.array(depends, dtype=bool)
+        varying = stack([_joined(self._variables), *self._varying_results])
+        return np.array(casadi.which_depends(expression, varying, order, by_entry), dtype=bool)
 
     def build(self, objective: Expression) -> NonlinearProgram:
         """Return the program that minimises this expression."""
@@ -142,6 +182,7 @@ class NonlinearBuilder:
             variables=_positions(self._variables),
             parameters=_positions(self._parameters),
             rows=_positions(self._rows),
+            mapped=tuple(self._mapped),
             _row_blocks=tuple(self._rows),
         )
 

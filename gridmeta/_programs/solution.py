@@ -38,6 +38,8 @@ class Solution:
         Only an optimal solution without integers has them.
     work : int
         The nodes of a mixed-integer program, or else the iterations.
+    message : str
+        Ipopt's own words for how it ended, such as "Restoration_Failed".
     """
 
     status: Status
@@ -47,3 +49,4 @@ class Solution:
     row_duals: Float | None = None
     variable_duals: Float | None = None
     work: int = 0
+    message: str = ""

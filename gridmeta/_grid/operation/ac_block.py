@@ -9,6 +9,7 @@ from ..._programs.nonlinear import Expression, NonlinearBuilder
 from ..powerflow.input_map import InputMap
 from ..powerflow.slots import LinearForms
 from ..powerflow.starts import ColdStarts
+from .ac_branches import AcBranches, tapped_branches
 from .ac_equations import AcEquations
 from .casadi_symbols import CasadiSymbols
 from .constraints import LimitConstraints
@@ -19,6 +20,7 @@ ANGLES = "voltage angles"
 MAGNITUDES = "voltage magnitudes"
 ABOVE_LIMITS = "above limits"
 BELOW_LIMITS = "below limits"
+STIFF_BRANCHES = "stiff branches"  # also a block of rows
 # The blocks of rows.
 ACTIVE_BALANCE = "active balance"
 REACTIVE_BALANCE = "reactive balance"
@@ -100,7 +102,7 @@ class AcBlock:
         self._no_load_va = self._cold_starts.angles(input_map.present_features[None], loaded=False)[0]
         self.va = self._add_angles(builder, inputs)
         self.vm = self._add_magnitudes(builder, elastic)
-        self._equations.set_voltages(self.vm, self.va, self._no_load_va)
+        self._branches = self._add_branches(builder)
         self._add_balances(builder)
 
         self.violation: Expression = 0.0
@@ -126,13 +128,17 @@ class AcBlock:
         features = self._input_map.features(inputs[None])
         va = self._cold_starts.angles(features, loaded=False)[0]
         vm = np.ones(len(va))
+        stiff_flows = np.zeros(2 * len(self._branches.stiff))
         if voltage is not None:
+            from_nodes, to_nodes = self._grid.ends[self._branches.stiff].T
+            stiff_flows = self._branches.stiff_flows(voltage[from_nodes], voltage[to_nodes])
             vm = np.abs(voltage)
             # The limits on angles count on the same number of whole turns as in the unloaded network.
             va = self._no_load_va + np.angle(voltage * np.exp(-1j * self._no_load_va))
         return {
             self.name(ANGLES): va[self.active_balance_nodes],
             self.name(MAGNITUDES): vm[self.reactive_balance_nodes],
+            self.name(STIFF_BRANCHES): stiff_flows,
         }
 
     def _add_angles(self, builder: NonlinearBuilder, inputs: Expression) -> Expression:
@@ -157,6 +163,14 @@ class AcBlock:
             high = np.fmax(allowed.high, allowed.low)  # the limits of fused buses may contradict each other
             variables = builder.add_variables(self.name(MAGNITUDES), len(nodes), low=low, high=high)
         return replaced(self.symbols, self._equations.set_vm_pu(), self._grid.nodes, nodes, variables)
+
+    def _add_branches(self, builder: NonlinearBuilder) -> AcBranches:
+        equations = self._equations
+        voltages = equations.branch_voltages(self.vm, self.va)
+        admittances = equations.admittances(tapped_branches(self._input_map))
+        branches = AcBranches(builder, self.name(STIFF_BRANCHES), self._input_map, voltages, admittances)
+        equations.set_flows(self.vm, voltages.angle, self._no_load_va, branches.at_from, branches.at_to)
+        return branches
 
     def _add_balances(self, builder: NonlinearBuilder) -> None:
         for block, mismatch, nodes in (

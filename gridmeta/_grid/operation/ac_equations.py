@@ -6,30 +6,42 @@ import numpy as np
 from scipy import sparse
 
 from ..._core.arrays import Float, Int
+from ..network.pandapower_internals import Y_FF, Y_FT, Y_TF, Y_TT
 from ..powerflow import kernel
 from ..powerflow.input_map import InputMap
 from ..powerflow.slots import LinearForms
 from .constraints import LimitConstraints
 from .symbols import Symbols, Vector, replaced
 
-# The entries of a branch's 2 x 2 admittance matrix, in the order of `Grid.admittance`.
-_FROM_FROM, _FROM_TO, _TO_FROM, _TO_TO = range(4)
 
-
-class _Admittance(NamedTuple):
+class Admittance(NamedTuple):
     """g + jb, in p.u."""
 
     g: Vector
     b: Vector
 
 
-class _EndFlow(NamedTuple):
+class EndFlow(NamedTuple):
     """What enters each branch at one of its ends, in p.u."""
 
     p: Vector
     q: Vector
     s_squared: Vector
     i_squared: Vector
+
+    @staticmethod
+    def of(p: Vector, q: Vector, vm: Vector) -> "EndFlow":
+        """Return the flow with these powers, at this voltage."""
+        s_squared = p * p + q * q
+        return EndFlow(p, q, s_squared, i_squared=s_squared / (vm * vm))
+
+
+class BranchVoltages(NamedTuple):
+    """The magnitudes at both ends of each branch in p.u., and the from end's angle less the to end's in radians."""
+
+    vm_from: Vector
+    vm_to: Vector
+    angle: Vector
 
 
 class BoundedRows(NamedTuple):
@@ -113,16 +125,43 @@ class AcEquations:
 
     # Filling the slots that follow from the voltages
 
+    def branch_voltages(self, vm: Vector, va: Vector) -> BranchVoltages:
+        """Return what each branch sees of the magnitudes and the angles of all nodes."""
+        take = self._symbols.take
+        from_nodes, to_nodes = self._grid.ends.T
+        angle = take(va, from_nodes) - take(va, to_nodes)
+        return BranchVoltages(take(vm, from_nodes), take(vm, to_nodes), angle)
+
+    def admittances(self, branches: Int) -> list[Admittance]:
+        """Return the four entries of these branches' admittance matrices: the net's own, plus what a tap changes."""
+        first_change = self._input_map.change_of_branch[branches]  # two slots for each entry, or 0
+        is_varied = first_change > 0
+        weight = np.where(is_varied, 1.0, 0.0)
+        entries = []
+        for entry, present in enumerate(self._grid.admittance[branches].T):
+            real_slots = np.where(is_varied, first_change + 2 * entry, 0)
+            g = self.read(LinearForms.of(real_slots, weight, present.real))
+            b = self.read(LinearForms.of(real_slots + 1, weight, present.imag))
+            entries.append(Admittance(g, b))
+        return entries
+
     def set_voltages(self, vm: Vector, va: Vector, no_load_va: Float) -> None:
         """Fill in the flows and the rests, for the magnitudes and the angles (in radians) of all nodes.
 
         `no_load_va` are angles near `va`. They tell across which branches the difference has whole turns
         in it, as phase shifts round a ring can add up to.
         """
+        voltages = self.branch_voltages(vm, va)
+        admittances = self.admittances(np.arange(len(self._grid.ends)))
+        at_from, at_to = branch_flows(self._symbols, voltages, admittances)
+        self.set_flows(vm, voltages.angle, no_load_va, at_from, at_to)
+
+    def set_flows(
+        self, vm: Vector, angle: Vector, no_load_va: Float, at_from: EndFlow, at_to: EndFlow
+    ) -> None:
+        """Like `set_voltages`, for a caller who has worked out the angle across each branch and its flows."""
         symbols = self._symbols
         from_nodes, to_nodes = self._grid.ends.T
-        angle = symbols.take(va, from_nodes) - symbols.take(va, to_nodes)
-        at_from, at_to = self._branch_flows(symbols.take(vm, from_nodes), symbols.take(vm, to_nodes), angle)
         rest_p, rest_q = self._rests(vm, at_from, at_to)
         whole_turns = np.round((no_load_va[from_nodes] - no_load_va[to_nodes]) / (2 * np.pi))
 
@@ -140,36 +179,16 @@ class AcEquations:
         values = symbols.join([*of_nodes.values(), *of_branches.values()])
         self._slots = replaced(symbols, self._slots, self._input_map.size, np.concatenate(positions), values)
 
-    def _branch_flows(self, vm_from: Vector, vm_to: Vector, angle: Vector) -> tuple[_EndFlow, _EndFlow]:
-        in_phase = vm_from * vm_to * self._symbols.cos(angle)
-        quadrature = vm_from * vm_to * self._symbols.sin(angle)
-        from_from, from_to, to_from, to_to = map(self._admittance, (_FROM_FROM, _FROM_TO, _TO_FROM, _TO_TO))
-        at_from = _end_flow(vm_from, in_phase, quadrature, own=from_from, mutual=from_to)
-        at_to = _end_flow(vm_to, in_phase, -quadrature, own=to_to, mutual=to_from)
-        return at_from, at_to
-
-    def _admittance(self, entry: int) -> _Admittance:
-        """Return one entry of every branch's admittance matrix: the net's own, plus what a tap changes."""
-        present = self._grid.admittance[:, entry]
-        first_change = self._input_map.change_of_branch  # a real and an imaginary slot for each entry, or 0
-        is_varied = first_change > 0
-        weight = np.where(is_varied, 1.0, 0.0)
-        real_slots = np.where(is_varied, first_change + 2 * entry, 0)
-        return _Admittance(
-            g=self.read(LinearForms.of(real_slots, weight, present.real)),
-            b=self.read(LinearForms.of(real_slots + 1, weight, present.imag)),
-        )
-
-    def _shunts(self) -> _Admittance:
+    def _shunts(self) -> Admittance:
         """Return each node's shunt admittance: the net's own, plus what switched shunts change."""
         nodes, real_slots = self._input_map.varied_shunts
         ones = np.ones(len(nodes))
-        return _Admittance(
+        return Admittance(
             g=self.read(LinearForms(nodes, real_slots, ones, self._grid.shunt.real)),
             b=self.read(LinearForms(nodes, real_slots + 1, ones, self._grid.shunt.imag)),
         )
 
-    def _rests(self, vm: Vector, at_from: _EndFlow, at_to: _EndFlow) -> tuple[Vector, Vector]:
+    def _rests(self, vm: Vector, at_from: EndFlow, at_to: EndFlow) -> tuple[Vector, Vector]:
         """Return rest_P and rest_Q of all nodes."""
         symbols = self._symbols
         grid = self._grid
@@ -194,11 +213,22 @@ class AcEquations:
         return rest_p, rest_q
 
 
+def branch_flows(
+    symbols: Symbols, voltages: BranchVoltages, admittances: list[Admittance]
+) -> tuple[EndFlow, EndFlow]:
+    """Return the flows at the from and the to ends. The admittances are in the order of `Grid.admittance`."""
+    vm_from, vm_to, angle = voltages
+    in_phase = vm_from * vm_to * symbols.cos(angle)
+    quadrature = vm_from * vm_to * symbols.sin(angle)
+    at_from = _end_flow(vm_from, in_phase, quadrature, own=admittances[Y_FF], mutual=admittances[Y_FT])
+    at_to = _end_flow(vm_to, in_phase, -quadrature, own=admittances[Y_TT], mutual=admittances[Y_TF])
+    return at_from, at_to
+
+
 def _end_flow(
-    vm: Vector, in_phase: Vector, quadrature: Vector, own: _Admittance, mutual: _Admittance
-) -> _EndFlow:
+    vm: Vector, in_phase: Vector, quadrature: Vector, own: Admittance, mutual: Admittance
+) -> EndFlow:
     """Return P_ij and Q_ij, given ``in_phase = vm_i vm_j cos t`` and ``quadrature = vm_i vm_j sin t``."""
     p = vm * vm * own.g + in_phase * mutual.g + quadrature * mutual.b
     q = quadrature * mutual.g - in_phase * mutual.b - vm * vm * own.b
-    s_squared = p * p + q * q
-    return _EndFlow(p, q, s_squared, i_squared=s_squared / (vm * vm))
+    return EndFlow.of(p, q, vm)
