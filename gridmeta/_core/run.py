@@ -18,6 +18,9 @@ from .problem import Evaluation, Problem
 from .ranking import Ranking, feasible_first_key, feasible_first_order
 from .result import STAGE_COLUMNS, VIOLATION_COLUMNS, Result
 
+# A status is shown at most this often. More often, drawing would slow down quick iterations.
+_SECONDS_BETWEEN_STATUSES = 0.1
+
 
 class Halt(BaseException):
     """Ends a search from inside an evaluation. Not an Exception, so that no solver library swallows it."""
@@ -74,6 +77,7 @@ class Run:
         self.rng = np.random.default_rng(self.seed)
         self.evaluations = 0
         self.notes: list[str] = []
+        self.failure: str | None = None  # why the search could not optimise, as a sentence
 
         self._started = time.perf_counter()
         self.deadline = self._started + (options.time_limit or math.inf)
@@ -85,6 +89,7 @@ class Run:
         self._history: list[_HistoryRow] = []
         self._stages: list[_StageRow] = []
         self._bar: Any = None
+        self._next_status_at = 0.0
 
     @property
     def incumbent(self) -> Incumbent | None:
@@ -181,6 +186,13 @@ class Run:
         if time.perf_counter() > self.deadline:
             raise Halt("time_limit")
 
+    def show(self, status: str) -> None:
+        """Show beside the progress bar, if there is one, how a long step without evaluations is going."""
+        now = time.perf_counter()
+        if self._bar is not None and now >= self._next_status_at:
+            self._bar.set_postfix_str(status)
+            self._next_status_at = now + _SECONDS_BETWEEN_STATUSES
+
     @contextmanager
     def progress_bar(self, max_evals: int) -> Iterator[None]:
         """Show a bar on standard error during the block, if the options ask for one."""
@@ -207,12 +219,18 @@ class Run:
         if history[-1].evaluations != self.evaluations:
             history = [*history, _HistoryRow(self.evaluations, objective, violation)]
         notes = list(self.notes)
+        feasible = violation <= self.problem.tolerance
+        if self.failure is not None and stop in ("converged", "budget"):
+            stop = "not_optimised"
+            notes.append(
+                f"The point is feasible but not optimised. {self.failure}" if feasible else self.failure
+            )
         if point.cost == math.inf:
             notes.append("The objective or a constraint was undefined at every point tried.")
         return Result(
             x=point.x,
             objective=objective,
-            feasible=violation <= self.problem.tolerance,
+            feasible=feasible,
             max_violation=violation,
             violations=self._violations(point.values),
             evaluations=self.evaluations,

@@ -227,6 +227,17 @@ class Stage:
         """Add a sentence to the result's notes."""
         self._run.notes.append(text)
 
+    def set_failure(self, reason: str | None) -> None:
+        """Say in a sentence why the search could not optimise, which makes the run's stop "not_optimised".
+
+        None takes that back, once a later step has succeeded.
+        """
+        self._run.failure = reason
+
+    def show(self, status: str) -> None:
+        """Show beside the progress bar, if there is one, how a long step without evaluations is going."""
+        self._run.show(status)
+
     def report(self) -> None:
         """Tell the progress bar and the callback, and halt if the time is up. For work without evaluations."""
         self._run.report()

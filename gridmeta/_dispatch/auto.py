@@ -4,7 +4,7 @@ import numpy as np
 
 from .._core.arrays import Complex, Float
 from .._core.stage import Stage
-from .branch_and_bound import DiscreteSearch
+from .branch_and_bound import DiscreteSearch, Unsettled
 from .ipopt_runs import Evaluate, IpoptRuns
 from .opf import OptimalPowerFlow
 from .regions import OperatingPoint
@@ -15,9 +15,14 @@ def optimise(opf: OptimalPowerFlow, stage: Stage, evaluate: Evaluate, x: Float, 
     """Search from the net's own set points and their voltages, which may be NaN."""
     runs = IpoptRuns(opf, stage, evaluate)
     root = solve_relaxation(runs, x, voltage)
-    if not root.is_solved:
-        return
+    if root.is_solved:
+        _search_regions(runs, root)
+    if not opf.function:  # for which Ipopt gives only the start
+        runs.conclude()
 
+
+def _search_regions(runs: IpoptRuns, root: OperatingPoint) -> None:
+    """Go from the relaxed optimum to whole steps, true costs and the best directions of the dclines."""
     discrete = DiscreteSearch(runs)
     if not runs.regions.branches(root):
         if runs.regions.reversible_dclines:
@@ -30,11 +35,30 @@ def optimise(opf: OptimalPowerFlow, stage: Stage, evaluate: Evaluate, x: Float, 
     with runs.substage("neighbours"):
         discrete.try_neighbours(root)
     with runs.substage("branch and bound") as substage:
-        lowest_open = discrete.branch_and_bound(root)
-        if lowest_open is not None:
-            substage.note = f"stopped with regions open down to {lowest_open:.10g}; "
+        unsettled = discrete.branch_and_bound(root)
+        if unsettled.open:
+            substage.note = f"stopped with regions open down to {min(unsettled.open):.10g}; "
+    if not runs.opf.function:
+        _note_unsettled(runs.stage, unsettled)
     if runs.best is None:
         least_violation(runs, root.x, root.voltage)
+
+
+def _note_unsettled(stage: Stage, unsettled: Unsettled) -> None:
+    if unsettled.open:
+        stage.add_note(
+            f"Branch and bound used up its runs with {_regions(unsettled.open)} open. "
+            f"A better point may lie there, with an objective down to {min(unsettled.open):.10g}."
+        )
+    if unsettled.failed:
+        stage.add_note(
+            f"Ipopt failed in {_regions(unsettled.failed)} of branch and bound. "
+            f"A better point may lie there, with an objective down to {min(unsettled.failed):.10g}."
+        )
+
+
+def _regions(bounds: list[float]) -> str:
+    return "1 region" if len(bounds) == 1 else f"{len(bounds)} regions"
 
 
 def refine(
@@ -56,3 +80,4 @@ def refine(
     )
     with runs.substage("ipopt"):
         DiscreteSearch(runs).round_and_solve(point)
+    runs.conclude()

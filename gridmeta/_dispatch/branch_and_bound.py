@@ -29,6 +29,13 @@ class _OpenRegion(NamedTuple):
     point: OperatingPoint
 
 
+class Unsettled(NamedTuple):
+    """The regions that branch and bound left, and that may hold a better point: the relaxed objective of each."""
+
+    open: list[float]  # the runs gave out
+    failed: list[float]  # Ipopt gave up, so the objective is that of the region around it
+
+
 class DiscreteSearch:
     """Four ways to points of the dispatch itself, each of which accepts what it finds into `runs`."""
 
@@ -47,7 +54,7 @@ class DiscreteSearch:
             return False
         self._solved_regions.add(key)
 
-        exact = self._runs.solve(region, point.variables)
+        exact = self._runs.solve_or_restart(region, point.variables)
         if exact.is_solved:
             self._runs.accept(exact)
         return self._runs.best is exact
@@ -125,33 +132,41 @@ class DiscreteSearch:
 
     # Branch and bound
 
-    def branch_and_bound(self, root: OperatingPoint) -> float | None:
-        """Split regions, the lowest relaxed objective first. Return the lowest still open if the runs give out.
+    def branch_and_bound(self, root: OperatingPoint) -> Unsettled:
+        """Split regions, the lowest relaxed objective first, until none may gain or the runs give out.
 
         Ipopt's optima are local, so these bounds guide the search and prove nothing.
         """
         runs = self._runs
+        failed = []
         if runs.best is not None and (runs.best.region.forward != root.region.forward).any():
-            root = runs.solve(root.region._replace(forward=runs.best.region.forward), runs.best.variables)
+            region = root.region._replace(forward=runs.best.region.forward)
+            redirected = runs.solve_or_restart(region, runs.best.variables)
+            if redirected.is_solved:
+                root = redirected
+            else:
+                failed.append(-np.inf)  # nothing is known of the objective in these directions
 
         last_run = runs.nlp.runs + self._max_runs
         queue = [_OpenRegion(root.objective, 0, root)]
-        while queue and runs.nlp.runs < last_run:
+        while queue and runs.nlp.runs < last_run and self._may_gain(queue[0].bound):
             point = heapq.heappop(queue).point
-            if not self._may_gain(point):
-                return None  # nor may any other, whose bounds are higher
             self._accept_at_true_cost(point)
             self.round_and_solve(point)
             for region in self._regions.branches(point):
-                child = runs.solve(region, point.variables)
-                heapq.heappush(queue, _OpenRegion(child.objective, runs.nlp.runs, child))
-        return queue[0].bound if queue else None
+                child = runs.solve_or_restart(region, point.variables)
+                if child.is_solved:
+                    heapq.heappush(queue, _OpenRegion(child.objective, runs.nlp.runs, child))
+                elif child.has_failed:
+                    failed.append(point.objective)
+        return Unsettled(
+            open=[entry.bound for entry in queue if self._may_gain(entry.bound)],
+            failed=[bound for bound in failed if self._may_gain(bound)],
+        )
 
-    def _may_gain(self, relaxed: OperatingPoint) -> bool:
+    def _may_gain(self, bound: float) -> bool:
         best = self._runs.best
-        if best is None:
-            return relaxed.is_solved
-        return relaxed.objective < best.objective - self._regions.negligible_gain(best)
+        return best is None or bound < best.objective - self._regions.negligible_gain(best)
 
     def _accept_at_true_cost(self, relaxed: OperatingPoint) -> None:
         """Accept a relaxed point that is allowed as it is: on a concave piece, the exact solve may end far off."""

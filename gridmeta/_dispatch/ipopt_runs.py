@@ -2,15 +2,23 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
 
 from .._core.arrays import Complex, Float
 from .._core.stage import Stage
+from .._programs.ipopt import Iteration
+from .._programs.solution import Status
 from .nlp import DispatchNlp
 from .opf import OptimalPowerFlow
 from .regions import OperatingPoint, Region, Regions
 
 # Evaluates controls in a stage by the batched power flow, starting from the given voltages.
 Evaluate = Callable[[Stage, Float, Complex], None]
+# The power flow confirms an optimum if their objectives differ by at most this many negligible gains. With fewer,
+# the power flow's own mismatch would count as a failure.
+_CONFIRMING_GAINS = 100
 
 
 class IpoptRuns:
@@ -32,6 +40,7 @@ class IpoptRuns:
         self.best: OperatingPoint | None = None
         self._evaluate = evaluate
         self._substage = stage
+        self._last_failure = ""  # in Ipopt's words
 
     @contextmanager
     def substage(self, name: str, nlp: DispatchNlp | None = None) -> Iterator[Stage]:
@@ -51,7 +60,30 @@ class IpoptRuns:
     def solve(self, region: Region, start: Float) -> OperatingPoint:
         """Run Ipopt on a region, unless the time is up or the user's callback halts the search."""
         self.stage.report()
-        return self.nlp.solve(region, start, self.stage.seconds_left)
+        point = self.run(self.nlp, region, start)
+        if point.solution is not None and point.solution.status is Status.TIME_LIMIT:
+            self.evaluate(point)  # the last iterate may beat what there is; evaluating then halts the search
+        return point
+
+    def solve_or_restart(self, region: Region, start: Float) -> OperatingPoint:
+        """Like `solve`, with a second run from a cold start if the first fails."""
+        point = self.solve(region, start)
+        return self.solve(region, self.nlp.cold_start(region)) if point.has_failed else point
+
+    def run(self, nlp: DispatchNlp, region: Region, start: Float) -> OperatingPoint:
+        """Run Ipopt for at most the time that is left, and never halt the search."""
+        watcher = partial(self._show, nlp) if self.stage.options.progress else None
+        point = nlp.solve(region, start, self.stage.seconds_left, watcher)
+        if nlp is self.nlp and point.solution is not None and not point.is_solved:
+            self._last_failure = point.solution.message
+        return point
+
+    def _show(self, nlp: DispatchNlp, iteration: Iteration) -> None:
+        objective = iteration.objective * nlp.objective_unit
+        self.stage.show(
+            f"Ipopt iteration {iteration.number}, objective {objective:.7g}, "
+            f"infeasibility {iteration.infeasibility:.0e}"
+        )
 
     def evaluate(self, point: OperatingPoint) -> None:
         """Let a point compete for the result."""
@@ -62,3 +94,25 @@ class IpoptRuns:
         self.evaluate(point)
         if self.best is None or point.objective < self.best.objective:
             self.best = point
+
+    def conclude(self) -> None:
+        """Tell the run whether its best point is at least as good as an optimum that Ipopt found."""
+        if self.best is None:
+            said = f" It ended with {self._last_failure}." if self._last_failure else ""
+            self.stage.set_failure(f"Ipopt found no optimum.{said}")
+        elif self._is_confirmed(self.best):
+            self.stage.set_failure(None)
+        else:
+            self.stage.set_failure(
+                f"Ipopt found an optimum of {self.best.objective:.10g}, which the power flow does not confirm."
+            )
+
+    def _is_confirmed(self, optimum: OperatingPoint) -> bool:
+        incumbent = self.stage.incumbent
+        if incumbent is None or incumbent.cost == np.inf:
+            return False
+        if incumbent.violation > self.stage.problem.tolerance:
+            return True  # the result names the broken limits, which may be ones that no control can change
+        is_same_point = np.array_equal(incumbent.x, self.opf.controls.rounded(optimum.x))
+        allowance = _CONFIRMING_GAINS * self.regions.negligible_gain(optimum)
+        return is_same_point or incumbent.cost <= optimum.objective + allowance

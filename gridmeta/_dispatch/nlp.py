@@ -4,21 +4,24 @@ import numpy as np
 
 from .._core.arrays import Complex, Float
 from .._grid.operation.ac_block import AcBlock
+from .._grid.operation.ac_start import unloaded_magnitudes
 from .._grid.operation.control_groups import LEAST_FORWARD_MW
-from .._programs.ipopt import Ipopt
+from .._programs.ipopt import Ipopt, Watcher
 from .._programs.nonlinear import Bounds, Expression, NonlinearBuilder
 from .._programs.solution import Status
 from .nonsmooth_costs import NonsmoothCost
 from .opf import OptimalPowerFlow
 from .regions import OperatingPoint, Region, Regions
 
-_IPOPT_OPTIONS: dict[str, int | float | str] = {
+_TOLERANCES = {
     # The final check allows 1e-6 p.u., and errors add up along a feeder, so Ipopt must stay well below that.
     "tol": 1e-9,
     "constr_viol_tol": 1e-9,
     # Where rounding keeps it from those, it may stop at these.
     "acceptable_tol": 1e-6,
     "acceptable_constr_viol_tol": 1e-8,
+}
+_IPOPT_OPTIONS: dict[str, int | float | str] = {
     "bound_relax_factor": 0.0,  # by default Ipopt widens every bound a little
     # Fewer would give up on hard networks. More are mostly spent on regions that have no feasible point.
     "max_iter": 400,
@@ -73,7 +76,7 @@ class DispatchNlp:
         self._opf = opf
         self._regions = regions
         self._control_unit = np.where(opf.controls.is_power, opf.typical_mw, 1.0)
-        self.objective_unit = opf.objective_per_mw * opf.typical_mw / _OBJECTIVE_SLOPE
+        self.objective_unit = 1.0 if elastic else opf.objective_per_mw * opf.typical_mw / _OBJECTIVE_SLOPE
         self.runs = 0
         self.iterations = 0
 
@@ -90,7 +93,9 @@ class DispatchNlp:
             objective += self._add_nonsmooth_cost(builder, term, powers[term.position], cost_weight)
 
         self.program = builder.build(objective)
-        self._ipopt = Ipopt(self.program, _IPOPT_OPTIONS)
+        widening = max(1.0, self.network.rounding_pu / _TOLERANCES["constr_viol_tol"])
+        tolerances = {name: tolerance * widening for name, tolerance in _TOLERANCES.items()}
+        self._ipopt = Ipopt(self.program, _IPOPT_OPTIONS | tolerances)
         positions = np.array([term.position for term in regions.nonsmooth], dtype=int)
         nonsmooth_powers = self.network.symbols.take(powers, positions)
         self._evaluate = self.program.evaluator(
@@ -138,7 +143,23 @@ class DispatchNlp:
         network_start = self.network.start(self._opf.controls.rounded(x), voltage)
         return self.program.point({_CONTROLS: x / self._control_unit, **network_start})
 
-    def solve(self, region: Region, start: Float, seconds: float) -> OperatingPoint:
+    def cold_start(self, region: Region) -> Float:
+        """Return variables that need no power flow: the middle of the bounds, and voltages that drive little flow."""
+        opf = self._opf
+        controls = opf.controls
+        x = np.where(controls.lacks_bound, opf.present_set_points, (region.low + region.high) / 2)
+
+        whole_steps = controls.rounded(x)
+        allowed = self.network.allowed_vm_pu(whole_steps)
+        nodes = controls.voltage_nodes()
+        allowed.low[nodes] = region.low[controls.is_voltage]
+        allowed.high[nodes] = region.high[controls.is_voltage]
+        x[controls.is_voltage] = unloaded_magnitudes(opf.input_map, whole_steps, allowed)[nodes]
+        return self.start(x)
+
+    def solve(
+        self, region: Region, start: Float, seconds: float, watcher: Watcher | None = None
+    ) -> OperatingPoint:
         """Run Ipopt on a region, from these values of all variables."""
         controls = self.program.variables[_CONTROLS]
         low, high = self._control_bounds(region)
@@ -151,7 +172,9 @@ class DispatchNlp:
             named_parameters |= self._set_envelopes(region, bounds)
         parameters = self.program.parameter_values(named_parameters)
 
-        solution = self._ipopt.solve(start, parameters=parameters, bounds=bounds, seconds=seconds)
+        solution = self._ipopt.solve(
+            start, parameters=parameters, bounds=bounds, seconds=seconds, watcher=watcher
+        )
         self.runs += 1
         self.iterations += solution.work
 
@@ -165,6 +188,7 @@ class DispatchNlp:
             nonsmooth_powers=values["powers"],
             voltage=values["vm"] * np.exp(1j * values["va"]),
             variables=solution.x,
+            solution=solution,
         )
 
     def _control_bounds(self, region: Region) -> tuple[Float, Float]:

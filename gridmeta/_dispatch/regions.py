@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._core.arrays import Bool, Complex, Float, Int
+from .._programs.solution import Solution, Status
 from .nonsmooth_costs import Span, nonsmooth_costs
 from .opf import OptimalPowerFlow
 
@@ -58,11 +59,18 @@ class OperatingPoint(NamedTuple):
     nonsmooth_powers: Float
     voltage: Complex  # of the nodes
     variables: Float  # all of the program's, to start another run from
+    solution: Solution | None = None  # with Ipopt's status and duals; None if the point is not from Ipopt
 
     @property
     def is_solved(self) -> bool:
         """Whether this is a local optimum of the region."""
         return self.objective < np.inf
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether Ipopt gave up, which says nothing of whether the region has a feasible point."""
+        verdicts = (Status.OPTIMAL, Status.LOCALLY_INFEASIBLE)
+        return self.solution is not None and self.solution.status not in verdicts
 
 
 class Regions:

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._core.arrays import Complex, Float
-from .._grid.operation.controls import Controls
 from .ipopt_runs import IpoptRuns
 from .nlp import DispatchNlp
-from .regions import OperatingPoint
+from .regions import OperatingPoint, Region
 
 # Random starts times nodes. A run's time grows with the network, so more would slow down the large ones,
 # and fewer would leave small ones in a poor local optimum more often.
@@ -24,6 +23,7 @@ def solve_relaxation(runs: IpoptRuns, x: Float, voltage: Complex) -> OperatingPo
     with runs.substage("ipopt") as stage:
         root = _first_optimum(runs, x, voltage)
         if root.is_solved:
+            root = _no_worse_than_start(runs, root, x, voltage)
             root = _best_of_random_starts(runs, root)
             if runs.regions.branches(root):
                 stage.note = f"relaxed optimum {root.objective:.10g}; "
@@ -36,23 +36,21 @@ def least_violation(runs: IpoptRuns, x: Float, voltage: Complex) -> OperatingPoi
     """Break the limits as little as possible. Evaluate that point with whole steps, and return it without."""
     regions = runs.regions
     elastic = DispatchNlp(runs.opf, regions, elastic=True)
-    with runs.substage("least violation", elastic) as stage:
-        for start in _starts(elastic, runs.opf.controls, x, voltage):
-            relaxed = elastic.solve(regions.root(), start, stage.seconds_left)
+    with runs.substage("least violation", elastic):
+        for start in _starts(elastic, regions.root(), x, voltage):
+            relaxed = runs.run(elastic, regions.root(), start)
             if relaxed.is_solved:
                 break
         exact = relaxed
         if relaxed.is_solved and regions.branches(relaxed):
-            exact = elastic.solve(regions.nearest_exact(relaxed), relaxed.variables, stage.seconds_left)
+            exact = runs.run(elastic, regions.nearest_exact(relaxed), relaxed.variables)
         runs.evaluate(exact)
     return relaxed
 
 
-def _starts(nlp: DispatchNlp, controls: Controls, x: Float, voltage: Complex) -> Iterator[Float]:
-    """Yield a flat start in the middle of the bounds, and then the given point if its power flow is known."""
-    middle = np.where(controls.lacks_bound, x, (controls.low + controls.high) / 2)
-    nominal_voltage = np.clip(1.0, controls.low, controls.high)
-    yield nlp.start(np.where(controls.is_voltage, nominal_voltage, middle))
+def _starts(nlp: DispatchNlp, region: Region, x: Float, voltage: Complex) -> Iterator[Float]:
+    """Yield a cold start, and then the given point if its power flow is known."""
+    yield nlp.cold_start(region)
     if np.isfinite(voltage).all():
         yield nlp.start(x, voltage)
 
@@ -61,12 +59,23 @@ def _first_optimum(runs: IpoptRuns, x: Float, voltage: Complex) -> OperatingPoin
     """Try each start, also with each dcline reversed in turn, until Ipopt finds an optimum."""
     root = runs.regions.root()
     regions = [root, *(root.with_reversed(dcline) for dcline in runs.regions.reversible_dclines)]
-    for start in _starts(runs.nlp, runs.opf.controls, x, voltage):
+    for start in _starts(runs.nlp, root, x, voltage):
         for region in regions:
             point = runs.solve(region, start)
             if point.is_solved:
                 return point
     return point
+
+
+def _no_worse_than_start(runs: IpoptRuns, best: OperatingPoint, x: Float, voltage: Complex) -> OperatingPoint:
+    """Solve from the net's own set points too, if they are feasible and beat the local optimum in hand."""
+    present = runs.stage.incumbent
+    if present is None or present.violation > runs.stage.problem.tolerance or runs.opf.function:
+        return best
+    if present.cost >= best.objective - runs.regions.negligible_gain(best):
+        return best
+    other = runs.run(runs.nlp, runs.regions.root(), runs.nlp.start(x, voltage))
+    return other if other.objective < best.objective else best
 
 
 def _best_of_random_starts(runs: IpoptRuns, best: OperatingPoint) -> OperatingPoint:
@@ -78,7 +87,7 @@ def _best_of_random_starts(runs: IpoptRuns, best: OperatingPoint) -> OperatingPo
             break
         x = np.where(controls.lacks_bound, best.x, stage.rng.uniform(controls.low, controls.high))
         # Not through `runs.solve`, whose halt would lose the optimum that is yet to be evaluated.
-        other = runs.nlp.solve(best.region, runs.nlp.start(x), stage.seconds_left)
+        other = runs.run(runs.nlp, best.region, runs.nlp.start(x))
         if other.objective < best.objective - runs.regions.negligible_gain(best):
             best = other
     return best

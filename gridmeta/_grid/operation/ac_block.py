@@ -6,13 +6,18 @@ import numpy as np
 
 from ..._core.arrays import Complex, Float, Int
 from ..._programs.nonlinear import Expression, NonlinearBuilder
+from ..network.pandapower_internals import mismatch_floor_pu
 from ..powerflow.input_map import InputMap
+from ..powerflow.kernel_layout import VM_SET
 from ..powerflow.slots import LinearForms
 from ..powerflow.starts import ColdStarts
 from .ac_branches import AcBranches, tapped_branches
 from .ac_equations import AcEquations
+from .ac_start import unloaded_magnitudes
 from .casadi_symbols import CasadiSymbols
 from .constraints import LimitConstraints
+from .limit_groups import Range
+from .limits import TOLERANCE_PU
 from .symbols import replaced
 
 # The blocks of variables.
@@ -29,6 +34,11 @@ LIMITS = "limits"
 # Currents are divided by the voltage, so it must stay clear of zero. A higher floor could cut off the
 # least-violating point of a badly overloaded net.
 _LEAST_VM_PU = 0.05
+# A limit is tightened by the rounding of the power flow that checks it, less this, which the check's own tolerance
+# covers. With more, the two errors together could break the limit; with none, every net's optimum would move.
+_COVERED_ROUNDING_PU = TOLERANCE_PU / 10
+# The most that a limit is tightened, as a share of its range. Beyond that, the check is too blurred to satisfy.
+_MAX_TIGHTENING = 1e-3
 
 
 class AcBlock:
@@ -46,6 +56,8 @@ class AcBlock:
 
     Voltage limits are bounds on the magnitudes, and a held voltage is bounded by whoever supplies that input.
     A limit that no variable can change gets no row either, and is left to the final check.
+    Stiff branches add variables and rows of their own; see `AcBranches`. They blur any power flow that checks the
+    result, so the limits are then tightened by that blur: some 2e-6 p.u. for an impedance of 1e-9 p.u.
 
     An elastic block may break its limits. All of them, voltages included, are then rows
     ``low <= quantity - above + below <= high``, with variables above, below >= 0.
@@ -69,6 +81,8 @@ class AcBlock:
     ----------
     vm, va : Expression
         The voltages of all nodes.
+    rounding_pu : float
+        How far rounding alone may keep a balance from zero.
     violation : Expression
         The sum of `above` and `below`; zero unless the block is elastic.
     active_balance_nodes, reactive_balance_nodes : ndarray of int
@@ -104,6 +118,7 @@ class AcBlock:
         self.vm = self._add_magnitudes(builder, elastic)
         self._branches = self._add_branches(builder)
         self._add_balances(builder)
+        self.rounding_pu = mismatch_floor_pu(np.delete(self._grid.admittance, self._branches.stiff, axis=0))
 
         self.violation: Expression = 0.0
         self.constraint_of_row: Int = np.arange(len(constraints.low))
@@ -125,21 +140,31 @@ class AcBlock:
 
         They are the given voltages of all nodes, or else those of the unloaded network with these inputs.
         """
-        features = self._input_map.features(inputs[None])
-        va = self._cold_starts.angles(features, loaded=False)[0]
-        vm = np.ones(len(va))
-        stiff_flows = np.zeros(2 * len(self._branches.stiff))
-        if voltage is not None:
-            from_nodes, to_nodes = self._grid.ends[self._branches.stiff].T
-            stiff_flows = self._branches.stiff_flows(voltage[from_nodes], voltage[to_nodes])
-            vm = np.abs(voltage)
+        if voltage is None:
+            features = self._input_map.features(inputs[None])
+            va = self._cold_starts.angles(features, loaded=False)[0]
+            vm = unloaded_magnitudes(self._input_map, inputs, self.allowed_vm_pu(inputs))
+            stiff_flows = np.zeros(2 * len(self._branches.stiff))
+        else:
             # The limits on angles count on the same number of whole turns as in the unloaded network.
             va = self._no_load_va + np.angle(voltage * np.exp(-1j * self._no_load_va))
+            vm = np.abs(voltage)
+            from_nodes, to_nodes = self._grid.ends[self._branches.stiff].T
+            stiff_flows = self._branches.stiff_flows(voltage[from_nodes], voltage[to_nodes])
         return {
             self.name(ANGLES): va[self.active_balance_nodes],
             self.name(MAGNITUDES): vm[self.reactive_balance_nodes],
             self.name(STIFF_BRANCHES): stiff_flows,
         }
+
+    def allowed_vm_pu(self, inputs: Float) -> Range:
+        """Return the range of each node's magnitude: its set point where a machine holds it, or else its limits."""
+        input_map = self._input_map
+        slots = input_map.slots.node(VM_SET, np.arange(self._grid.nodes))
+        set_vm = input_map.matrix[slots] @ input_map.features(inputs[None])[0] + input_map.offset[slots]
+        limits = self._constraints.node_vm_pu
+        low = np.where(self._grid.held, set_vm, np.fmax(limits.low, _LEAST_VM_PU))
+        return Range(low, np.where(self._grid.held, set_vm, limits.high))
 
     def _add_angles(self, builder: NonlinearBuilder, inputs: Expression) -> Expression:
         """Return the angles of all nodes. The slacks come last, and have the net's angles unless those are inputs."""
@@ -161,6 +186,8 @@ class AcBlock:
             allowed = self._constraints.node_vm_pu.at(nodes)
             low = np.fmax(allowed.low, _LEAST_VM_PU)
             high = np.fmax(allowed.high, allowed.low)  # the limits of fused buses may contradict each other
+            largest_impedance_pu = 1 / np.abs(self._grid.admittance).min(initial=np.inf)
+            low, high = self._tightened(Range(low, high), largest_impedance_pu)
             variables = builder.add_variables(self.name(MAGNITUDES), len(nodes), low=low, high=high)
         return replaced(self.symbols, self._equations.set_vm_pu(), self._grid.nodes, nodes, variables)
 
@@ -184,13 +211,24 @@ class AcBlock:
         rows = self._equations.limit_rows(self._constraints)
         kept = np.flatnonzero(builder.depends_on_variables(rows.expressions) & ~self._constraints.is_voltage)
         self.constraint_of_row = kept
+        forms = self._constraints.forms
+        per_pu = np.zeros(len(rows.low))
+        np.maximum.at(per_pu, forms.row, np.abs(forms.weight))
+        allowed = self._tightened(Range(rows.low, rows.high), per_pu).at(kept)
         builder.add_rows(
             self.name(LIMITS),
             self.symbols.take(rows.expressions, kept),
-            low=rows.low[kept],
-            high=rows.high[kept],
+            low=allowed.low,
+            high=allowed.high,
             labels=self._limit_labels,
         )
+
+    def _tightened(self, allowed: Range, per_pu: Float | float) -> Range:
+        """Return limits that hold despite rounding, for quantities that a p.u. of power moves by `per_pu`."""
+        blur = per_pu * mismatch_floor_pu(self._grid.admittance)
+        width = np.fmin(allowed.high - allowed.low, 1.0)
+        margin = np.clip(blur - _COVERED_ROUNDING_PU, 0.0, _MAX_TIGHTENING * np.fmax(width, 0.0))
+        return Range(allowed.low + margin, allowed.high - margin)
 
     def _add_elastic_limits(self, builder: NonlinearBuilder) -> None:
         rows = self._equations.limit_rows(self._constraints)
