@@ -9,7 +9,7 @@ import numpy as np
 from .._core.arrays import Complex, Float
 from .._core.stage import Stage
 from .._programs.ipopt import Iteration
-from .._programs.solution import Status
+from .._programs.solution import Solution, Status
 from .nlp import DispatchNlp
 from .opf import OptimalPowerFlow
 from .regions import OperatingPoint, Region, Regions
@@ -40,7 +40,7 @@ class IpoptRuns:
         self.best: OperatingPoint | None = None
         self._evaluate = evaluate
         self._substage = stage
-        self._last_failure = ""  # in Ipopt's words
+        self._last_failure: Solution | None = None
 
     @contextmanager
     def substage(self, name: str, nlp: DispatchNlp | None = None) -> Iterator[Stage]:
@@ -74,8 +74,8 @@ class IpoptRuns:
         """Run Ipopt for at most the time that is left, and never halt the search."""
         watcher = partial(self._show, nlp) if self.stage.options.progress else None
         point = nlp.solve(region, start, self.stage.seconds_left, watcher)
-        if nlp is self.nlp and point.solution is not None and not point.is_solved:
-            self._last_failure = point.solution.message
+        if nlp is self.nlp and not point.is_solved:
+            self._last_failure = point.solution
         return point
 
     def _show(self, nlp: DispatchNlp, iteration: Iteration) -> None:
@@ -98,8 +98,7 @@ class IpoptRuns:
     def conclude(self) -> None:
         """Tell the run whether its best point is at least as good as an optimum that Ipopt found."""
         if self.best is None:
-            said = f" It ended with {self._last_failure}." if self._last_failure else ""
-            self.stage.set_failure(f"Ipopt found no optimum.{said}")
+            self.stage.set_failure(_failure_text(self._last_failure))
         elif self._is_confirmed(self.best):
             self.stage.set_failure(None)
         else:
@@ -116,3 +115,12 @@ class IpoptRuns:
         is_same_point = np.array_equal(incumbent.x, self.opf.controls.rounded(optimum.x))
         allowance = _CONFIRMING_GAINS * self.regions.negligible_gain(optimum)
         return is_same_point or incumbent.cost <= optimum.objective + allowance
+
+
+def _failure_text(solution: Solution | None) -> str:
+    if solution is None:
+        return "Ipopt found no optimum."
+    text = f"Ipopt found no optimum. It ended with {solution.message}"
+    if solution.status is Status.LOCALLY_INFEASIBLE:
+        return f"{text}, which is a local finding and does not prove that there is none."
+    return f"{text}."

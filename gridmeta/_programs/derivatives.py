@@ -1,10 +1,20 @@
 """The exact sparse derivatives of a program with mapped functions, put together by the chain rule."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi
+import numpy as np
 
-from .mapped import Expression, Graph, Mapped
+from .mapped import Derivatives, Expression, Graph, Mapped
+
+
+class _Link(NamedTuple):
+    """A mapped function, and how its arguments follow from x."""
+
+    mapped: Mapped
+    arguments: Graph  # u
+    slopes: Graph  # U
+    symbolic_slopes: Expression  # U in the program's own symbols
 
 
 class ChainRule:
@@ -42,50 +52,65 @@ class ChainRule:
 
     def for_ipopt(self, objective: Expression, rows: Expression) -> dict[str, Any]:
         """Return the objective's gradient, the rows' Jacobian and the Lagrangian's Hessian, by casadi's names."""
-        argument_slopes = [
-            self._of_x(casadi.jacobian(each.arguments, self._x_symbols)) for each in self._mapped
-        ]
-        result_slopes = [
-            each.jacobian(u) @ slopes
-            for each, u, slopes in zip(self._mapped, self._arguments, argument_slopes, strict=True)
-        ]
+        links = [self._link(each, u) for each, u in zip(self._mapped, self._arguments, strict=True)]
+        result_slopes = [link.mapped.jacobian(link.arguments) @ link.slopes for link in links]
         z_slopes = casadi.vertcat(casadi.MX.eye(self.x.numel()), *result_slopes)
 
-        objective_slopes = self.value(casadi.gradient(objective, self._z_symbols)).T @ z_slopes
-        gradient = casadi.densify(objective_slopes.T)
-        jacobian = self.value(casadi.jacobian(rows, self._z_symbols)) @ z_slopes
-        return {
-            "grad_f": casadi.Function("grad_f", [self.x, self.p], [self.value(objective), gradient]),
-            "jac_g": casadi.Function("jac_g", [self.x, self.p], [self.value(rows), jacobian]),
-            "hess_lag": self._lagrangian_hessian(objective, rows, argument_slopes, z_slopes),
-        }
+        objective_by_z = casadi.jacobian(objective, self._z_symbols)
+        rows_by_z = casadi.jacobian(rows, self._z_symbols)
+        gradient = casadi.densify((self.value(objective_by_z) @ z_slopes).T)
+        jacobian = self.value(rows_by_z) @ z_slopes
 
-    def _lagrangian_hessian(
-        self, objective: Expression, rows: Expression, argument_slopes: list[Graph], z_slopes: Graph
-    ) -> Any:
-        """Return the function for the upper triangle, with ``L = objective_weight objective + row_weights' rows``."""
         objective_weight = casadi.MX.sym("objective_weight")
         row_weights = casadi.MX.sym("row_weights", rows.numel())
-        of_lagrangian = self._weighted_derivatives(casadi.vertcat(objective, rows), self._z_symbols)
-        z_hessian, z_gradient = of_lagrangian(self._z, self.p, casadi.vertcat(objective_weight, row_weights))
-        hessian = z_slopes.T @ (z_hessian @ z_slopes)
+        of_lagrangian = self._weighted_derivatives(casadi.vertcat(objective_by_z, rows_by_z), self._z_symbols)
+        by_z = Derivatives(*of_lagrangian(self._z, self.p, casadi.vertcat(objective_weight, row_weights)))
+        hessian = z_slopes.T @ (by_z.hessian @ z_slopes) + self._mapped_curvature(links, by_z.gradient)
 
+        inputs = [self.x, self.p]
+        return {
+            "grad_f": casadi.Function("grad_f", inputs, [self.value(objective), gradient]),
+            "jac_g": casadi.Function("jac_g", inputs, [self.value(rows), jacobian]),
+            "hess_lag": casadi.Function(
+                "hess_lag", [*inputs, objective_weight, row_weights], [casadi.triu(hessian)]
+            ),
+        }
+
+    def _link(self, mapped: Mapped, arguments: Graph) -> _Link:
+        symbolic_slopes = casadi.jacobian(mapped.arguments, self._x_symbols)
+        return _Link(mapped, arguments, self._of_x(symbolic_slopes), symbolic_slopes)
+
+    def _mapped_curvature(self, links: list[_Link], z_gradient: Graph) -> Graph:
+        """Return the Hessian's second and third term, given L_z."""
         first = self.x.numel()
-        for each, u, slopes in zip(self._mapped, self._arguments, argument_slopes, strict=True):
-            end = first + each.symbols.numel()
-            by_arguments = each.weighted_derivatives(u, z_gradient[first:end])
-            of_arguments = self._weighted_derivatives(each.arguments, self._x_symbols)
-            argument_hessian, _ = of_arguments(self.x, self.p, by_arguments.gradient)
-            hessian += slopes.T @ (by_arguments.hessian @ slopes) + argument_hessian
+        hessian = casadi.MX(first, first)
+        for link in links:
+            end = first + link.mapped.symbols.numel()
+            by_arguments = link.mapped.weighted_derivatives(link.arguments, z_gradient[first:end])
+            of_arguments = self._weighted_derivatives(link.symbolic_slopes, self._x_symbols)
+            by_x = Derivatives(*of_arguments(self.x, self.p, by_arguments.gradient))
+            hessian += link.slopes.T @ (by_arguments.hessian @ link.slopes) + by_x.hessian
             first = end
-        inputs = [self.x, self.p, objective_weight, row_weights]
-        return casadi.Function("hess_lag", inputs, [casadi.triu(hessian)])
+        return hessian
 
-    def _weighted_derivatives(self, column: Expression, symbols: Expression) -> Any:
-        """Return the function from the symbols, p and weights to the Hessian and gradient of ``weights' column``."""
-        weights = casadi.SX.sym("weights", column.numel())
-        hessian, gradient = casadi.hessian(casadi.dot(weights, column), symbols)
-        return casadi.Function("weighted", [symbols, self._p_symbols, weights], [hessian, gradient])
+    def _weighted_derivatives(self, jacobian: Expression, symbols: Expression) -> Any:
+        """Return a function from the symbols, p and weights to the `Derivatives` of a weighted sum of rows.
+
+        `jacobian` is that of the rows by the symbols.
+        """
+        weights = casadi.SX.sym("weights", jacobian.size1())
+        gradient = casadi.densify(jacobian.T @ weights)
+
+        # Most symbols enter linearly. Leaving them out saves most of the search for the Hessian's pattern.
+        order = 1
+        by_entry = False  # but by symbol
+        nonlinear = np.flatnonzero(casadi.which_depends(gradient, symbols, order, by_entry)).tolist()
+        size = symbols.numel()
+        hessian = casadi.SX(size, size)
+        if nonlinear:
+            hessian = casadi.jacobian(gradient[nonlinear], symbols[nonlinear])
+            hessian.enlarge(size, size, nonlinear, nonlinear)
+        return casadi.Function("weighted", [symbols, self._p_symbols, weights], [gradient, hessian])
 
     def _of_x(self, expression: Expression) -> Graph:
         return casadi.Function("of_x", [self._x_symbols, self._p_symbols], [expression])(self.x, self.p)

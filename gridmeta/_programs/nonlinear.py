@@ -189,7 +189,7 @@ class NonlinearBuilder:
 
 def stack(parts: list[Expression]) -> Expression:
     """Return columns of symbols or numbers, one below the other, as one dense column."""
-    return casadi.densify(casadi.vertcat(casadi.SX(0, 1), *parts))
+    return casadi.densify(casadi.vcat([casadi.SX(0, 1), *map(casadi.SX, parts)]))
 
 
 def _block(name: str, expression: Expression, low: ArrayLike, high: ArrayLike) -> _Block:

@@ -32,7 +32,9 @@ def add_unit(net, bus, max_mw, price):
 
 def add_short_line(net, z_pu, max_i_ka):
     z_ohm = z_pu * KV**2 / net.sn_mva
-    pp.create_line_from_parameters(net, BAR_A, BAR_B, 1, 0.6 * z_ohm, 0.8 * z_ohm, 0, max_i_ka, max_loading_percent=100)
+    pp.create_line_from_parameters(
+        net, BAR_A, BAR_B, 1, 0.6 * z_ohm, 0.8 * z_ohm, 0, max_i_ka, max_loading_percent=100
+    )
 
 
 def assert_optimised(result, objective, rel):

@@ -196,7 +196,7 @@ class AcBlock:
         voltages = equations.branch_voltages(self.vm, self.va)
         admittances = equations.admittances(tapped_branches(self._input_map))
         branches = AcBranches(builder, self.name(STIFF_BRANCHES), self._input_map, voltages, admittances)
-        equations.set_flows(self.vm, voltages.angle, self._no_load_va, branches.at_from, branches.at_to)
+        equations.set_flows(self.vm, branches.angle, self._no_load_va, branches.at_from, branches.at_to)
         return branches
 
     def _add_balances(self, builder: NonlinearBuilder) -> None:
@@ -254,7 +254,7 @@ def _angle_inputs(input_map: InputMap) -> tuple[Int, Int]:
     for key, rows in input_map.inputs:
         if key == "ext_grid.va_degree" and grid.source.options["calculate_voltage_angles"]:
             for column, node in enumerate(grid.nodes_of("ext_grid")[rows].tolist(), start=first_column):
-                if node >= 0:
+                if node >= grid.free:
                     column_of_node.setdefault(node, column)
         first_column += len(rows)
     return np.array(list(column_of_node), dtype=int), np.array(list(column_of_node.values()), dtype=int)

@@ -21,7 +21,10 @@ _STIFF_ADMITTANCE = 1e4
 # parallel couplers open; with more, rounding alone would exceed it.
 _DROP_WEIGHT = 1e5
 
+# A branch's results are the `EndFlow` of each end, and then the angle across it. The angle is one of its arguments
+# too, but as a result it keeps the nodes' angles out of the limits' rows, which are then quicker to differentiate.
 _END_QUANTITIES = len(EndFlow._fields)
+_RESULTS = 2 * _END_QUANTITIES + 1
 
 
 class ChainMatrix(NamedTuple):
@@ -62,6 +65,8 @@ class AcBranches:
     ----------
     at_from, at_to : EndFlow
         Of all branches.
+    angle : Expression
+        The angle across each branch.
     stiff : ndarray of int
         The branches with variables of their own: first the P of each, and then the Q.
     """
@@ -95,7 +100,8 @@ class AcBranches:
             for parts in zip(*groups, strict=True)
         ]
         self.at_from = EndFlow._make(columns[:_END_QUANTITIES])
-        self.at_to = EndFlow._make(columns[_END_QUANTITIES:])
+        self.at_to = EndFlow._make(columns[_END_QUANTITIES:-1])
+        self.angle = columns[-1]
 
     def stiff_flows(self, from_voltage: Complex, to_voltage: Complex) -> Float:
         """Return the values of the variables, given the voltages at the ends of the stiff branches."""
@@ -119,8 +125,8 @@ class AcBranches:
         results = self._builder.add_mapped(
             _flows_from_power, [*self._voltages_at(self.stiff), p, q], constants
         )
-        flows = results[: 2 * _END_QUANTITIES]
-        drop_mismatch = self._symbols.join(results[2 * _END_QUANTITIES :])
+        flows = results[:_RESULTS]
+        drop_mismatch = self._symbols.join(results[_RESULTS:])
         self._builder.add_rows(name, _DROP_WEIGHT * drop_mismatch, low=0.0, high=0.0)
         return flows
 
@@ -145,10 +151,10 @@ def _pairs(parts: tuple[Expression, ...]) -> list[Admittance]:
 def _flows_from_voltages(
     vm_from: Expression, vm_to: Expression, angle: Expression, *admittance_parts: Expression
 ) -> list[Expression]:
-    """Return one branch's two `EndFlow`s."""
+    """Return one branch's results."""
     voltages = BranchVoltages(vm_from, vm_to, angle)
     at_from, at_to = branch_flows(CasadiSymbols(), voltages, _pairs(admittance_parts))
-    return [*at_from, *at_to]
+    return [*at_from, *at_to, angle]
 
 
 def _flows_from_power(
@@ -159,7 +165,7 @@ def _flows_from_power(
     q: Expression,
     *chain_parts: Expression,
 ) -> list[Expression]:
-    """Return one stiff branch's two `EndFlow`s, and both parts of ``a V_from + b I_from - V_to``.
+    """Return one stiff branch's results, and then both parts of ``a V_from + b I_from - V_to``.
 
     A phasor is a column of its real and its imaginary part here, and V_from is real.
     """
@@ -172,4 +178,4 @@ def _flows_from_power(
 
     p_to = casadi.dot(to_voltage, to_current)
     q_to = to_voltage[1] * to_current[0] - to_voltage[0] * to_current[1]
-    return [*EndFlow.of(p, q, vm_from), *EndFlow.of(p_to, q_to, vm_to), *casadi.vertsplit(mismatch)]
+    return [*EndFlow.of(p, q, vm_from), *EndFlow.of(p_to, q_to, vm_to), angle, *casadi.vertsplit(mismatch)]

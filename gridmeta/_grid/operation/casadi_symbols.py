@@ -1,6 +1,7 @@
 """Vectors of symbols as casadi's columns."""
 
 import casadi
+import numpy as np
 from scipy import sparse
 
 from ..._core.arrays import Float, Int
@@ -44,10 +45,14 @@ class CasadiSymbols:
         return stack(parts)
 
     def times(self, matrix: sparse.csr_array, vector: Expression) -> Expression:
-        by_column = matrix.tocsc()
+        used = np.unique(
+            matrix.indices
+        )  # handing casadi the empty columns would take longer than the product
+        by_column = matrix[:, used].tocsc()
         by_column.sort_indices()
-        pattern = casadi.Sparsity(*matrix.shape, by_column.indptr.tolist(), by_column.indices.tolist())
-        return casadi.densify(casadi.mtimes(casadi.DM(pattern, by_column.data.tolist()), vector))
+        pattern = casadi.Sparsity(*by_column.shape, by_column.indptr.tolist(), by_column.indices.tolist())
+        numbers = casadi.DM(pattern, by_column.data.tolist())
+        return casadi.densify(casadi.mtimes(numbers, self.take(vector, used)))
 
     def entry(self, vector: Expression, position: int) -> Expression:
         return vector[position]

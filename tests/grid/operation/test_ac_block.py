@@ -5,7 +5,14 @@ import pandapower as pp
 import pytest
 from numpy.testing import assert_allclose
 
-from gridmeta._grid.operation.ac_block import ACTIVE_BALANCE, LIMITS, REACTIVE_BALANCE, AcBlock
+from derivative_check import assert_plain_derivatives
+from gridmeta._grid.operation.ac_block import (
+    ACTIVE_BALANCE,
+    LIMITS,
+    REACTIVE_BALANCE,
+    STIFF_BRANCHES,
+    AcBlock,
+)
 from gridmeta._grid.operation.constraints import LimitConstraints
 from gridmeta._grid.operation.costs import Power
 from gridmeta._grid.operation.limits import Limits
@@ -145,3 +152,21 @@ def test_a_slacks_angle_may_be_a_variable():
     net.ext_grid.loc[1, "va_degree"] = solution.x[program.variables["angle"]][0]
     assert_voltages_match(program, solution, parameters, block, network.grid, net)
     assert by_runpp(net).res_ext_grid.p_mw[0] == pytest.approx(1.5, abs=1e-6)
+
+
+def test_blocks_with_variable_taps_and_a_coupler_have_the_plain_derivatives():
+    net = feeder()
+    net.line["max_loading_percent"] = 80.0
+    pp.create_switch(net, 2, pp.create_bus(net, net.bus.vn_kv[2]), "b", z_ohm=1e-6)
+    network = Network(net, "trafo.tap_pos")
+    builder = NonlinearBuilder()
+    tap = builder.add_variables("tap", 1)
+    first = network.block(builder, "first", tap)
+    second = network.block(builder, "second", tap * tap, elastic=True)
+    builder.add_rows("own", first.read(network.import_mw) * second.read(network.import_mw))
+    program = builder.build(first.read(network.import_mw) ** 2 + second.violation)
+    assert len(program.variables[first.name(STIFF_BRANCHES)]) == 2
+
+    rng = np.random.default_rng(1)
+    x = program.point(first.start(np.zeros(1)) | second.start(np.zeros(1)))
+    assert_plain_derivatives(program, x + rng.normal(0, 0.05, len(x)), np.empty(0), rng)
