@@ -47,8 +47,8 @@ class ChainRule:
         self._z = casadi.vertcat(self.x, *results)
 
     def value(self, expression: Expression) -> Graph:
-        """Return an expression as a function of `x` and `p`."""
-        return casadi.Function("of_z", [self._z_symbols, self._p_symbols], [expression])(self._z, self.p)
+        """Return a column of expressions as a function of `x` and `p`."""
+        return casadi.densify(self._of_z(expression))
 
     def for_ipopt(self, objective: Expression, rows: Expression) -> dict[str, Any]:
         """Return the objective's gradient, the rows' Jacobian and the Lagrangian's Hessian, by casadi's names."""
@@ -58,8 +58,8 @@ class ChainRule:
 
         objective_by_z = casadi.jacobian(objective, self._z_symbols)
         rows_by_z = casadi.jacobian(rows, self._z_symbols)
-        gradient = casadi.densify((self.value(objective_by_z) @ z_slopes).T)
-        jacobian = self.value(rows_by_z) @ z_slopes
+        gradient = casadi.densify((self._of_z(objective_by_z) @ z_slopes).T)
+        jacobian = self._of_z(rows_by_z) @ z_slopes
 
         objective_weight = casadi.MX.sym("objective_weight")
         row_weights = casadi.MX.sym("row_weights", rows.numel())
@@ -114,3 +114,6 @@ class ChainRule:
 
     def _of_x(self, expression: Expression) -> Graph:
         return casadi.Function("of_x", [self._x_symbols, self._p_symbols], [expression])(self.x, self.p)
+
+    def _of_z(self, expression: Expression) -> Graph:
+        return casadi.Function("of_z", [self._z_symbols, self._p_symbols], [expression])(self._z, self.p)

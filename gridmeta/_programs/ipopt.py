@@ -126,7 +126,7 @@ class Ipopt:
         return casadi.nlpsol("program", "ipopt", self._functions, options)
 
 
-class _IterationCallback(casadi.Callback):  # type: ignore[misc]
+class _IterationCallback(casadi.Callback):
     """Passes the iterations of one solve to a watcher. casadi calls it with the outputs of a solver."""
 
     def __init__(self, watcher: Watcher, bounds: Bounds) -> None:

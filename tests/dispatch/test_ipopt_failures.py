@@ -1,5 +1,6 @@
 """What a dispatch says when Ipopt does not get to an optimum."""
 
+import numpy as np
 import pandapower as pp
 import pytest
 
@@ -46,8 +47,8 @@ def test_a_feasible_point_is_not_called_converged(no_iterations, options, tmp_pa
     result = gm.dispatch(cheap_unit(), seed=1, **options)
     assert result.feasible and result.objective <= 80 and result.stop == "not_optimised"
     assert "feasible but not optimised" in result.notes[-1] and "Maximum_Iterations" in result.notes[-1]
-    result.to_json(tmp_path / "result.json")
-    assert gm.read_result(tmp_path / "result.json").stop == "not_optimised"
+    result.save(tmp_path / "result.json")
+    assert gm.load_result(tmp_path / "result.json").stop == "not_optimised"
 
 
 def test_without_a_feasible_point_the_note_has_ipopts_words():
@@ -58,7 +59,7 @@ def test_without_a_feasible_point_the_note_has_ipopts_words():
 
 
 def test_an_optimum_that_the_power_flow_rejects_is_a_failure(monkeypatch):
-    change_points(monkeypatch, lambda point: point._replace(x=point.x + [0.5, 0.0]))
+    change_points(monkeypatch, lambda point: point._replace(x=point.x + np.array([0.5, 0.0])))
     net = cheap_unit(min_p_mw=4.0)
     result = gm.dispatch(net, seed=1)
     assert result.feasible and result.objective == pytest.approx(80)

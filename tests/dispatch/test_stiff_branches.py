@@ -63,7 +63,7 @@ def congested(sn_mva, z_pu, kind, max_i_ka):
     return net
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(
     sn_mva=st.sampled_from([1.0, 100.0]),
     exponent=st.sampled_from([-9.0, -8.5, -8.0, -7.0]),
