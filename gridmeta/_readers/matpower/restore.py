@@ -1,6 +1,6 @@
 """Gives back the net that `write_network` stored in a case, with what has been changed in the matrices since.
 
-The matrices always count. A new operating point or demand is carried into the stored net.
+The matrices always count. A new operating point, demand or bus name is carried into the stored net.
 After any other change the stored net is given up, with a warning, and the matrices are read like any case's.
 """
 
@@ -46,6 +46,7 @@ def restored_network(case: Case, field: Any) -> Net | None:
             return None
 
         net = json_network(stored.net_json, case.source)
+        _carry_names(net, case, written, stored)
         if any(_changed(case, written, name).any(axis=None) for name in ("bus", "gen")):
             _carry_voltages(net, case, written, stored)
             _carry_demand(net, case, written, stored)
@@ -81,13 +82,25 @@ def _changes_not_carried(case: Case, written: Case, stored: StoredNet) -> list[s
         then = getattr(written, name)
         if np.shape(now) != np.shape(then) or _differs(now, then).any():
             names.append(name.replace("base_mva", "baseMVA"))
-    if case.bus_names and case.bus_names != written.bus_names:
-        names.append("bus_name")
 
     is_inner = ~case.bus.BUS_I.isin(stored.bus_numbers)
     if _changed(case, written, "bus")[["PD", "QD"]][is_inner].any(axis=None):
         names.append("the demand at an inner point")
     return names
+
+
+def _bus_of_number(net: Net, stored: StoredNet) -> pd.Series:
+    """Return the index in the net for each of the case's bus numbers; of fused buses, the first."""
+    return pd.Series(net.bus.index, index=stored.bus_numbers).groupby(level=0).first()
+
+
+def _carry_names(net: Net, case: Case, written: Case, stored: StoredNet) -> None:
+    if not case.bus_names or not written.bus_names:
+        return
+    bus_of_number = _bus_of_number(net, stored)
+    for number, now, then in zip(case.bus.BUS_I, case.bus_names, written.bus_names, strict=True):
+        if now != then and number in bus_of_number.index:
+            net.bus.at[bus_of_number[number], "name"] = now
 
 
 def _carry_voltages(net: Net, case: Case, written: Case, stored: StoredNet) -> None:
@@ -107,11 +120,10 @@ def _carry_demand(net: Net, case: Case, written: Case, stored: StoredNet) -> Non
     is_changed = _changed(case, written, "bus")[["PD", "QD"]].any(axis=1)
     if not is_changed.any():
         return
-    bus_of_number = pd.Series(net.bus.index, index=stored.bus_numbers).groupby(level=0).first()
     bus_numbers = case.bus.BUS_I[is_changed]
     pandapower.create_loads(
         net,
-        buses=bus_numbers.map(bus_of_number).to_numpy(),
+        buses=bus_numbers.map(_bus_of_number(net, stored)).to_numpy(),
         p_mw=(case.bus.PD - written.bus.PD)[is_changed].to_numpy(),
         q_mvar=(case.bus.QD - written.bus.QD)[is_changed].to_numpy(),
         name=[f"change of demand at bus {number}" for number in bus_numbers],

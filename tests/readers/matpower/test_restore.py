@@ -32,6 +32,13 @@ def test_a_new_operating_point_and_demand_reach_the_stored_net(path):
     assert_allclose(by_runpp(net).res_bus[columns], by_runpp(read_matrices_alone(path)).res_bus[columns])
 
 
+def test_a_new_name_reaches_the_stored_net(path):
+    edit(path, "mpc.bus_name = {'0'; 'Town'; '2'; '3'};")
+    net = gm.read_network(path)
+    assert net.bus.name.tolist() == [None, "Town", None, None]
+    assert net.converged
+
+
 @pytest.mark.parametrize(
     ("statement", "named"),
     [
