@@ -184,4 +184,4 @@ def _network(text: str, source: str) -> Any:
     # Imported here, so that a result without a network loads without pandapower.
     from .pandapower.json_file import json_network
 
-    return json_network(text, source)
+    return json_network(text, source, drop_foreign_controllers=True)

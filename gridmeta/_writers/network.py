@@ -100,8 +100,8 @@ def _remarks_on_objects(net_json: str, target: str) -> list[str]:
         screened(json.loads(net_json), target)
     except ForeignObject as error:
         return [
-            f"{target} holds the Python object {error.name}, which read_network does not load. It leaves out "
-            "such a controller, and refuses a net with any other such object."
+            f"{target} holds the Python object {error.name}, which read_network does not load. Remove it from "
+            "the net, or save the net as JSON and read that with pandapower."
         ]
     return []
 

@@ -82,8 +82,11 @@ def test_a_controller_of_the_users_own_is_named_on_writing_and_on_reading(tmp_pa
     net = feeder()
     OwnControl(net, "load", "p_mw", 0)
     assert "OwnControl" in written(net, tmp_path / "net.json")
+    with pytest.raises(gm.InputError, match="OwnControl"):
+        gm.read_network(tmp_path / "net.json")
+    assert "OwnControl" in written(net, tmp_path / "net.m")
     with pytest.warns(UserWarning, match="controller 0 .*OwnControl"):
-        assert gm.read_network(tmp_path / "net.json").controller.empty
+        assert gm.read_network(tmp_path / "net.m").controller.empty
 
 
 def test_a_refusal_leaves_the_old_file(tmp_path):

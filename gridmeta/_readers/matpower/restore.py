@@ -45,7 +45,7 @@ def restored_network(case: Case, field: Any) -> Net | None:
             warnings.warn("\n- ".join([heading, *stored.unseen]), stacklevel=2)
             return None
 
-        net = json_network(stored.net_json, case.source)
+        net = json_network(stored.net_json, case.source, drop_foreign_controllers=True)
         _carry_names(net, case, written, stored)
         if any(_changed(case, written, name).any(axis=None) for name in ("bus", "gen")):
             _carry_voltages(net, case, written, stored)

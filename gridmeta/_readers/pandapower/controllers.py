@@ -16,8 +16,11 @@ from .screening import ForeignObject, screened
 _OLD_COLUMN = "controller"
 
 
-def restorable_controllers(saved_table: dict[str, Any], source: str) -> dict[str, Any]:
-    """Return the saved table `controller` without the rows that cannot be restored, and warn of each."""
+def restorable_controllers(saved_table: dict[str, Any], source: str, drop_foreign: bool) -> dict[str, Any]:
+    """Return the saved table `controller` without the rows that cannot be restored, and warn of each.
+
+    A controller that needs code from outside pandapower is refused, unless `drop_foreign` is set.
+    """
     table = json.loads(saved_table["_object"])
     if saved_table.get("orient") != "split":
         return saved_table
@@ -27,7 +30,7 @@ def restorable_controllers(saved_table: dict[str, Any], source: str) -> dict[str
     for index, cells in zip(table["index"], table["data"], strict=True):
         row = dict(zip(table["columns"], cells, strict=True))
         row["object"] = row.get("object") or row.get(_OLD_COLUMN)
-        fault = _fault(row["object"], source)
+        fault = _fault(row["object"], source, drop_foreign)
         if fault:
             message = f"{source}: controller {index} {fault}, and is left out{_class_of(row['object'])}."
             warnings.warn(message, stacklevel=2)
@@ -39,13 +42,15 @@ def restorable_controllers(saved_table: dict[str, Any], source: str) -> dict[str
     return saved_table | {"_object": json.dumps(content), "dtype": dtypes | {"object": "object"}}
 
 
-def _fault(saved: Any, source: str) -> str | None:
+def _fault(saved: Any, source: str, drop_foreign: bool) -> str | None:
     """Say why a saved controller cannot be restored, or return None if it can."""
     try:
         controller = json.loads(json.dumps(screened(saved, source)), cls=PPJSONDecoder)
     except ForeignObject as error:
         if error.name.startswith("pandapower."):
             return "needs code that this version of pandapower does not have"
+        if not drop_foreign:
+            raise
         return "needs code from outside pandapower"
     except Exception:  # pandapower's loader answers damage with errors of every type
         return "is damaged"

@@ -13,10 +13,11 @@ from .controllers import restorable_controllers
 from .screening import screened
 
 
-def json_network(text: str, source: str) -> Net:
+def json_network(text: str, source: str, drop_foreign_controllers: bool = False) -> Net:
     """Return the network in the text that `pandapower.to_json` writes.
 
-    A controller that cannot be restored is left out with a warning.
+    A controller that cannot be restored is left out with a warning. One of a class from outside pandapower
+    is refused, or on request left out too: it must not make what gridmeta itself saved unreadable.
     """
     with reading(source, "a pandapower network", "Write it again with pandapower.to_json."):
         content = json.loads(text)
@@ -24,7 +25,7 @@ def json_network(text: str, source: str) -> Net:
             raise InputError(f"{source} is a saved result. Its network is gridmeta.load_result(path).net.")
         if not _is_network(content):
             raise ValueError("it holds something else")
-        _sort_out_controllers(content, source)
+        _sort_out_controllers(content, source, drop_foreign_controllers)
         checked = json.dumps(screened(content, source))
         return pandapower.from_json_string(checked, convert=True, empty_dict_like_object=empty_network())
 
@@ -36,7 +37,7 @@ def _is_network(content: Any) -> bool:
     return content.get("_class") == "pandapowerNet" or "bus" in content
 
 
-def _sort_out_controllers(content: dict[str, Any], source: str) -> None:
+def _sort_out_controllers(content: dict[str, Any], source: str, drop_foreign: bool) -> None:
     """Replace the net's table of controllers with one that pandapower can load."""
     tables = content.get("_object", content)
     is_string = isinstance(tables, str)  # as pandapower 2.0 saved them
@@ -45,6 +46,6 @@ def _sort_out_controllers(content: dict[str, Any], source: str) -> None:
     saved_table = tables.get("controller")
     if not isinstance(saved_table, dict) or "_object" not in saved_table:
         return
-    tables["controller"] = restorable_controllers(saved_table, source)
+    tables["controller"] = restorable_controllers(saved_table, source, drop_foreign)
     if is_string:
         content["_object"] = json.dumps(tables)

@@ -52,24 +52,30 @@ def test_a_controller_of_pandapower_2_1_runs(tmp_path, is_nested):
     assert 1.02 < by_runpp(net, run_control=True).res_bus.vm_pu[1] < 1.04
 
 
-FOREIGN = {"_module": "own_control", "_class": "Own"}
-
-
 @pytest.mark.parametrize(
     ("cell", "reason"),
     [
-        (as_in_2_1(FOREIGN, {}), r"needs code from outside pandapower.*\(Own\)"),
-        (as_in_2_1(TAP_CLASS, {"source": FOREIGN | {"_state": {}}}), "needs code from outside pandapower"),
         (as_in_2_1(TAP_CLASS | {"_class": "Gone"}, {}), "needs code that this version"),
         (TAP_CLASS | {"_object": "{"}, "is damaged"),
         ("DiscreteTapControl of trafo 0", "was not saved as a controller"),
         (None, "was not saved as a controller"),
     ],
 )
-def test_a_controller_that_cannot_be_restored_costs_only_itself(tmp_path, monkeypatch, cell, reason):
-    saved(tmp_path, "own_control.py", "class Own: pass")
-    monkeypatch.syspath_prepend(tmp_path)
+def test_a_controller_that_cannot_be_restored_costs_only_itself(tmp_path, cell, reason):
     with pytest.warns(UserWarning, match=f"controller 0 {reason}"):
         net = gm.read_network(old_file(tmp_path, [cell, as_in_2_1(TAP_CLASS, TAP_ATTRIBUTES)]))
     assert net.controller.index.tolist() == [1]
+
+
+FOREIGN = {"_module": "own_control", "_class": "Own"}
+
+
+@pytest.mark.parametrize(
+    "cell", [as_in_2_1(FOREIGN, {}), as_in_2_1(TAP_CLASS, {"source": FOREIGN | {"_state": {}}})]
+)
+def test_an_old_controller_of_foreign_code_is_refused_and_not_imported(tmp_path, monkeypatch, cell):
+    saved(tmp_path, "own_control.py", "class Own: pass")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(gm.InputError, match="Python object own_control"):
+        gm.read_network(old_file(tmp_path, [cell]))
     assert "own_control" not in sys.modules
