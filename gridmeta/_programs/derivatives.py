@@ -67,12 +67,13 @@ class ChainRule:
         by_z = Derivatives(*of_lagrangian(self._z, self.p, casadi.vertcat(objective_weight, row_weights)))
         hessian = z_slopes.T @ (by_z.hessian @ z_slopes) + self._mapped_curvature(links, by_z.gradient)
 
+        # casadi shares the functions between solvers only under these names of its own.
         inputs = [self.x, self.p]
         return {
-            "grad_f": casadi.Function("grad_f", inputs, [self.value(objective), gradient]),
-            "jac_g": casadi.Function("jac_g", inputs, [self.value(rows), jacobian]),
+            "grad_f": casadi.Function("nlp_grad_f", inputs, [self.value(objective), gradient]),
+            "jac_g": casadi.Function("nlp_jac_g", inputs, [self.value(rows), jacobian]),
             "hess_lag": casadi.Function(
-                "hess_lag", [*inputs, objective_weight, row_weights], [casadi.triu(hessian)]
+                "nlp_hess_l", [*inputs, objective_weight, row_weights], [casadi.triu(hessian)]
             ),
         }
 

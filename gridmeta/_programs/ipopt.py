@@ -66,15 +66,7 @@ class Ipopt:
     ) -> None:
         self.program = program
         self._options = {**_IPOPT_DEFAULTS, **(options or {})}
-        chain_rule = program.chain_rule
-        self._functions = {
-            "x": chain_rule.x,
-            "p": chain_rule.p,
-            "f": chain_rule.value(program.objective),
-            "g": chain_rule.value(program.g),
-        }
-        self._derivatives = chain_rule.for_ipopt(program.objective, program.g)
-        self._plain_solver = self._solver(np.inf, None)
+        self._plain_solver = _first_solver(program, {**_CASADI_OPTIONS, "ipopt": self._options})
 
     def solve(
         self,
@@ -116,14 +108,29 @@ class Ipopt:
         return _solution(found, statistics)
 
     def _solver(self, seconds: float, callback: "_IterationCallback | None") -> Any:
-        """Return a new solver, since casadi fixes a solver's options. All of them share the derivatives."""
+        """Return another solver. casadi fixes a solver's options, but lets two share derivatives."""
+        plain = self._plain_solver
         ipopt_options = dict(self._options)
         if seconds < np.inf:
             ipopt_options["max_wall_time"] = max(float(seconds), _LEAST_SECONDS)
-        options = {**_CASADI_OPTIONS, **self._derivatives, "ipopt": ipopt_options}
+        derivatives = {name: plain.get_function(name) for name in plain.get_function()}
+        options = {**_CASADI_OPTIONS, "ipopt": ipopt_options, "cache": derivatives}
         if callback is not None:
             options["iteration_callback"] = callback
-        return casadi.nlpsol("program", "ipopt", self._functions, options)
+        return casadi.nlpsol("program", "ipopt", plain.oracle(), options)
+
+
+def _first_solver(program: NonlinearProgram, options: dict[str, Any]) -> Any:
+    """Work out a program's derivatives, and return a solver that holds them."""
+    if not program.mapped:
+        symbols = {"x": program.x, "p": program.p, "f": program.objective, "g": program.g}
+        return casadi.nlpsol("program", "ipopt", symbols, options)
+    chain_rule = program.chain_rule
+    objective = chain_rule.value(program.objective)
+    graphs = {"x": chain_rule.x, "p": chain_rule.p, "f": objective, "g": chain_rule.value(program.g)}
+    return casadi.nlpsol(
+        "program", "ipopt", graphs, options | chain_rule.for_ipopt(program.objective, program.g)
+    )
 
 
 class _IterationCallback(casadi.Callback):

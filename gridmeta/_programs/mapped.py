@@ -55,11 +55,6 @@ class Mapped:
         self.symbols = casadi.vec(by_element)
         self.results: list[Expression] = casadi.horzsplit(by_element.T)
 
-    def written_out(self) -> list[Expression]:
-        """Return the results as plain expressions of the arguments, a column for each."""
-        by_element = casadi.reshape(self.values(self.arguments), -1, self._count)
-        return list(casadi.horzsplit(by_element.T))
-
     def values(self, arguments: Graph) -> Graph:
         """Return all the y_k."""
         return casadi.vec(self._values.map(self._count)(self._by_element(arguments), self._constants))
@@ -88,6 +83,18 @@ class Derivatives(NamedTuple):
 
     gradient: Graph
     hessian: Graph
+
+
+def written_out(formula: Formula, arguments: list[Expression], constants: list[Any]) -> list[Expression]:
+    """Return what `Mapped.results` stand for as plain expressions, which casadi differentiates one by one."""
+    count = arguments[0].numel()
+    scalars = [casadi.SX.sym("scalar") for _ in [*arguments, *constants]]
+    results = formula(*scalars)
+    if not count:
+        return [casadi.SX(0, 1) for _ in results]
+    rows = [casadi.SX(column).T for column in [*arguments, *constants]]
+    function = casadi.Function("formula", scalars, list(results)).map(count)
+    return [casadi.densify(row.T) for row in function.call(rows)]
 
 
 def _shortened(name: str, inputs: list[Expression], outputs: list[Expression]) -> Any:

@@ -13,10 +13,14 @@ from .._core.arrays import Bool, Float
 from .blocks import Blocks
 from .derivatives import ChainRule
 from .mapped import Expression as Expression
-from .mapped import Formula, Mapped
+from .mapped import Formula, Mapped, written_out
 
 # Says what each row of a block stands for. It is a function because naming many rows is slow, and seldom needed.
 Labels = Callable[[], list[str]]
+
+# Fewer elements are written out, which is quicker to evaluate. With many more, differentiating each takes longer
+# than that saves.
+_LEAST_MAPPED = 50
 
 
 class Bounds(NamedTuple):
@@ -146,14 +150,12 @@ class NonlinearBuilder:
         differentiated only once. Each argument and each constant is a column with an entry for each element.
         """
         constants = constants or []
-        if not arguments[0].numel():
-            scalars = [casadi.SX.sym("any") for _ in [*arguments, *constants]]
-            return [casadi.SX(0, 1) for _ in formula(*scalars)]
-
-        mapped = Mapped(formula, arguments, constants)
+        if arguments[0].numel() < _LEAST_MAPPED:
+            return written_out(formula, arguments, constants)
         earlier_results = stack([each.symbols for each in self._mapped])
-        if casadi.depends_on(mapped.arguments, earlier_results):  # the chain rule has only one level
-            return mapped.written_out()
+        if casadi.depends_on(stack(arguments), earlier_results):  # the chain rule has only one level
+            return written_out(formula, arguments, constants)
+        mapped = Mapped(formula, arguments, constants)
         self._mapped.append(mapped)
 
         by_element = self.depends_on_variables(mapped.arguments).reshape(-1, len(arguments))

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from derivative_check import assert_plain_derivatives
+from derivative_check import assert_plain_derivatives, mapping_any_number
 from gridmeta._programs.ipopt import Ipopt
 from gridmeta._programs.nonlinear import NonlinearBuilder
 
@@ -14,6 +14,7 @@ def wave(a, b, c):
     return [c * a * casadi.sin(b), casadi.exp(a / 3), b]
 
 
+@mapping_any_number()
 def tangled(count, constants, apply):
     """Nonlinear arguments, parameters, products of results, and results that are arguments in their turn."""
     builder = NonlinearBuilder()
@@ -40,6 +41,7 @@ def test_mapping_changes_neither_values_nor_derivatives(count, seed):
     assert_plain_derivatives(mapped, x, p, rng)
 
 
+@mapping_any_number()
 def test_only_the_results_of_elements_with_a_variable_depend_on_variables():
     builder = NonlinearBuilder()
     mixed = casadi.vertcat(builder.add_parameters("p", 1), builder.add_variables("x", 1), 2.0)
@@ -47,6 +49,7 @@ def test_only_the_results_of_elements_with_a_variable_depend_on_variables():
     assert builder.depends_on_variables(results[0]).tolist() == [False, True, False]
 
 
+@mapping_any_number()
 def circle():
     builder = NonlinearBuilder()
     x = builder.add_variables("x", 2)
@@ -55,7 +58,7 @@ def circle():
     return Ipopt(builder.build(casadi.sum1(x)))
 
 
-def test_a_watcher_sees_every_iteration_and_changes_nothing():
+def test_a_watcher_sees_every_iteration_and_changes_nothing(capfd):
     ipopt = circle()
     start = np.array([-3.0, -1.0])
     seen = []
@@ -63,6 +66,7 @@ def test_a_watcher_sees_every_iteration_and_changes_nothing():
     assert seen[0] == (0, -4.0, 8.0)
     assert seen[-1] == pytest.approx((solution.work, -2.0, 0.0), abs=1e-7)
     assert solution.x.tolist() == ipopt.solve(start).x.tolist()
+    assert capfd.readouterr() == ("", "")
 
 
 def test_ctrl_c_within_a_watcher_is_raised():

@@ -1,12 +1,19 @@
 """Holds the derivatives that Ipopt is given to those of the same program written out in plain symbols."""
 
+from unittest import mock
+
 import casadi
 from numpy.testing import assert_allclose
 
 
+def mapping_any_number():
+    """Return a context in which even a single element is mapped."""
+    return mock.patch("gridmeta._programs.nonlinear._LEAST_MAPPED", 1)
+
+
 def written_out(program, expression):
     for mapped in program.mapped:
-        results = casadi.vec(casadi.horzcat(*mapped.written_out()).T)
+        results = mapped.values(mapped.arguments)
         expression = casadi.substitute(expression, mapped.symbols, results)
     return expression
 

@@ -36,22 +36,24 @@ def unloaded_magnitudes(input_map: InputMap, inputs: Float, allowed: Range) -> F
     weights = np.abs(admittance[:, Y_FT])
     log_ratio = np.log(np.abs(admittance[:, Y_TT] / admittance[:, Y_FF])) / 2
 
-    branches = len(weights)
-    entries = (np.tile([1.0, -1.0], branches), grid.ends.ravel(), 2 * np.arange(branches + 1))
-    incidence = sparse.csr_array(entries, shape=(branches, grid.nodes))
-    laplacian = incidence.T @ sparse.diags_array(weights) @ incidence
-    from_ratios = incidence.T @ (weights * log_ratio)
+    from_nodes, to_nodes = grid.ends.T
+    nodes = np.arange(grid.nodes)
+    rows = np.concatenate([from_nodes, to_nodes, from_nodes, to_nodes, nodes])
+    columns = np.concatenate([from_nodes, to_nodes, to_nodes, from_nodes, nodes])
+    laplacian_entries = np.concatenate([weights, weights, -weights, -weights])
+    drive = weights * log_ratio
+    from_ratios = np.bincount(from_nodes, drive, grid.nodes) - np.bincount(to_nodes, drive, grid.nodes)
 
     high = np.fmax(allowed.high, allowed.low)  # the limits of fused buses may contradict each other
     width = np.fmin(high - allowed.low, _TYPICAL_RANGE_PU)
     inner = Range(allowed.low + _CLEARANCE * width, high - _CLEARANCE * width)
     target = np.clip(1.0, allowed.low + width / 2, high - width / 2)
-    if not branches:
+    if not len(weights):
         return target
 
     pull = np.where(width > 0, _PULL * np.median(weights), _PULL_GROWTH * weights.max())
     for _ in range(_ROUNDS):
-        matrix = (laplacian + sparse.diags_array(pull)).tocsc()
+        matrix = sparse.csc_array((np.append(laplacian_entries, pull), (rows, columns)))
         vm = np.exp(spsolve(matrix, from_ratios + pull * np.log(target)))
         nearest_inside = np.clip(vm, inner.low, inner.high)
         is_outside = (width > 0) & (np.abs(vm - nearest_inside) > _CLEARANCE * width / 2)

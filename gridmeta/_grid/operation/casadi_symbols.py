@@ -45,13 +45,12 @@ class CasadiSymbols:
         return stack(parts)
 
     def times(self, matrix: sparse.csr_array, vector: Expression) -> Expression:
-        used = np.unique(
-            matrix.indices
-        )  # handing casadi the empty columns would take longer than the product
-        by_column = matrix[:, used].tocsc()
-        by_column.sort_indices()
-        pattern = casadi.Sparsity(*by_column.shape, by_column.indptr.tolist(), by_column.indices.tolist())
-        numbers = casadi.DM(pattern, by_column.data.tolist())
+        matrix.sum_duplicates()  # which also sorts each row, as casadi needs
+        # Handing casadi the empty columns would take longer than the product.
+        used, columns = np.unique(matrix.indices, return_inverse=True)
+        # casadi stores by column, so these rows describe the transpose.
+        pattern = casadi.Sparsity(len(used), matrix.shape[0], matrix.indptr.tolist(), columns.tolist())
+        numbers = casadi.DM(pattern, matrix.data.tolist()).T
         return casadi.densify(casadi.mtimes(numbers, self.take(vector, used)))
 
     def entry(self, vector: Expression, position: int) -> Expression:

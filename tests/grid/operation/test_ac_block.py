@@ -5,7 +5,7 @@ import pandapower as pp
 import pytest
 from numpy.testing import assert_allclose
 
-from derivative_check import assert_plain_derivatives
+from derivative_check import assert_plain_derivatives, mapping_any_number
 from gridmeta._grid.operation.ac_block import (
     ACTIVE_BALANCE,
     LIMITS,
@@ -77,6 +77,7 @@ def test_two_time_steps_in_one_program_both_match_runpp(seed):
         assert_voltages_match(program, solution, parameters, block, network.grid, scaled)
 
 
+@mapping_any_number()
 def test_an_outage_shares_the_controls_and_its_limit_is_found_by_name():
     intact = feeder()
     spare = line(intact, 1, 2, 4.0)
@@ -154,6 +155,7 @@ def test_a_slacks_angle_may_be_a_variable():
     assert by_runpp(net).res_ext_grid.p_mw[0] == pytest.approx(1.5, abs=1e-6)
 
 
+@mapping_any_number()
 def test_blocks_with_variable_taps_and_a_coupler_have_the_plain_derivatives():
     net = feeder()
     net.line["max_loading_percent"] = 80.0
