@@ -1,5 +1,7 @@
 """The public load-flow calls."""
 
+from typing import Any
+
 from .._core.keywords import spellchecked
 from .._core.options import Callback, Options, whole_number
 from .._core.problem import Problem
@@ -10,6 +12,7 @@ from .._run.solve import solve_problem
 from ..solvers._auto.solver import Auto
 from ..solvers._base import Solver
 from ..solvers._registry import get_solver
+from .given_start import given_start
 from .problem import LoadFlowProblem
 from .solutions import all_solutions
 
@@ -20,6 +23,8 @@ def load_flow(
     solver: str | Solver = "auto",
     *,
     enforce_q_lims: bool = False,
+    distributed_slack: bool = False,
+    init: Any = "auto",
     seed: int | None = None,
     max_evals: int | None = None,
     time_limit: float | None = None,
@@ -38,6 +43,15 @@ def load_flow(
         power mismatch over the voltages' angles and magnitudes.
     enforce_q_lims : bool, default False
         Whether a generator that reaches a reactive limit stays there and gives up its voltage, as in `runpp`.
+    distributed_slack : bool, default False
+        Whether ext_grids, gens and xwards share the balance of active power by `slack_weight`, as in `runpp`.
+        Either option also counts if the net stores it in `user_pf_options`.
+    init : str, Result, pandapowerNet or voltages, default "auto"
+        Where Newton's method starts. "flat" is 1 p.u. with the angles of the phase shifts, "dc" has the angles of
+        the DC power flow, and "results" is the net's `res_bus`. Voltages are a table like `res_bus`, or values in
+        p.u.: an array in the order of `net.bus`, or a dict or Series by bus, complex or magnitudes alone. If the
+        start leads to a low-voltage solution or to none, a note says so and gridmeta's own starts follow. For a
+        named solver, the start is the centre of its box.
     seed : int, optional
         Makes the run repeatable.
     max_evals : int, optional
@@ -61,7 +75,7 @@ def load_flow(
     Raises
     ------
     InputError
-        If the net has faulty data, or devices that are not modelled.
+        If the net has faulty data or devices that are not modelled, or if `init` does not fit it.
 
     See Also
     --------
@@ -79,8 +93,9 @@ def load_flow(
     """
     options = Options(seed, max_evals, time_limit, polish, progress, callback)
     is_auto = isinstance(get_solver(solver), Auto)
+    grid = _grid_with_warnings(net, enforce_q_lims, distributed_slack)
     # Newton's method needs no box, so none may cut off its answer.
-    problem = LoadFlowProblem(_grid_with_warnings(net, enforce_q_lims), any_voltage=is_auto)
+    problem = LoadFlowProblem(grid, any_voltage=is_auto, given_start=given_start(grid, init))
     return solve_problem(problem, solver, options)
 
 
@@ -136,12 +151,12 @@ def load_flow_solutions(
     [[1.05, 0.98, 1.0], [1.05, 0.07, 0.5]]
     """
     options = Options(seed, max_evals, time_limit, polish, progress, callback)
-    grid = _grid_with_warnings(net, enforce_q_lims=False)
+    grid = _grid_with_warnings(net, enforce_q_lims=False, distributed_slack=False)
     return all_solutions(grid, solver, options, whole_number("limit", limit, 1))
 
 
 @spellchecked
-def load_flow_problem(net: Net, *, enforce_q_lims: bool = False) -> Problem:
+def load_flow_problem(net: Net, *, enforce_q_lims: bool = False, distributed_slack: bool = False) -> Problem:
     """State the load flow as a Problem, for `solve` and `compare`.
 
     Parameters
@@ -150,6 +165,9 @@ def load_flow_problem(net: Net, *, enforce_q_lims: bool = False) -> Problem:
         The network. It is not changed.
     enforce_q_lims : bool, default False
         Whether a generator that reaches a reactive limit stays there and gives up its voltage, as in `runpp`.
+    distributed_slack : bool, default False
+        Whether ext_grids, gens and xwards share the balance of active power by `slack_weight`, as in `runpp`.
+        Either option also counts if the net stores it in `user_pf_options`.
 
     Returns
     -------
@@ -166,10 +184,10 @@ def load_flow_problem(net: Net, *, enforce_q_lims: bool = False) -> Problem:
     >>> gm.solve(problem, seed=1).feasible
     True
     """
-    return LoadFlowProblem(_grid_with_warnings(net, enforce_q_lims), any_voltage=False)
+    return LoadFlowProblem(_grid_with_warnings(net, enforce_q_lims, distributed_slack), any_voltage=False)
 
 
-def _grid_with_warnings(net: Net, enforce_q_lims: bool) -> Grid:
-    grid = Grid(net, enforce_q_lims)
+def _grid_with_warnings(net: Net, enforce_q_lims: bool, distributed_slack: bool) -> Grid:
+    grid = Grid(net, enforce_q_lims, bool(distributed_slack))
     grid.warn()
     return grid

@@ -1,4 +1,4 @@
-"""How much load a network can carry, and whether a solution is the operating one."""
+"""How much load a network can carry, and the sign that a Jacobian changes at that limit."""
 
 import networkx as nx
 import numpy as np
@@ -8,11 +8,9 @@ from scipy.sparse.linalg import splu
 from .._core.arrays import Complex, Int
 from .._grid.network.model import Grid
 from .._grid.powerflow.engine import Engine
-from .._grid.powerflow.fallback import PowerFlowEquations
 from .._grid.powerflow.input_map import InputMap
 from .._grid.powerflow.inputs import whole_column
 from .._grid.powerflow.slots import LinearForms
-from .._grid.powerflow.starts import ColdStarts
 
 _LOADS = ("load.p_mw", "load.q_mvar")
 _GENERATION = ("sgen.p_mw", "sgen.q_mvar", "storage.p_mw", "storage.q_mvar", "gen.p_mw")
@@ -29,9 +27,6 @@ _SCANS = 3
 _SHOWN_DIGITS = 4
 # A later scan covers this many of the last one's steps: a factor that failed may solve from a nearer start.
 _STEPS_RESCANNED = 1.5
-# A solution with a magnitude below this is a low-voltage one. The nose of a load curve can lie near 0.5 p.u.,
-# so a much higher threshold would condemn the operating solutions of heavily loaded networks.
-_COLLAPSED_PU = 0.35
 
 
 class Loadability:
@@ -88,26 +83,6 @@ def _rounded_down(factor: float) -> float:
         return 0.0
     scale = 10.0 ** (_SHOWN_DIGITS - 1 - np.floor(np.log10(factor)))
     return float(np.floor(factor * scale) / scale)
-
-
-def is_low_voltage(input_map: InputMap, voltage: Complex) -> bool:
-    """Return whether a solution, of shape (nodes,), lies past the nose of the load curve.
-
-    There the Jacobian's determinant has the opposite sign to the unloaded network's. Two changes of sign
-    cancel, so a collapsed magnitude counts as well.
-    """
-    if not input_map.grid.free:
-        return False
-    if np.abs(voltage).min() < _COLLAPSED_PU:
-        return True
-    features = input_map.present_features
-    equations = PowerFlowEquations(input_map, features)
-    unloaded = ColdStarts(input_map).voltages(features[None], loaded=False)[0]
-    # With equal magnitudes no current flows, whatever the set points are.
-    without_current = unloaded / np.abs(unloaded)
-    sign = determinant_sign(equations.jacobian(voltage))
-    unloaded_sign = determinant_sign(equations.jacobian(without_current))
-    return sign * unloaded_sign < 0
 
 
 def determinant_sign(matrix: sparse.csc_array) -> float:

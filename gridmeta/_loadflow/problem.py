@@ -1,12 +1,14 @@
 """The papers' formulation of the load flow: minimise the power mismatch over angles and magnitudes."""
 
 import dataclasses
+import itertools
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Complex, Float
+from .._core.arrays import Complex, Float, Int
 from .._core.errors import listing, note
 from .._core.job import Job
 from .._core.problem import Evaluation, norms
@@ -16,21 +18,19 @@ from .._grid.network.elements import copy_of
 from .._grid.network.model import Grid
 from .._grid.network.pandapower_internals import solve_from
 from .._grid.operation.limits import TOLERANCE_PU
-from .._grid.operation.verify import bus_table, grid_figures
-from .._grid.powerflow.engine import Engine
 from .._grid.powerflow.fallback import PowerFlowEquations
 from .._grid.powerflow.input_map import InputMap
-from .._grid.powerflow.slots import LinearForms
 from .._grid.powerflow.starts import ColdStarts
 from ..solvers._auto.rounds import search_globally
-from .diagnosis import Loadability, is_low_voltage
+from .check import checked
+from .continuation import EXACT_PU, Continuation, Kind
+from .diagnosis import Loadability
+from .pinning import Pinning
 
-NO_INPUTS = np.empty((1, 0))  # the one candidate of a load flow: the net as it is
-
-# Newton's tolerance: far below that of the check, and still above rounding on ordinary networks.
-_EXACT_PU = 1e-11
-# If pandapower moves the answer by no more than this, its result tables already show our voltages.
-_UNMOVED_PU = 10 * _EXACT_PU
+KIND_NOTES = {
+    Kind.LOW_VOLTAGE: "This is a low-voltage solution",
+    Kind.OTHER: "This is a solution with other angles or higher voltages than the operating one",
+}
 
 # A named solver's box. A wider one takes in low-voltage solutions; a narrower one may miss the operating one.
 _OPERATING_VM_PU = (0.6, 1.4)
@@ -51,8 +51,8 @@ _MOST_EVALS = 1_000_000
 # When continuation fails there is most likely no solution, so a larger search would mostly delay the diagnosis.
 _GLOBAL_SEARCH_VARIABLES = 60
 _GLOBAL_SEARCH_EVALS = 10_000
-# Weighs a voltage error against reactive power, both in p.u. Any positive value gives the same solutions.
-_Q_PER_VM = 10
+# Even an operating solution gets a warning below this, where a load of constant power would have collapsed.
+_UNUSABLE_PU = 0.5
 _WORST_BUSES_SHOWN = 5
 
 
@@ -61,18 +61,22 @@ class LoadFlowProblem(Job):
 
     The variables are the free nodes' angles in degrees, and then the magnitudes in p.u. that no machine holds.
     With reactive limits, the magnitudes that machines may have to give up are variables too. The residuals are
-    the active and then the reactive mismatches at the same nodes, in p.u.
+    the active and then the reactive mismatches at the same nodes, in p.u. With distributed slack the reference's
+    active mismatch is a residual too, and the slack power is the one that fits the active mismatches best.
 
     Parameters
     ----------
     grid : Grid
     any_voltage : bool
         Whether the box takes in any voltage, and not only operating points.
+    given_start : complex ndarray of shape (nodes,), optional
+        Where Newton's method starts first. The box of operating points is centred on it.
     """
 
-    def __init__(self, grid: Grid, any_voltage: bool) -> None:
+    def __init__(self, grid: Grid, any_voltage: bool, given_start: Complex | None = None) -> None:
         self.grid = grid
         self.any_voltage = any_voltage
+        self._given_start = given_start
         self.input_map = InputMap(grid, [])
 
         # With the machines pinned at zero, a node's reactive mismatch is what they would have to supply.
@@ -85,14 +89,17 @@ class LoadFlowProblem(Job):
 
         starts = ColdStarts(self.input_map)
         self.unloaded = starts.voltages(features[None], loaded=False)[0]
-        self._centre_degree = np.angle(self.unloaded[self._angle_nodes], deg=True)
+        self._idle = starts.voltages(features[None], loaded=False, follow_ratios=True)[0]
+        self._pinning = Pinning(self.input_map, self.unloaded)
+        self._centre = self.unloaded if given_start is None else given_start
+        self._centre_degree = np.angle(self._centre[self._angle_nodes], deg=True)
         lower, upper = self._box(dc_voltage=starts.voltages(features[None], loaded=True)[0])
         self.declare(
             lower,
             upper,
             None,
             name=f"load flow of {grid.net.name or 'a network'}",
-            names=self._names("va_degree", "vm_pu"),
+            names=self._names(self._angle_nodes, "va_degree") + self._names(self._vm_nodes, "vm_pu"),
             tolerance=TOLERANCE_PU,
             is_system=True,
         )
@@ -102,7 +109,7 @@ class LoadFlowProblem(Job):
         self.default_evals = int(np.clip(evals, _EVALS_PER_UNKNOWN, _MOST_EVALS))
 
     def _box(self, dc_voltage: Complex) -> tuple[Float, Float]:
-        """Return the bounds. Angles range around their unloaded values, which include the phase shifts."""
+        """Return the bounds. Angles range around the start's or the unloaded ones, which include phase shifts."""
         if self.any_voltage:
             least_pu, most_pu = _ANY_VM_PU
             range_degree = _ANY_ANGLE_RANGE_DEGREE
@@ -111,24 +118,31 @@ class LoadFlowProblem(Job):
             largest_degree = np.abs(np.angle(dc_voltage / self.unloaded, deg=True)).max()
             wanted_degree = _DC_ANGLE_MARGIN * largest_degree
             range_degree = np.clip(wanted_degree, _LEAST_ANGLE_RANGE_DEGREE, _ANY_ANGLE_RANGE_DEGREE)
-        magnitudes = len(self._vm_nodes)
-        lower = np.append(self._centre_degree - range_degree, np.full(magnitudes, least_pu))
-        upper = np.append(self._centre_degree + range_degree, np.full(magnitudes, most_pu))
+        shift_pu = np.zeros(len(self._vm_nodes))
+        if self._given_start is not None and not self.any_voltage:
+            shift_pu = np.abs(self._given_start[self._vm_nodes]) - 1
+        lower = np.append(self._centre_degree - range_degree, np.maximum(least_pu + shift_pu, 0.0))
+        upper = np.append(self._centre_degree + range_degree, most_pu + shift_pu)
         return lower, upper
 
-    def _names(self, for_angles: str, for_magnitudes: str) -> list[str]:
-        """Name the variables or the equations: each by its node and one of these words."""
-        angles = [f"{self.grid.node_label(node)} {for_angles}" for node in self._angle_nodes.tolist()]
-        magnitudes = [f"{self.grid.node_label(node)} {for_magnitudes}" for node in self._vm_nodes.tolist()]
-        return angles + magnitudes
+    def _names(self, nodes: Int, quantity: str) -> list[str]:
+        return [f"{label} {quantity}" for label in self.grid.node_labels(nodes)]
 
     def constraint_names(self) -> list[str]:
-        return self._names("active mismatch", "reactive mismatch")
+        unknown = self.equations.unknown
+        balanced_nodes = unknown[unknown < self.grid.nodes]
+        return self._names(balanced_nodes, "active mismatch") + self._names(
+            self._vm_nodes, "reactive mismatch"
+        )
 
     @cached_property
-    def engine(self) -> Engine:
-        """Newton's method. It is made on demand, so that a named solver need not load the kernel."""
-        return Engine(self.input_map, LinearForms.zeros(0), _EXACT_PU)
+    def continuation(self) -> Continuation:
+        """Newton's method. It is made on demand, so that stating the problem need not load the kernel."""
+        return Continuation(self.grid, self._idle)
+
+    @cached_property
+    def _loadability(self) -> Loadability:
+        return Loadability(self.grid)
 
     # The equations
 
@@ -144,62 +158,123 @@ class LoadFlowProblem(Job):
     def points(self, voltage: Complex) -> Float:
         """Return the points of voltages (n, nodes), with each angle within 180 degrees of its box's centre."""
         nodes = self._angle_nodes
-        from_centre_degree = np.angle(voltage[:, nodes] / self.unloaded[nodes], deg=True)
+        from_centre_degree = np.angle(voltage[:, nodes] / self._centre[nodes], deg=True)
         return np.hstack([self._centre_degree + from_centre_degree, np.abs(voltage[:, self._vm_nodes])])
 
     def evaluate_population(self, x: Float) -> Evaluation:
         voltage = self.voltages(x)
-        residuals = self.equations.residuals(voltage)
-        pinnable = self.input_map.pinnable
-        if len(pinnable):
-            columns = len(self._angle_nodes) + np.searchsorted(self._vm_nodes, pinnable)
-            vm_pu = np.abs(voltage[:, pinnable])
-            residuals[:, columns] = self._q_limit_residuals(residuals[:, columns], vm_pu)
+        mismatch = self.equations.mismatches(voltage)
+        if len(self.input_map.pinnable):
+            self._pinning.apply(mismatch, voltage, either_limit=self.any_voltage)
+        residuals = self.equations.residuals_of(mismatch)
         return Evaluation(norms(residuals), residuals=residuals)
 
-    def _q_limit_residuals(self, q_pu: Float, vm_pu: Float) -> Float:
-        """Return q - clip(q - k (vm - set vm), q_min, q_max) for the machines at each pinnable node.
-
-        That is zero if they hold their voltage within their limits, or stand at the limit that it calls for.
-        """
-        nodes = self.input_map.pinnable
-        low, high = self.grid.reactive_range_pu(nodes)
-        vm_error_pu = vm_pu - np.abs(self.unloaded[nodes])
-        residuals = q_pu - np.clip(q_pu - _Q_PER_VM * vm_error_pu, low, high)
-        if self.any_voltage:  # runpp never releases a machine, so its answer may stand at either limit
-            return np.min(np.abs([residuals, q_pu - low, q_pu - high]), axis=0)
-        return residuals
+    def kind(self, voltage: Complex) -> Kind:
+        """Return whether a solution, of shape (nodes,), is the operating one."""
+        pins = self._pinning.pins_at(self.equations.mismatches(voltage), voltage)
+        return self.continuation.kind(voltage, pins)
 
     # Solving
 
     def run_strategy(self, stage: Stage) -> bool:
         """Try Newton's method, then raising the load from zero, and last a short global search."""
+        others: list[Complex] = []  # solutions that are not the operating one
+        if self._given_start is not None:
+            with stage.substage("newton from init") as newton:
+                if self._finds_operating(newton, [self._given_start], others):
+                    return True
+            outcome = "a low-voltage or other unusable solution" if others else "no solution"
+            stage.add_note(f"The given start leads to {outcome}, so gridmeta's own starts were tried.")
+
         with stage.substage("newton") as newton:
-            voltage = self.engine.voltages(NO_INPUTS)[0]
-            converged = np.isfinite(voltage).all()
-            if converged and not is_low_voltage(self.input_map, voltage):
-                newton.evaluate(self.points(voltage[None]))
+            if self._finds_operating(newton, [self.continuation.engine.warm_start], others):
                 return True
-            newton.note = "found a low-voltage solution" if converged else "diverged"
 
         with stage.substage("continuation") as continuation:
-            voltage = self._by_continuation(voltage)
+            if self._finds_operating(continuation, self._further_starts(), others):
+                return True
+            voltage = self._best_of_the_rest(others)
             mismatch = continuation.evaluate(self.points(voltage[None]))[0]
-            is_solved = mismatch <= self.tolerance
+            is_solved = bool(others) or mismatch <= self.tolerance
 
         if not is_solved and self.dimension <= _GLOBAL_SEARCH_VARIABLES:
             search_globally(Stage(stage, min(stage.evals_left, _GLOBAL_SEARCH_EVALS)))
         return True
 
-    def _by_continuation(self, newton_voltage: Complex) -> Complex:
-        """Return the solution that raising the load leads to; else Newton's; else voltages of least mismatch."""
-        loadability = Loadability(self.grid)
-        if loadability.factor == 1 and loadability.voltage is not None:
-            return self.engine.voltages(NO_INPUTS, loadability.voltage)[0]
-        if np.isfinite(newton_voltage).all():
-            return newton_voltage
-        start = self.unloaded if loadability.voltage is None else loadability.voltage
-        return self.equations.solve(start, _EXACT_PU)
+    def by_newton(self) -> Complex:
+        """Return the operating solution if any of gridmeta's starts leads to it; or else another one, or NaN."""
+        found = np.full(self.grid.nodes, np.nan, complex)
+        for start in itertools.chain([self.continuation.engine.warm_start], self._further_starts()):
+            voltage = self._solved_from(start)
+            if np.isfinite(voltage).all():
+                found = voltage
+                if self.kind(voltage) is Kind.OPERATING:
+                    break
+        return found
+
+    def _finds_operating(self, stage: Stage, starts: Iterable[Complex], others: list[Complex]) -> bool:
+        """Evaluate the operating solution if one of these starts leads to it. Add other solutions to `others`."""
+        known = len(others)
+        for start in starts:
+            voltage = self._solved_from(start)
+            if np.isnan(voltage).any():
+                continue
+            if self.kind(voltage) is Kind.OPERATING:
+                stage.evaluate(self.points(voltage[None]))
+                return True
+            others.append(voltage)
+        stage.note = "found a low-voltage solution" if len(others) > known else "diverged"
+        return False
+
+    def _solved_from(self, start: Complex) -> Complex:
+        """Return the solution that a start leads to, within any reactive limits; NaN if there is none."""
+        continuation = self.continuation
+        voltage = continuation.newton(start)
+        if not len(self.input_map.pinnable) or np.isnan(voltage).any():
+            return voltage
+
+        # A collapsed solution would pin the wrong machines, and they are never released.
+        operating = continuation.end_of_path(continuation.no_pins)
+        if (
+            np.isfinite(operating).all()
+            and continuation.kind(voltage, continuation.no_pins) is not Kind.OPERATING
+        ):
+            voltage = operating
+        voltage, pins = continuation.within_limits(voltage, continuation.no_pins)
+        if np.isfinite(voltage).all() and continuation.kind(voltage, pins) is Kind.OPERATING:
+            return voltage
+        operating = continuation.end_of_path(
+            pins
+        )  # pinning many machines at once can throw Newton's method off
+        if np.isfinite(operating).all():
+            voltage, _ = continuation.within_limits(operating, pins)
+        return voltage
+
+    def _further_starts(self) -> Iterator[Complex]:
+        """Yield starts for a hard net, the cheap ones first."""
+        operating = self.continuation.end_of_path(self.continuation.no_pins)
+        if np.isfinite(operating).all():
+            yield operating
+        yield from self.grid.stored_voltages(self._idle)
+        if self._loadability.voltage is not None:
+            yield self._loadability.voltage
+
+    def _best_of_the_rest(self, others: list[Complex]) -> Complex:
+        """Return the highest of these solutions; or else one that only runpp finds, or the least mismatch."""
+        if others:
+            return max(others, key=lambda voltage: float(np.abs(voltage).min()))
+        grid = self.grid
+        if len(
+            self.input_map.pinnable
+        ):  # runpp also pins machines after a pass that failed, and may then succeed
+            start = self._idle[grid.rank]
+            theirs = solve_from(
+                copy_of(grid.net), start, True, True, distributed_slack=grid.distributed_slack
+            )
+            if theirs is not None:
+                return theirs[grid.order]
+        nearest = self._loadability.voltage
+        return self.equations.solve(self._idle if nearest is None else nearest, EXACT_PU)
 
     def polish(self, stage: Stage) -> bool:
         """Run the damped Newton method from the best point. It knows no reactive limits."""
@@ -207,59 +282,46 @@ class LoadFlowProblem(Job):
             return False
         with stage.substage("newton") as newton:
             start = self.voltages(stage.best[None])[0]
-            voltage = self.equations.solve(start, _EXACT_PU)
+            voltage = self.equations.solve(start, EXACT_PU)
             newton.evaluate(self.points(voltage[None]))
         return True
 
     # The check and the diagnosis
 
     def finish(self, result: Result) -> Result:
-        checked = self.checked(result)
-        if not checked.feasible:
-            return self._diagnosed(checked)
-        if is_low_voltage(self.input_map, self.voltages(result.x[None])[0]):
-            warning = "This is a low-voltage solution, at which no network is run. See load_flow_solutions."
-            note(checked.notes, warning)
-        return checked
+        voltage = self.voltages(result.x[None])[0]
+        result = checked(self.grid, result, voltage)
+        if self._given_start is not None and not self.any_voltage:
+            result.notes.append(
+                "init centres a named solver's box; its first points are still drawn from all of it."
+            )
+        if not result.feasible:
+            return self._diagnosed(result)
 
-    def checked(self, result: Result) -> Result:
-        """Let pandapower's Newton method start at the answer: it must not move. The tables show our voltages."""
-        grid = self.grid
-        net = copy_of(grid.net)
-        ours = self.voltages(result.x[None])[0][grid.rank]  # in pandapower's order of nodes
-        theirs = solve_from(net, ours, grid.enforce_q_lims, iterate=True)
-        distance_pu = np.inf if theirs is None else float(np.abs(theirs - ours).max())
-        feasible = distance_pu <= TOLERANCE_PU
-        if distance_pu > _UNMOVED_PU:
-            solve_from(net, ours, grid.enforce_q_lims, iterate=False)
-            net["converged"] = feasible
-
-        figures = grid_figures(net)
-        max_violation = result.max_violation
-        if theirs is not None:
-            figures["runpp_difference_pu"] = distance_pu
-            max_violation = distance_pu if feasible else max(max_violation, distance_pu)
-        return dataclasses.replace(
-            result,
-            feasible=feasible,
-            max_violation=max_violation,
-            violations=result.violations.iloc[:0] if feasible else result.violations,
-            net=net,
-            figures=figures,
-            details={"buses": bus_table(net)},
-            notes=[*grid.notes, *result.notes],
-        )
+        kind = self.kind(voltage)
+        bus_vm_pu = np.where(self.grid.bus_of_node < 0, np.inf, np.abs(voltage))
+        if kind is not Kind.OPERATING:
+            note(result.notes, f"{KIND_NOTES[kind]}, at which no network is run. See load_flow_solutions.")
+        elif bus_vm_pu.min() < _UNUSABLE_PU:
+            place = self.grid.node_label(int(bus_vm_pu.argmin()))
+            warning = (
+                f"The voltage at {place} is only {bus_vm_pu.min():.3g} p.u., and no solution with a higher one was "
+                "found. Check the loads, impedances and ratios."
+            )
+            note(result.notes, warning)
+        return result
 
     def _diagnosed(self, result: Result) -> Result:
         """Say why the answer is no solution: the search fell short, or the network seems to have none."""
-        has_solution = np.isfinite(self.engine.voltages(NO_INPUTS)).all()
-        if has_solution:
+        if np.isfinite(self.by_newton()).all():
             advice = (
                 "The search stopped short of the solution. Raise max_evals, or ask for polish or solver auto."
             )
+            if self.any_voltage:
+                advice = "Newton's method found a solution, but pandapower does not confirm it."
             return dataclasses.replace(result, notes=[*result.notes, advice])
 
-        loadability = Loadability(self.grid)
+        loadability = self._loadability
         worst = self._largest_mismatches(result.x)
         notes = [
             *result.notes,

@@ -14,8 +14,9 @@ from .._run.solve import solve_problem
 from ..solvers._auto.solver import Auto
 from ..solvers._base import Solver
 from ..solvers._registry import get_solver
-from .diagnosis import is_low_voltage
-from .problem import NO_INPUTS, LoadFlowProblem
+from .check import checked
+from .continuation import Kind
+from .problem import KIND_NOTES, LoadFlowProblem
 
 # The default number of starts. Fewer miss more of the solutions that few starts lead to.
 _STARTS = 4096
@@ -45,15 +46,18 @@ class _AllSolutionsProblem(LoadFlowProblem):
         self.solutions: list[Complex] = []
 
     def run_strategy(self, stage: Stage) -> bool:
-        no_inputs = np.empty((_STARTS_AT_ONCE, 0))
+        engine = self.continuation.engine
+        full_load = np.ones((_STARTS_AT_ONCE, 1))
         with stage.substage("newton from many starts", stage.options.max_evals or _STARTS) as newton:
-            voltages = self.engine.voltages(NO_INPUTS)
+            voltages = self.by_newton()[None]
             centre = voltages[0] if np.isfinite(voltages).all() else self.unloaded
             while True:  # until the budget ends the block
                 self.keep_new(voltages[: newton.evals_left])
                 defined = np.where(np.isfinite(voltages), voltages, self.unloaded)
                 newton.evaluate(self.points(defined))
-                voltages = self.engine.newton(no_inputs, _random_starts(centre, newton.rng))
+                voltages = engine.newton(full_load, _random_starts(centre, newton.rng))
+                if len(self.input_map.pinnable):
+                    voltages = engine.voltages(full_load, voltages)
         return True
 
     def keep_new(self, voltages: Complex) -> None:
@@ -75,7 +79,7 @@ class _AllSolutionsProblem(LoadFlowProblem):
         """Return the checked result of one solution, with the seed, history and effort of a run."""
         x = self.points(voltage[None])[0]
         objective = float(self.evaluate(x).objective[0])
-        return self.checked(dataclasses.replace(run, x=x, objective=objective, notes=notes))
+        return checked(self.grid, dataclasses.replace(run, x=x, objective=objective, notes=notes), voltage)
 
 
 def _random_starts(centre: Complex, rng: np.random.Generator) -> Complex:
@@ -108,14 +112,13 @@ def all_solutions(grid: Grid, solver: str | Solver, options: Options, limit: int
             problem.keep_new(problem.voltages(run.x[None]))
 
     highest_first = sorted(problem.solutions, key=lambda voltage: -np.abs(voltage).sum())
-    operating = []
-    low_voltage = []
-    for voltage in highest_first[:limit]:
-        if is_low_voltage(problem.input_map, voltage):
-            low_voltage.append(problem.result_at(voltage, runs[0], ["This is a low-voltage solution."]))
-        else:
-            operating.append(problem.result_at(voltage, runs[0], []))
-    results = operating + low_voltage
+    kinds = [problem.kind(voltage) for voltage in highest_first]
+    operating_first = np.argsort([kind is not Kind.OPERATING for kind in kinds], kind="stable")
+    results = []
+    for position in operating_first[:limit]:
+        kind = kinds[position]
+        notes = [] if kind is Kind.OPERATING else [f"{KIND_NOTES[kind]}."]
+        results.append(problem.result_at(highest_first[position], runs[0], notes))
 
     found = len(problem.solutions)
     if found > limit:

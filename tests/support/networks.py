@@ -8,6 +8,7 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 
 import gridmeta as gm
 
@@ -191,3 +192,91 @@ def _tap(rng, sides, kind, percent, degree):
     limits = {"tap_neutral": 1, "tap_min": -4, "tap_max": 5, "tap_pos": int(rng.integers(-2, 4))}
     steps = {"tap_step_percent": percent, "tap_step_degree": degree}
     return {"tap_side": str(rng.choice(sides)), "tap_changer_type": kind, **limits, **steps}
+
+
+def two_buses(r_pu, x_pu, p_pu, q_pu, **load):
+    """A slack at 1 p.u. and one load behind an impedance, on a base of 100 MVA."""
+    net = empty(100.0)
+    pp.create_buses(net, 2, 110.0)
+    pp.create_ext_grid(net, 0)
+    pp.create_impedance(net, 0, 1, r_pu, x_pu, 100.0)
+    pp.create_load(net, 1, 100 * p_pu, 100 * q_pu, **load)
+    return net
+
+
+def generator_network(seed, zip_loads=False):
+    """A meshed 110 kV net with tight Q limits and slack weights. Gens share a bus, and one is beside the ext_grid."""
+    rng = np.random.default_rng(seed)
+    net = empty(float(rng.choice([1, 100])))
+    buses = pp.create_buses(net, 8, 110.0, index=rng.permutation(20)[:8])
+    pp.create_ext_grid(net, buses[0], 1.02, va_degree=rng.uniform(-20, 20), slack_weight=rng.choice([0, 1]))
+    first = [*(buses[rng.integers(k)] for k in range(1, 8)), buses[7], buses[6]]
+    second = [*buses[1:], buses[0], buses[1]]
+    pp.create_lines_from_parameters(net, first, second, rng.uniform(5, 30, 9), 0.12, 0.3, 10.0, 0.5)
+    shares = {f"const_{kind}_{part}_percent": rng.uniform(0, 50, 8) for kind in "zi" for part in "pq"}
+    pp.create_loads(net, buses, rng.uniform(2, 20, 8), rng.uniform(0, 8, 8), **(shares if zip_loads else {}))
+    pp.create_gens(
+        net,
+        buses[[0, 2, 4, 4, 5]],
+        rng.uniform(5, 20, 5),
+        [1.02, 1.015, 1.01, 1.01, 1.025],
+        min_q_mvar=-rng.uniform(1, 10, 5),
+        max_q_mvar=rng.uniform(1, 15, 5),
+        scaling=rng.uniform(0.7, 1.2, 5),
+    )
+    net.gen["slack_weight"] = [*rng.choice([0, 0.5, 2], 4), 1.0]
+    pp.create_sgen(net, buses[3], 4.0, 3.0, scaling=0.8)
+    return net
+
+
+def with_capability_curve(net, table, rows, p_mw, q_min_mvar, q_max_mvar, style="straightLineYValues"):
+    """Give these gens or sgens one more curve."""
+    known = net.get("q_capability_curve_table", pd.DataFrame({"id_q_capability_curve": []}))
+    curve = known["id_q_capability_curve"].nunique()
+    points = {
+        "id_q_capability_curve": curve,
+        "p_mw": p_mw,
+        "q_min_mvar": q_min_mvar,
+        "q_max_mvar": q_max_mvar,
+    }
+    net["q_capability_curve_table"] = pd.concat(
+        [known, pd.DataFrame(points)] if curve else [pd.DataFrame(points)]
+    )
+    net[table].loc[rows, "id_q_capability_characteristic"] = curve
+    net[table].loc[rows, "curve_style"] = style
+    create_q_capability_characteristics_object(net)
+    for name in ("gen", "sgen"):
+        if "id_q_capability_characteristic" in net[name]:
+            net[name]["reactive_capability_curve"] = net[name]["id_q_capability_characteristic"].notna()
+    return net
+
+
+def add_shifting_impedance(net, a, b, z_pu, charging_pu, ratio):
+    """Add a transformer with a complex ratio at `a` as an asymmetric impedance, on the net's base."""
+    to_to = 1 / z_pu + 0.5j * charging_pu
+    forward = z_pu * np.conj(ratio)
+    backward = z_pu * ratio
+    at_from = to_to / abs(ratio) ** 2 - 1 / forward
+    at_to = to_to - 1 / backward
+    shunts = {"gf_pu": at_from.real, "bf_pu": at_from.imag, "gt_pu": at_to.real, "bt_pu": at_to.imag}
+    return pp.create_impedance(
+        net,
+        a,
+        b,
+        forward.real,
+        forward.imag,
+        net.sn_mva,
+        rtf_pu=backward.real,
+        xtf_pu=backward.imag,
+        **shunts,
+    )
+
+
+def with_couplers(net, rng, z_pu):
+    """Move each gen and the first loads to a new bus behind a tiny impedance."""
+    for table in ("gen", "load"):
+        for bus in net[table].bus.unique()[1:4]:
+            new_bus = pp.create_bus(net, net.bus.vn_kv[bus])
+            pp.create_impedance(net, bus, new_bus, z_pu * rng.choice([0, 0.5]), z_pu, net.sn_mva)
+            net[table].loc[net[table].bus == bus, "bus"] = new_bus
+    return net

@@ -4,6 +4,7 @@ A row is always a position in its table, never a value of the table's index.
 """
 
 import copy
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -82,6 +83,18 @@ def label(net: Net, table: str, row: int) -> str:
     frame = net[table]
     index = frame.index[row]
     name = frame["name"].iat[row] if "name" in frame.columns else None
+    return _label(table, index, name)
+
+
+def labels(net: Net, table: str, rows: Iterable[int]) -> list[str]:
+    """Name the elements at these positions, like `label` but reading the table only once."""
+    frame = net[table]
+    indices = frame.index.tolist()
+    names = frame["name"].tolist() if "name" in frame.columns else [None] * len(frame)
+    return [_label(table, indices[row], names[row]) for row in rows]
+
+
+def _label(table: str, index: object, name: Any) -> str:
     if pd.isna(name) or str(name) in ("", str(index)):
         return f"{table} {index}"
     return f"{table} {index} ({name})"

@@ -11,12 +11,13 @@ import pandas as pd
 from scipy import sparse
 
 from ..._core.arrays import Bool, Complex, Float, Int
-from ..._core.errors import Note
-from .elements import SIDES, Net, bus_rows, copy_of, flags, label, numbers
+from ..._core.errors import InputError, Note
+from .elements import SIDES, Net, bus_rows, copy_of, flags, label, labels, numbers
+from .options import honoured_options, option_notes
 from .pandapower_internals import BusBranchModel
 from .pattern import Pattern, elimination_order, fill_pattern
 from .ratios import Ratios, branch_ratios
-from .validate import blame, validate
+from .validate import blame, refuse, validate, validate_slack_weights
 
 # The tables whose elements draw or supply power at one bus.
 _INJECTORS = (
@@ -55,6 +56,14 @@ class Grid:
     They are numbered in elimination order, with the slacks last. A branch joins two nodes; a three-winding
     transformer is three branches.
 
+    Parameters
+    ----------
+    net : pandapowerNet
+    enforce_q_lims : bool
+    distributed_slack : bool, optional
+        Whether to distribute the slack. The net's stored option counts too, as with `enforce_q_lims`. A job that
+        does not model it leaves this out, and a net that stores the option is then refused.
+
     Attributes
     ----------
     net : pandapowerNet
@@ -78,13 +87,16 @@ class Grid:
     ends, admittance : ndarray
         For each branch, as in BusBranchModel.
     machines : Machines
+    slack_weight : ndarray of shape (nodes,)
+        Each node's share of the slack power if that is distributed. There is then one slack node, the last.
     """
 
-    def __init__(self, net: Net, enforce_q_lims: bool = False) -> None:
+    def __init__(self, net: Net, enforce_q_lims: bool = False, distributed_slack: bool | None = None) -> None:
         validate(net)
+        self.distributed_slack = _distributes_slack(net, distributed_slack)
         self.net = copy_of(net)
         self.notes = _separate_tap_tables(self.net)
-        source = BusBranchModel(self.net, enforce_q_lims)
+        source = BusBranchModel(self.net, enforce_q_lims, self.distributed_slack)
         self.source = source
         self.base_mva = float(net.sn_mva)
         self.enforce_q_lims = bool(source.options["enforce_q_lims"])  # the net's stored options count too
@@ -100,7 +112,11 @@ class Grid:
         self.shunt = source.shunt[self.order]
         self.set_voltage = source.voltage[self.order]
         self.zip_share = source.zip_share[self.order]
-        self.zip_share[self.free :] = 0  # runpp reports a slack's power as if the loads there were constant
+        self.slack_weight = source.slack_weight[self.order]
+        if not self.distributed_slack:
+            self.zip_share[self.free :] = (
+                0  # runpp reports a slack's power as if the loads there were constant
+            )
 
         self.ends: Int = self.rank[source.ends]
         self.admittance = source.admittance
@@ -108,10 +124,30 @@ class Grid:
         self.held: Bool = np.bincount(self.machines.node, minlength=self.nodes) > 0
         self._loadings: dict[str, Loading] = {}
 
+        if self.distributed_slack:
+            self._check_distributed_slack()
+
         self.notes += self._notes_on_unsupplied()
         if len(self.net.controller) and self.net.controller["in_service"].any():
             self.notes.append("The net's controllers are not run, as in a plain runpp.")
         self.notes += self._notes_on_zip_loads()
+        self.notes += self._notes_on_slack_weights()
+        self.notes += self._notes_on_capability_curves()
+        self.notes += option_notes(self.net)
+
+    def _check_distributed_slack(self) -> None:
+        """Refuse what runpp cannot distribute a slack over."""
+        if self.islands.any():
+            raise InputError(
+                f"The net has {self.islands.max() + 1} islands, and distributed_slack needs a single one, as in "
+                "runpp. Solve them one by one."
+            )
+        nodes = self.nodes_of("xward")
+        has_weight = numbers(self.net, "xward", "slack_weight", 0.0) != 0
+        complaint = (
+            "an xward with a slack_weight cannot share its bus with a gen or an ext_grid. Move the weight"
+        )
+        refuse(list(blame(self.net, "xward", has_weight & (nodes >= 0) & self.held[nodes], complaint)))
 
     # The equations
 
@@ -150,6 +186,11 @@ class Grid:
         least = np.bincount(machines.node, machines.q_min)
         most = np.bincount(machines.node, machines.q_max)
         return np.asarray(least[nodes], float), np.asarray(most[nodes], float)
+
+    def has_capability_curves(self, table: str) -> bool:
+        """Return whether runpp reads a capability curve for any gen, or any sgen, when it enforces Q limits."""
+        has_curve = flags(self.net, table, "reactive_capability_curve")
+        return "q_capability_characteristic" in self.net and bool(has_curve.any())
 
     def stored_voltages(self, fallback: Complex) -> Iterator[Complex]:
         """Yield the voltages that came with the net: a MATPOWER file's, and those of an earlier power flow.
@@ -224,6 +265,14 @@ class Grid:
         row = position % len(self.net[table])  # trafo3w lists all its rows once for each winding
         return f"inner point of {label(self.net, table, row)}"
 
+    def node_labels(self, nodes: Int) -> list[str]:
+        """Name many nodes, like `node_label` but quicker."""
+        rows = self.bus_of_node[nodes]
+        names = labels(self.net, "bus", rows.tolist())
+        for position in np.flatnonzero(rows < 0):
+            names[position] = self.node_label(nodes[position])
+        return names
+
     # Notes
 
     def warn(self) -> None:
@@ -262,6 +311,58 @@ class Grid:
             "generation, so res_load may not match the flows. Give such a load a bus of its own"
         )
         yield from blame(self.net, "load", (nodes >= 0) & (scales_others | is_averaged), complaint)
+
+        machines = self.machines
+        is_balancing = machines.is_slack | (self.slack_weight[machines.node] != 0)
+        affected_nodes = machines.node[is_balancing | self.enforce_q_lims]
+        complaint = (
+            "like runpp, gridmeta reports the power of a slack or of a generator at a reactive limit as if a ZIP "
+            "load at its bus were constant, so the bus's results may not add up. Give such a load a bus of its own"
+        )
+        yield from blame(self.net, "load", np.isin(nodes, affected_nodes) & own_share.any(axis=1), complaint)
+
+    def _notes_on_slack_weights(self) -> Iterator[str]:
+        """Name the weights that runpp does not read, and the xwards whose shares it does not keep apart."""
+        if not self.distributed_slack:
+            return
+        for table in (*_INJECTORS, "shunt"):
+            if table not in ("gen", "xward"):
+                has_weight = numbers(self.net, table, "slack_weight", 0.0) != 0
+                complaint = "slack_weight counts only for an ext_grid, a gen or an xward, as in runpp"
+                yield from blame(self.net, table, has_weight, complaint)
+
+        nodes = self.nodes_of("xward")
+        if np.any(np.diff(self.order[nodes[nodes >= 0]]) < 0):
+            has_weight = numbers(self.net, "xward", "slack_weight", 0.0) != 0
+            complaint = (
+                "runpp mixes up the slack weights of xwards that are not sorted by bus, and gridmeta does not. "
+                "Sort net.xward by bus to compare them"
+            )
+            yield from blame(self.net, "xward", has_weight & (nodes >= 0), complaint)
+
+    def _notes_on_capability_curves(self) -> Iterator[str]:
+        if self.enforce_q_lims and "q_capability_characteristic" not in self.net:
+            complaint = (
+                "runpp reads no capability curve without net.q_capability_characteristic, so min_q_mvar and "
+                "max_q_mvar count. Call pandapower's create_q_capability_characteristics_object"
+            )
+            for table in ("gen", "sgen"):
+                has_curve = numbers(self.net, table, "id_q_capability_characteristic") >= 0
+                yield from blame(self.net, table, has_curve, complaint)
+
+
+def _distributes_slack(net: Net, asked: bool | None) -> bool:
+    """Return whether the slack is distributed. `asked` is None for a job that cannot do that."""
+    is_stored = bool(honoured_options(net).get("distributed_slack"))
+    if is_stored and asked is None:
+        raise InputError(
+            "The option distributed_slack is not modelled here, only in load_flow and BatchPowerFlow. "
+            "Remove it from net.user_pf_options."
+        )
+    if is_stored or asked:
+        validate_slack_weights(net)
+        return True
+    return False
 
 
 def _rating_mva(net: Net, table: str, by_current: bool) -> Float:

@@ -14,12 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from pandapower import auxiliary, build_branch, pd2ppc, powerflow, results
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
+from pandapower.pypower.makeSbus import makeSbus
 from pandapower.pypower.makeYbus import branch_vectors, makeYbus
 from pandapower.pypower.pfsoln import pfsoln
+from scipy import sparse
 
 from ..._core.arrays import Bool, Complex, Float, Int
 from ..._core.errors import InputError
 from .elements import Net, flags, numbers
+from .options import honoured_options, stored_as
+from .sharing import share_within_limits
 
 Ppc = dict[str, Any]
 
@@ -45,17 +49,9 @@ _RUNPP_DEFAULTS: dict[str, Any] = {
     "numba": False,  # pandapower compiles its kernels anew in every process, which takes seconds
     "lightsim2grid": False,
 }
-# These say how to iterate, not what the network is, so a net's stored options do not replace them.
-_ITERATION_OPTIONS = (
-    "algorithm",
-    "init",
-    "init_vm_pu",
-    "init_va_degree",
-    "max_iteration",
-    "numba",
-    "lightsim2grid",
-    "recycle",
-)
+# runpp's Jacobian leaves out the slopes of ZIP loads, so it converges slowly with them: far fewer steps would
+# give up on heavily loaded nets.
+_MAX_ITERATIONS_WITH_ZIP = 200
 # The set points that runpp clips to their limits, and the option that asks for it.
 _CLIPPING_OPTIONS = {
     "sgen.q_mvar": "enforce_q_lims",
@@ -64,6 +60,15 @@ _CLIPPING_OPTIONS = {
 }
 # Before pandapower 3.4, runpp clips none of them.
 _RUNPP_CLIPS = "enforce_p_lims" in inspect.signature(auxiliary._init_runpp_options).parameters
+_REFUSALS = (
+    UserWarning,
+    ValueError,
+    LookupError,
+    ArithmeticError,
+    TypeError,
+    AttributeError,
+    NotImplementedError,
+)
 # The tables that conversion or tabulation writes to.
 _WRITTEN_TABLES = ("gen", "shunt", "trafo", "trafo3w")
 
@@ -72,6 +77,7 @@ _WRITTEN_TABLES = ("gen", "shunt", "trafo", "trafo3w")
 _ROUNDING_PER_ADMITTANCE = 2e-15
 # runpp's floor is taken from single branches, whereas a node adds up several.
 _RUNPP_FLOOR_MARGIN = 4
+_Q_LIMIT_TOLERANCE_PU = 1e-6  # as for every limit that gridmeta checks
 
 
 class Machines(NamedTuple):
@@ -102,7 +108,10 @@ class BusBranchModel:
     node_of_bus : ndarray of shape (buses,)
         The node of each row of net.bus, or -1.
     is_slack, base_kv, voltage : ndarray of shape (nodes,)
-        The voltage is the set one where there is a set point.
+        The voltage is the set one where there is a set point. With distributed slack, as in runpp, only the
+        first slack keeps its angle, and so only that one counts here.
+    slack_weight : ndarray of shape (nodes,)
+        Each node's share of the distributed slack; all zero without that.
     demand, shunt : complex ndarray of shape (nodes,)
         The power drawn at 1 p.u. by all but machines and shunts, and the admittance to earth.
     zip_share : ndarray of shape (nodes, 4)
@@ -118,11 +127,11 @@ class BusBranchModel:
     machines : Machines
     """
 
-    def __init__(self, net: Net, enforce_q_lims: bool) -> None:
+    def __init__(self, net: Net, enforce_q_lims: bool, distributed_slack: bool = False) -> None:
         self._net = copy.copy(net)
         for table in _WRITTEN_TABLES:
             self._net[table] = net[table].copy()
-        self._ppc, ppci = _convert(self._net, enforce_q_lims)
+        self._ppc, ppci = _convert(self._net, enforce_q_lims, distributed_slack)
         lookups = self._net._pd2ppc_lookups
         self.options: dict[str, Any] = self._net._options
         self.clipped_keys = {
@@ -134,6 +143,10 @@ class BusBranchModel:
         nodes = lookups["bus"][net.bus.index.to_numpy()]
         self.node_of_bus: Int = np.where(nodes < len(bus), nodes, -1)  # the ppc has its dead nodes last
         self.is_slack: Bool = bus[:, idx_bus.BUS_TYPE] == idx_bus.REF
+        self.slack_weight: Float = np.zeros(len(bus))
+        if self.options["distributed_slack"]:
+            self.is_slack[np.flatnonzero(self.is_slack)[1:]] = False
+            self.slack_weight = bus[:, idx_bus.SL_FAC]
         self.base_kv: Float = bus[:, idx_bus.BASE_KV]
         self.voltage = _voltages(bus)
         self.demand: Complex = (bus[:, idx_bus.PD] + 1j * bus[:, idx_bus.QD]) / base_mva
@@ -174,7 +187,7 @@ def translated_errors() -> Iterator[None]:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             yield
-    except (UserWarning, ValueError, LookupError, ArithmeticError, TypeError, AttributeError) as error:
+    except _REFUSALS as error:
         raise InputError(
             f"pandapower cannot model this net: {error} ({type(error).__name__}). "
             "pandapower.diagnostic can help to find the element."
@@ -186,70 +199,184 @@ def mismatch_floor_pu(admittances: Complex) -> float:
     return _ROUNDING_PER_ADMITTANCE * float(np.abs(admittances).max(initial=0.0))
 
 
-def solve_from(net: Net, voltage: Complex, enforce_q_lims: bool, iterate: bool) -> Complex | None:
+def node_floors_pu(ybus: sparse.csr_array) -> Float:
+    """Return the mismatch that rounding alone can cause at each node, from that node's own admittances."""
+    return _ROUNDING_PER_ADMITTANCE * abs(ybus).max(axis=1).toarray().ravel()
+
+
+def solve_from(
+    net: Net, voltage: Complex, enforce_q_lims: bool, iterate: bool, *, distributed_slack: bool = False
+) -> Complex | None:
     """Fill the net's result tables by runpp's Newton method from these voltages, or at them as they are.
 
     runpp itself takes no start for the nodes that it adds. The voltages are in p.u. and in pandapower's order
     of nodes. Return the final ones, or None on failure.
     """
-    ppc, ppci = _convert(net, enforce_q_lims)
+    ppc, ppci = _convert(net, enforce_q_lims, distributed_slack)
     results.init_results(net)
     net["_ppc"] = ppc
-    wanted_tolerance = min(net._options["tolerance_mva"], _RUNPP_TOLERANCE)
-    least_tolerance = _RUNPP_FLOOR_MARGIN * mismatch_floor_pu(_admittances(ppci["branch"]))
-    net._options["tolerance_mva"] = max(wanted_tolerance, least_tolerance)
-    ppci["bus"][:, idx_bus.VM] = np.abs(voltage)
-    ppci["bus"][:, idx_bus.VA] = np.angle(voltage, deg=True)
+    demand_mw = ppci["bus"][:, idx_bus.PD].copy()
     try:
         with translated_errors():
-            solved = powerflow._run_pf_algorithm(ppci, net._options) if iterate else _flows_at(ppci, voltage)
-            powerflow._ppci_to_net(solved, net)
+            solved = (
+                _iterated(ppci, net._options, voltage) if iterate else _flows_at(ppci, net._options, voltage)
+            )
+            _tabulate(net, solved, demand_mw)
     except auxiliary.LoadflowNotConverged:
         return None
     return _voltages(solved["bus"])
 
 
-def reactive_limits_mvar(net: Net, table: str) -> tuple[Float, Float]:
-    """Return the Q limits; a capability curve, read at the present p_mw, replaces the columns."""
+def solve_in_state(
+    net: Net, voltage: Complex, enforce_q_lims: bool, distributed_slack: bool
+) -> Complex | None:
+    """Like `solve_from`, but with the ZIP loads and the pinned machines as they are at these voltages.
+
+    runpp can leave a solution that it starts at: it first releases every machine, and its first step takes all
+    loads as constant. This cannot. It fills no tables, and also fails if a machine is beyond an enforced limit.
+    The net is used up.
+    """
+    _, ppci = _convert(net, enforce_q_lims, distributed_slack)
+    bus = ppci["bus"]
+    gen = ppci["gen"]
+    with translated_errors():
+        if net._options["enforce_q_lims"]:
+            state = _reactive_state(ppci, voltage)
+            if state.is_beyond:
+                return None
+            pinned = np.flatnonzero(np.isfinite(state.pinned_mvar))
+            nodes = gen[pinned, idx_gen.GEN_BUS].astype(np.int64)
+            # As in runpp, a pinned machine becomes a negative load.
+            np.subtract.at(bus[:, idx_bus.PD], nodes, gen[pinned, idx_gen.PG])
+            np.subtract.at(bus[:, idx_bus.QD], nodes, state.pinned_mvar[pinned])
+            bus[nodes, idx_bus.BUS_TYPE] = idx_bus.PQ
+            gen[pinned, idx_gen.GEN_STATUS] = 0
+        factor = _zip_factors(ppci, voltage)
+        bus[:, idx_bus.PD] *= factor.real
+        bus[:, idx_bus.QD] *= factor.imag
+        options = net._options | {"enforce_q_lims": False, "voltage_depend_loads": False}
+        solved = _iterated(ppci, options, voltage)
+    return _voltages(solved["bus"]) if solved["success"] else None
+
+
+def reactive_limits_mvar(net: Net, table: str, p_mw: Float | None = None) -> tuple[Float, Float]:
+    """Return the Q limits; a capability curve replaces the columns. It is read at `p_mw`, or at the table's."""
     low = numbers(net, table, "min_q_mvar", -np.inf)
     high = numbers(net, table, "max_q_mvar", np.inf)
     if table in ("gen", "sgen") and "q_capability_characteristic" in net:
-        curve_low = _capability_mvar(net, table, "q_min_characteristic")
-        curve_high = _capability_mvar(net, table, "q_max_characteristic")
+        at_mw = numbers(net, table, "p_mw") if p_mw is None else p_mw
+        curve_low, curve_high = capability_limits_mvar(net, table, at_mw)
         low = np.where(np.isnan(curve_low), low, curve_low)
         high = np.where(np.isnan(curve_high), high, curve_high)
     return low, high
 
 
-def _capability_mvar(net: Net, table: str, side: str) -> Float:
-    """Return one side of each element's capability curve at its p_mw; NaN if it has none.
+def capability_limits_mvar(net: Net, table: str, p_mw: Float) -> tuple[Float, Float]:
+    """Return both sides of each element's capability curve at `p_mw`, shape (..., rows); NaN if it has none.
 
     pandapower's own function for this differs between its versions, but the table of curves does not.
     """
-    elements = net[table]
-    q_mvar = np.full(len(elements), np.nan)
-    for row in np.flatnonzero(flags(net, table, "reactive_capability_curve")):
-        with translated_errors():
-            curve_id = elements["id_q_capability_characteristic"].iat[row]
-            curve = net.q_capability_characteristic.loc[curve_id, side]
-            q_mvar[row] = curve(elements["p_mw"].iat[row])
-    return q_mvar
-
-
-def _convert(net: Net, enforce_q_lims: bool) -> tuple[Ppc, Ppc]:
-    """Do what runpp does before it iterates, and return the ppc and the ppci. This changes the net."""
-    options = _RUNPP_DEFAULTS | {"enforce_q_lims": enforce_q_lims}
-    # pandapower lets a net's stored options replace all but those that count as passed by the caller.
-    passed = dict.fromkeys(_ITERATION_OPTIONS)
-    if enforce_q_lims:
-        passed["enforce_q_lims"] = None
+    low = np.full(p_mw.shape, np.nan)
+    high = np.full(p_mw.shape, np.nan)
+    has_curve = flags(net, table, "reactive_capability_curve")
+    curve_ids = numbers(net, table, "id_q_capability_characteristic")
     with translated_errors():
-        auxiliary._init_runpp_options(net, passed_parameters=passed, **options)
+        for curve_id in np.unique(curve_ids[has_curve]):
+            rows = has_curve & (curve_ids == curve_id)
+            sides = net.q_capability_characteristic.loc[int(curve_id)]
+            low[..., rows] = sides["q_min_characteristic"](p_mw[..., rows])
+            high[..., rows] = sides["q_max_characteristic"](p_mw[..., rows])
+    return low, high
+
+
+def _convert(net: Net, enforce_q_lims: bool, distributed_slack: bool) -> tuple[Ppc, Ppc]:
+    """Do what runpp does before it iterates, and return the ppc and the ppci. This changes the net."""
+    options = honoured_options(net)
+    if enforce_q_lims:
+        options["enforce_q_lims"] = True
+    distributed_slack = options.pop("distributed_slack", False) or distributed_slack
+    with translated_errors():
+        with stored_as(net, options):  # stored options replace all that do not count as passed
+            auxiliary._init_runpp_options(net, passed_parameters={}, **_RUNPP_DEFAULTS)
         auxiliary._add_auxiliary_elements(net)
         tables = ("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc")
         net._pd2ppc_lookups = {table: np.array([], dtype=np.int64) for table in tables}
         ppc, ppci = pd2ppc._pd2ppc(net)
+    if distributed_slack:
+        net._options["distributed_slack"] = True
+        ppci["bus"][:, idx_bus.SL_FAC] = _slack_weights(net, ppci)
     return ppc, ppci
+
+
+def _slack_weights(converted: Net, ppci: Ppc) -> Float:
+    """Return each node's share of the slack. An xward's weight counts at its bus, and not at its inner node.
+
+    pandapower's own sum fails on xwards unless the buses are numbered from 0, and can mix up their weights.
+    """
+    nodes = len(ppci["bus"])
+    machines = _machines(converted, ppci, own_gens=len(converted.gen))
+    is_xward = machines.table == "xward"
+    node = machines.node.copy()
+    node[is_xward] = converted._pd2ppc_lookups["bus"][
+        converted.xward["bus"].to_numpy()[machines.row[is_xward]]
+    ]
+    weights = np.bincount(node, machines.slack_weight, nodes)
+    if weights.sum() <= 0:
+        raise InputError(
+            f"With distributed_slack, the slack_weight of all elements with a supply adds up to {weights.sum():g}. "
+            "Give an ext_grid, a gen or an xward a weight above 0."
+        )
+    return weights / weights.sum()
+
+
+def _tabulate(net: Net, solved: Ppc, demand_mw: Float) -> None:
+    """Fill the result tables. `demand_mw` is each node's demand from before the iteration.
+
+    pandapower would add each xward's share of a distributed slack to all xwards, or lose it under Q limits.
+    """
+    is_distributed = net._options["distributed_slack"]
+    net._options["distributed_slack"] = False
+    voltage = _voltages(solved["bus"])
+    weights = np.where(net._is_elements["xward"], numbers(net, "xward", "slack_weight", 0.0), 0.0)
+    rows = np.flatnonzero(weights) if is_distributed else np.empty(0, int)
+    if len(rows):
+        ybus, _, _ = makeYbus(solved["baseMVA"], solved["bus"], solved["branch"])
+        injected_mw = (voltage * (ybus @ voltage).conj()).real * solved["baseMVA"]
+        slack_mw = injected_mw + demand_mw * _zip_factors(solved, voltage).real
+
+    powerflow._ppci_to_net(solved, net)
+    net._options["distributed_slack"] = is_distributed
+    buses = net.xward["bus"].to_numpy()[rows]
+    nodes = net._pd2ppc_lookups["bus"][buses]
+    for row, bus, node in zip(rows, buses, nodes, strict=True):
+        share_mw = slack_mw[node] * weights[row] / weights[rows][nodes == node].sum()
+        net.res_xward.loc[net.xward.index[row], "p_mw"] -= share_mw
+        net.res_bus.loc[bus, "p_mw"] -= share_mw
+
+
+def _iterated(ppci: Ppc, options: dict[str, Any], voltage: Complex) -> Ppc:
+    """Return the ppci as pandapower's Newton method leaves it, started at these voltages."""
+    bus = ppci["bus"]
+    has_unknowns = (bus[:, idx_bus.BUS_TYPE] != idx_bus.REF).any() or options["distributed_slack"]
+    if not has_unknowns:  # runpp's short cut for this case drops the slacks' angles
+        return _flows_at(ppci, options, _voltages(bus))
+
+    bus[:, idx_bus.VM] = np.abs(voltage)
+    bus[:, idx_bus.VA] = np.angle(voltage, deg=True)
+    wanted_tolerance = min(options["tolerance_mva"], _RUNPP_TOLERANCE)
+    least_tolerance = _RUNPP_FLOOR_MARGIN * mismatch_floor_pu(_admittances(ppci["branch"]))
+    if least_tolerance > _RUNPP_TOLERANCE:
+        # runpp has one tolerance for all nodes. Within one so wide, a wrong start would pass without a step.
+        one_step = options | {"tolerance_mva": 0.0, "max_iteration": 1, "enforce_q_lims": False}
+        stepped = powerflow._run_pf_algorithm(ppci | {"bus": bus.copy(), "gen": ppci["gen"].copy()}, one_step)
+        columns = [idx_bus.VM, idx_bus.VA]
+        bus[:, columns] = stepped["bus"][:, columns]
+
+    options["tolerance_mva"] = max(wanted_tolerance, least_tolerance)
+    if options["voltage_depend_loads"]:
+        options["max_iteration"] = _MAX_ITERATIONS_WITH_ZIP
+    solved: Ppc = powerflow._run_pf_algorithm(ppci, options)
+    return solved
 
 
 def _machines(converted: Net, ppci: Ppc, own_gens: int) -> Machines:
@@ -296,8 +423,60 @@ def _admittances(branch: Float) -> Complex:
     return np.column_stack([ff, ft, tf, tt]).astype(complex)
 
 
-def _flows_at(ppci: Ppc, voltage: Complex) -> Ppc:
+def _zip_factors(ppci: Ppc, voltage: Complex) -> Complex:
+    """Return the factors on each node's demand at these voltages: the real part for P, and the imaginary for Q."""
+    bus = ppci["bus"].copy()
+    bus[:, [idx_bus.PD, idx_bus.QD]] = 1.0
+    factors: Complex = -makeSbus(1.0, bus, ppci["gen"][:0], vm=np.abs(voltage))
+    return factors
+
+
+class _ReactiveState(NamedTuple):
+    """What some voltages mean for the machines that can give up their voltage."""
+
+    pinned_mvar: Float  # for each row of the ppci's `gen`, the limit at which it stands; or else NaN
+    is_beyond: bool  # whether any of the others is beyond a limit
+
+
+def _reactive_state(ppci: Ppc, voltage: Complex) -> _ReactiveState:
+    """Find the pinned machines: those that are nearer to a limit than to their set voltage."""
+    base_mva = ppci["baseMVA"]
+    gen = ppci["gen"]
+    node = gen[:, idx_gen.GEN_BUS].astype(np.int64)
+    ybus, _, _ = makeYbus(base_mva, ppci["bus"], ppci["branch"])
+
+    # Each of these has the value of its node for each machine.
+    can_be_pinned = ppci["bus"][node, idx_bus.BUS_TYPE] == idx_bus.PV
+    low_mvar = np.bincount(node, gen[:, idx_gen.QMIN])[node]
+    high_mvar = np.bincount(node, gen[:, idx_gen.QMAX])[node]
+    injected_mvar = (voltage * (ybus @ voltage).conj()).imag[node] * base_mva
+    demand_mvar = ppci["bus"][node, idx_bus.QD]
+    own_admittance = np.abs(ybus.diagonal())[node]
+
+    if_pinned_mvar = demand_mvar + injected_mvar / _zip_factors(ppci, voltage).imag[node]
+    from_low_mvar = np.abs(if_pinned_mvar - low_mvar)
+    from_high_mvar = np.abs(if_pinned_mvar - high_mvar)
+    from_set_voltage_mvar = np.abs(np.abs(voltage[node]) - gen[:, idx_gen.VG]) * own_admittance * base_mva
+    is_pinned = can_be_pinned & (np.minimum(from_low_mvar, from_high_mvar) < from_set_voltage_mvar)
+    limit_mvar = np.where(from_low_mvar < from_high_mvar, gen[:, idx_gen.QMIN], gen[:, idx_gen.QMAX])
+
+    if_held_mvar = demand_mvar + injected_mvar
+    excess_pu = np.maximum(low_mvar - if_held_mvar, if_held_mvar - high_mvar) / base_mva
+    allowed_pu = _Q_LIMIT_TOLERANCE_PU + _ROUNDING_PER_ADMITTANCE * own_admittance
+    is_beyond = can_be_pinned & ~is_pinned & (excess_pu > allowed_pu)
+    return _ReactiveState(np.where(is_pinned, limit_mvar, np.nan), bool(is_beyond.any()))
+
+
+def _flows_at(ppci: Ppc, options: dict[str, Any], voltage: Complex) -> Ppc:
     """Return the ppci as pandapower's solver would leave it if it had ended at these voltages."""
+    is_slack_node = ppci["bus"][:, idx_bus.BUS_TYPE] == idx_bus.REF
+    is_slack_machine = np.isin(np.arange(len(ppci["gen"])), ppci["internal"]["ref_gens"])
+    is_balancing_node = is_slack_node.copy()
+    is_balancing_machine = is_slack_machine.copy()
+    if options["distributed_slack"]:
+        is_balancing_node |= ppci["bus"][:, idx_bus.SL_FAC] != 0
+        is_balancing_machine |= ppci["gen"][:, idx_gen.SL_FAC] != 0
+
     ybus, y_from, y_to = makeYbus(ppci["baseMVA"], ppci["bus"], ppci["branch"])
     bus, gen, branch = pfsoln(
         ppci["baseMVA"],
@@ -312,7 +491,16 @@ def _flows_at(ppci: Ppc, voltage: Complex) -> Ppc:
         Yf=y_from,
         Yt=y_to,
         V=voltage,
-        ref=np.flatnonzero(ppci["bus"][:, idx_bus.BUS_TYPE] == idx_bus.REF),
-        ref_gens=ppci["internal"]["ref_gens"],
+        ref=np.flatnonzero(is_balancing_node),
+        ref_gens=np.flatnonzero(is_balancing_machine),
     )
+    if options["enforce_q_lims"]:
+        node = gen[:, idx_gen.GEN_BUS].astype(np.int64)
+        q_mvar = gen[:, idx_gen.QG]
+        (shared_mvar,) = share_within_limits(
+            node, is_slack_machine, q_mvar[None], gen[:, idx_gen.QMIN], gen[:, idx_gen.QMAX]
+        )
+        q_mvar = np.where(is_slack_node[node], shared_mvar, q_mvar)
+        pinned_mvar = _reactive_state(ppci, voltage).pinned_mvar
+        gen[:, idx_gen.QG] = np.where(np.isnan(pinned_mvar), q_mvar, pinned_mvar)
     return ppci | {"bus": bus, "gen": gen, "branch": branch, "success": True, "iterations": 0, "et": 0.0}

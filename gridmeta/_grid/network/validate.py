@@ -7,9 +7,9 @@ import pandapower
 
 from ..._core.arrays import Bool
 from ..._core.errors import InputError, listing
-from .elements import Net, bus_rows, flags, label, numbers
+from .elements import Net, bus_rows, flags, labels, numbers
+from .options import option_faults
 
-_UNSUPPORTED_OPTIONS = ("distributed_slack", "tdpf")
 _UNSUPPORTED_TABLES = (
     "svc",
     "tcsc",
@@ -97,6 +97,16 @@ def validate(net: Net, unsupported: bool = True) -> None:
         )
 
 
+def validate_slack_weights(net: Net) -> None:
+    """Raise an InputError if an element that could share the slack has no number as its weight."""
+    faults: list[str] = []
+    for table in ("ext_grid", "gen", "xward"):
+        is_missing = flags(net, table, "in_service", True) & ~np.isfinite(numbers(net, table, "slack_weight"))
+        complaint = "slack_weight is missing or infinite. Give a number, or 0 for no share"
+        faults += blame(net, table, is_missing, complaint)
+    refuse(faults)
+
+
 def refuse(faults: list[str]) -> None:
     """Raise an InputError with a line for each fault, if there are any."""
     if faults:
@@ -106,8 +116,7 @@ def refuse(faults: list[str]) -> None:
 def blame(net: Net, table: str, culprits: Bool, complaint: str) -> Iterator[str]:
     """Yield one sentence about all the rows of a table at which `culprits` is true, if there are any."""
     if culprits.any():
-        labels = [label(net, table, int(row)) for row in np.flatnonzero(culprits)]
-        yield f"{listing(labels)}: {complaint}."
+        yield f"{listing(labels(net, table, np.flatnonzero(culprits)))}: {complaint}."
 
 
 def _unsupported(net: Net) -> Iterator[str]:
@@ -116,9 +125,7 @@ def _unsupported(net: Net) -> Iterator[str]:
         if table in net and len(net[table]):
             remedy = "FACTS devices and DC grids are not modelled. Take them out of service, or use runpp"
             yield from blame(net, table, flags(net, table, "in_service", True), remedy)
-    for option in _UNSUPPORTED_OPTIONS:
-        if net.user_pf_options.get(option):
-            yield f"The option {option} is not modelled. Remove it from net.user_pf_options, or use runpp."
+    yield from option_faults(net)
     if not 0 < net.sn_mva < np.inf:
         yield f"net.sn_mva is {net.sn_mva}. Give a base power above 0."
 

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core.arrays import Float
+from ..._core.arrays import Bool, Float
 from ..._core.errors import InputError, unknown
 from ..._core.keywords import spellchecked
 from ..._core.options import whole_number
@@ -27,6 +27,7 @@ from .inputs import (
     within_enforced_limits,
 )
 from .lanes import WIDTH
+from .reactive_limits import limits_at, share_anew
 
 # The key of the scaling that multiplies each power.
 _SCALING_OF = {key: f"{table_of(key)}.scaling" for key in SCALED_KEYS}
@@ -35,6 +36,7 @@ _SCALING_KEYS = sorted(set(_SCALING_OF.values()))
 _CHUNK_NODES = 1 << 16
 # Set voltages at one node that differ by no more than this count as the same.
 _SAME_VM_PU = 1e-8
+_DEFAULT_TOLERANCE_PU = 1e-8
 
 
 class BatchPowerFlow:
@@ -46,8 +48,13 @@ class BatchPowerFlow:
         The network. It is read once and not changed; later changes to it are not seen.
     enforce_q_lims : bool, default False
         Whether a generator that reaches a reactive limit stays there and gives up its voltage, as in `runpp`.
+        Capability curves bind at each scenario's own `p_mw`.
+    distributed_slack : bool, default False
+        Whether ext_grids, gens and xwards share the balance of active power by `slack_weight`, as in `runpp`.
+        Either option also counts if the net stores it in `user_pf_options`.
     tolerance_pu : float, default 1e-8
-        The largest power mismatch of a solution, in p.u. of `net.sn_mva`.
+        The largest power mismatch of a solution, in p.u. of `net.sn_mva`. A smaller `tolerance_mva` that the
+        net stores replaces the default. At a node with a tiny impedance, rounding may need a wider one.
     threads : int, optional
         The most threads that a large batch uses. By default, numba's thread count.
 
@@ -74,15 +81,19 @@ class BatchPowerFlow:
         net: Net,
         *,
         enforce_q_lims: bool = False,
+        distributed_slack: bool = False,
         tolerance_pu: float = 1e-8,
         threads: int | None = None,
     ) -> None:
         if not (isinstance(tolerance_pu, int | float) and tolerance_pu > 0):
             raise InputError(f"tolerance_pu is {tolerance_pu!r}. Give a number above 0.")
-        self._tolerance_pu = tolerance_pu
         self._threads = None if threads is None else whole_number("threads", threads, 1)
-        self._grid = Grid(net, enforce_q_lims)
+        self._grid = Grid(net, enforce_q_lims, bool(distributed_slack))
         self._grid.warn()
+        self._tolerance_pu = tolerance_pu
+        stored_pu = self._grid.source.options["tolerance_mva"]  # despite its name
+        if tolerance_pu == _DEFAULT_TOLERANCE_PU and 0 < stored_pu < tolerance_pu:
+            self._tolerance_pu = stored_pu
         self._solvers: dict[tuple[str, ...], _ScenarioSolver] = {}  # for each set of keys that was given
 
     def run(self, inputs: Mapping[str, ArrayLike] | None = None) -> Flows:
@@ -136,7 +147,7 @@ class BatchPowerFlow:
         converged = np.empty(count, bool)
 
         def solve(chunk: slice) -> None:
-            _, converged[chunk] = solver.engine.solve(solver.inputs(arrays, chunk), out=out[chunk])
+            converged[chunk] = solver.solve(arrays, chunk, out[chunk])
 
         chunks = _chunks(count, self._grid.nodes)
         threads = self._thread_count(len(chunks))
@@ -201,23 +212,43 @@ class _ScenarioSolver:
     def __init__(self, grid: Grid, given_keys: tuple[str, ...], tolerance_pu: float) -> None:
         # A scaling is no input of the engine: it varies the powers that it multiplies.
         keys = [key for key in KEYS if key in given_keys or _SCALING_OF.get(key) in given_keys]
+        sgen_limits_vary = (
+            "sgen.p_mw" in given_keys and grid.enforce_q_lims and grid.has_capability_curves("sgen")
+        )
+        if sgen_limits_vary and "sgen.q_mvar" not in keys:
+            keys.append("sgen.q_mvar")
         self._grid = grid
         self._input_map = InputMap(grid, [whole_column(grid, key) for key in keys])
         self.layout = FlowLayout(self._input_map)
-        self.engine = Engine(self._input_map, self.layout.outputs, tolerance_pu)
+        self._engine = Engine(self._input_map, self.layout.outputs, tolerance_pu)
 
         self._net_values = {key: column_values(grid, key, rows) for key, rows in self._input_map.inputs}
+        self._sgen_q_mvar = numbers(grid.net, "sgen", "q_mvar", 0.0)  # before any clipping
         for key in _SCALING_KEYS:
             self._net_values[key] = numbers(grid.net, table_of(key), "scaling", 1.0)
 
-    def inputs(self, arrays: dict[str, Float], chunk: slice) -> Float:
+    def solve(self, arrays: dict[str, Float], chunk: slice, out: Float) -> Bool:
+        """Write the outputs of a chunk of the scenarios into `out`, and return which of them converged."""
+        x = self._inputs(arrays, chunk)
+        if not self._grid.enforce_q_lims:
+            _, converged = self._engine.solve(x, out=out)
+            return converged
+        limits = limits_at(self._grid, arrays["gen.p_mw"][chunk] if "gen.p_mw" in arrays else None)
+        _, converged = self._engine.solve(x, out=out, limits=limits)
+        share_anew(self._grid, limits, out[:, self.layout.columns["q"]])
+        return converged
+
+    def _inputs(self, arrays: dict[str, Float], chunk: slice) -> Float:
         """Return the engine's inputs for a chunk of the scenarios, after checking them."""
         x = np.empty((chunk.stop - chunk.start, len(self._input_map.present)))
         first = 0
         for key, rows in self._input_map.inputs:
             columns = x[:, first : first + len(rows)]
             first += len(rows)
-            if key in arrays:
+            if key == "sgen.q_mvar" and "sgen.p_mw" in arrays:
+                wanted = arrays[key][chunk] if key in arrays else self._sgen_q_mvar
+                values = within_enforced_limits(self._grid, key, rows, wanted, arrays["sgen.p_mw"][chunk])
+            elif key in arrays:
                 values = within_enforced_limits(self._grid, key, rows, arrays[key][chunk])
             else:
                 values = self._net_values[key]

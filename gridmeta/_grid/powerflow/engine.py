@@ -2,28 +2,36 @@
 
 1. The chord method, from the net's own solution and with its factorised Jacobian.
 2. Newton's method from the same start, or from the caller's.
-3. Newton's method from a cold start, also for solutions that may be low-voltage ones.
+3. Newton's method from a cold start, also for solutions that may be low-voltage ones. On a stiff net its
+   magnitudes follow the ratios and set points. A net that is stiff or hard to solve gets both kinds of start.
 4. A damped Newton method with pivoting, where the kernel's fixed pivots may have caused the failure.
 """
 
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..._core.arrays import Bool, Complex, Float, Int
-from ..network.pandapower_internals import mismatch_floor_pu
-from . import kernel
+from ..network.model import Grid
+from ..network.pandapower_internals import Y_FT
+from . import kernel, kernel_slack
 from .fallback import PowerFlowEquations
 from .input_map import InputMap
 from .inputs import SHIFTING_KEYS
 from .kernel_layout import START_SLOTS, KernelLayout
-from .kernel_setup import Scratch, make_layout, make_scratch
+from .kernel_setup import Scratch, make_layout, make_scratch, with_outputs
+from .reactive_limits import ReactiveLimits
 from .slots import LinearForms
 from .starts import ColdStarts, packed, unpacked
 
 _NO_LU = np.empty(0)  # in place of shared factors, this asks for Newton's method
 # A cold start expands all of a candidate's slots. More at once need more memory, and fewer more calls.
 _COLD_STARTS_AT_ONCE = 64
+# A net is stiff if a branch's admittance is this many times that of the weaker quarter of its branches. A start
+# that is 0.03 p.u. off across it then loses as much power as those can carry, and Newton's method can end anywhere.
+# With a lower factor, more nets would pay for a start of their own for each candidate.
+_STIFF_ADMITTANCE_FACTOR = 1e3
 
 
 class Engine:
@@ -36,21 +44,23 @@ class Engine:
     outputs : LinearForms
         What to read from each solution.
     tolerance_pu : float
-        The largest power mismatch of a solution. It is raised to what rounding allows on this grid.
+        The largest power mismatch of a solution. At each node it is raised to what rounding allows there.
     """
 
     def __init__(self, input_map: InputMap, outputs: LinearForms, tolerance_pu: float = 1e-8) -> None:
         grid = input_map.grid
         self.input_map = input_map
-        self.tolerance_pu = max(float(tolerance_pu), mismatch_floor_pu(grid.ybus.data))
+        self.tolerance_pu = float(tolerance_pu)
         self.cold = ColdStarts(input_map)
-        self._follows_ratios = False  # the kind of cold start; `_linearise` chooses it
-        self._output_layout = make_layout(input_map, outputs)
+        self._is_stiff = _is_stiff(grid)
+        self._tries_both_cold_starts = self._is_stiff
+        self._has_shifting_inputs = any(given.key in SHIFTING_KEYS for given in input_map.inputs)
+        self._output_layout = make_layout(input_map, outputs, self.tolerance_pu)
         self._idle_scratches: list[Scratch] = []
 
         # A state is a start for the kernel, followed by the machines' reactive power at each pinnable node.
         state = [input_map.slots.voltages(), input_map.slots.node_q(input_map.pinnable)]
-        self._state_layout = make_layout(input_map, LinearForms.stack(state))
+        self._state_layout = with_outputs(self._output_layout, input_map, LinearForms.stack(state))
         self._start_size = START_SLOTS * grid.nodes
         self._q_min_pu, self._q_max_pu = grid.reactive_range_pu(input_map.pinnable)
 
@@ -60,16 +70,28 @@ class Engine:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_idle_scratches": []}
 
-    def solve(self, x: Float, start: Complex | None = None, out: Float | None = None) -> tuple[Float, Bool]:
+    @property
+    def warm_start(self) -> Complex:
+        """The voltages (nodes,) that candidates start from: the net's own solution, if that was found."""
+        return unpacked(self._warm_start)[0]
+
+    def solve(
+        self,
+        x: Float,
+        start: Complex | None = None,
+        out: Float | None = None,
+        *,
+        limits: ReactiveLimits | None = None,
+    ) -> tuple[Float, Bool]:
         """Return the outputs (n, outputs), NaN where the power flow diverged, and where it converged (n,).
 
         `x` has shape (n, inputs). `start` has the nodes' voltages, for all candidates or in a row for each.
-        The outputs are written into `out` if that is given.
+        The outputs are written into `out` if that is given. `limits` replace the machines' own.
         """
         features = self.input_map.features(x)
         starts = None if start is None else packed(start)
         if len(self.input_map.pinnable):
-            starts = self._solve_within_q_limits(features, starts)
+            starts = self._solve_within_q_limits(features, starts, limits)
         if out is None:
             out = _empty_outputs(self._output_layout, len(x))
         converged = self._solve_with_retries(self._output_layout, features, starts, out)
@@ -89,7 +111,29 @@ class Engine:
         self._run_kernel(self._state_layout, features, np.arange(len(x)), packed(start), state, status)
         return unpacked(state[:, : self._start_size])
 
-    def _solve_within_q_limits(self, features: Float, starts: Float | None) -> Float:
+    def voltages_from(self, features: Float, start: Complex) -> Complex:
+        """Like `voltages`, for features in which machines may be pinned already. More are pinned in place."""
+        return unpacked(self._solve_within_q_limits(features, packed(start)))
+
+    def newton_from(self, features: Float, start: Complex) -> Complex:
+        """Like `newton`, for features and a start for each row of them, and with pivoting where it is needed."""
+        state, _ = self._solve_from(self._state_layout, features, packed(start))
+        return unpacked(state[:, : self._start_size])
+
+    def _node_limits_pu(self, limits: ReactiveLimits | None) -> tuple[Float, Float]:
+        """Return the least and the most reactive power at each pinnable node, for all candidates or for each."""
+        if limits is None or limits.q_min.ndim == 1:
+            return self._q_min_pu, self._q_max_pu
+        grid = self.input_map.grid
+        machines = np.arange(len(grid.machines.node))
+        shape = (len(machines), grid.nodes)
+        at_node = sparse.csc_array((np.ones(len(machines)), (machines, grid.machines.node)), shape=shape)
+        at_pinnable = at_node[:, self.input_map.pinnable]
+        return limits.q_min @ at_pinnable, limits.q_max @ at_pinnable
+
+    def _solve_within_q_limits(
+        self, features: Float, starts: Float | None, limits: ReactiveLimits | None = None
+    ) -> Float:
         """Return packed voltages, and record in `features` which machines are pinned at which limit.
 
         As in runpp, all machines beyond a limit are pinned at once and never released, until none is beyond.
@@ -101,15 +145,15 @@ class Engine:
             return np.ascontiguousarray(voltages)
 
         q_pu = state[:, self._start_size :]
-        is_pinned, pinned_q_pu = self.input_map.pinning(features)
+        q_min_pu, q_max_pu = self._node_limits_pu(limits)
+        is_pinned, _ = self.input_map.pinning(features)
         while True:
-            allowed_pu = np.clip(q_pu, self._q_min_pu, self._q_max_pu)
+            allowed_pu = np.clip(q_pu, q_min_pu, q_max_pu)
             is_beyond = (np.abs(q_pu - allowed_pu) > 0) & (is_pinned == 0)  # false for NaN
             rows = np.flatnonzero(is_beyond.any(axis=1))
             if not len(rows):
                 return np.ascontiguousarray(voltages)
-            is_pinned[is_beyond] = 1.0
-            pinned_q_pu[is_beyond] = allowed_pu[is_beyond]
+            self.input_map.pin(features, is_beyond, allowed_pu)
 
             new_state = state[rows]
             last_voltages = new_state[:, : self._start_size].copy()
@@ -122,7 +166,7 @@ class Engine:
         """Fill `out` by the steps in this module's docstring, and return which candidates converged."""
         status = np.zeros(len(features))
         rows = np.arange(len(features))
-        first_starts = self._warm_start if starts is None else starts
+        first_starts = self._warm_starts(features) if starts is None else starts
         if starts is None and len(self._shared_lu):
             self._run_kernel(layout, features, rows, first_starts, out, status, self._shared_lu)
             rows = np.flatnonzero(status != kernel.CONVERGED)
@@ -139,52 +183,71 @@ class Engine:
         (untrusted,) = (status < least_trusted).nonzero()
         for first in range(0, len(untrusted), _COLD_STARTS_AT_ONCE):
             rows = untrusted[first : first + _COLD_STARTS_AT_ONCE]
-            cold_out, solved = self._solve_from_cold(layout, features[rows])
+            cold_out, cold_status = self._solve_from_cold(layout, features[rows])
+            solved = cold_status > 0
             out[rows[solved]] = cold_out[solved]
             converged[rows[solved]] = True
         return converged
 
-    def _solve_from_cold(self, layout: KernelLayout, features: Float) -> tuple[Float, Bool]:
-        """Return the outputs from cold starts, and which candidates converged."""
+    def _warm_starts(self, features: Float) -> Float:
+        """Return the net's own solution. On a stiff net it moves with each candidate's set points and taps."""
+        if not (self._is_stiff and self._has_shifting_inputs):
+            return self._warm_start
+        with_present = np.vstack([features, self.input_map.present_features])
+        with np.errstate(all="ignore"):
+            idle = self.cold.voltages(with_present, loaded=False, follow_ratios=True)
+            return packed(self.warm_start * idle[:-1] / idle[-1])
+
+    def _solve_from_cold(self, layout: KernelLayout, features: Float) -> tuple[Float, Float]:
+        """Return the outputs from cold starts, and each candidate's status."""
+        with np.errstate(all="ignore"):
+            starts = packed(self.cold.voltages(features, follow_ratios=self._is_stiff))
+            out, status = self._solve_from(layout, features, starts)
+            rows = np.flatnonzero(status != kernel.CONVERGED)
+            if self._tries_both_cold_starts and len(rows):
+                starts = packed(self.cold.voltages(features[rows], follow_ratios=not self._is_stiff))
+                second_out, second_status = self._solve_from(layout, features[rows], starts)
+                is_better = second_status > status[rows]
+                if not self._is_stiff:  # between doubtful solutions, trust the start that follows the ratios
+                    is_better |= second_status > 0
+                out[rows[is_better]] = second_out[is_better]
+                status[rows[is_better]] = second_status[is_better]
+        return out, status
+
+    def _solve_from(self, layout: KernelLayout, features: Float, starts: Float) -> tuple[Float, Float]:
+        """Return the outputs by Newton's method, with pivoting where needed, and each candidate's status."""
         out = _empty_outputs(layout, len(features))
         status = np.empty(len(features))
+        self._run_kernel(layout, features, np.arange(len(features)), starts, out, status)
+        unstable = np.flatnonzero(status == kernel.UNSTABLE)
         with np.errstate(all="ignore"):
-            starts = packed(self.cold.voltages(features, follow_ratios=self._follows_ratios))
-            self._run_kernel(layout, features, np.arange(len(features)), starts, out, status)
-            unstable = np.flatnonzero(status == kernel.UNSTABLE)
             for row in unstable:
                 equations = PowerFlowEquations(self.input_map, features[row])
                 # With half the tolerance, the kernel agrees that this is solved although it rounds differently.
                 starts[row] = packed(equations.solve(unpacked(starts[row]), self.tolerance_pu / 2))
         if len(unstable):  # the kernel has only to read the outputs
             self._run_kernel(layout, features, unstable, starts, out, status)
-        return out, status > 0
+        return out, status
 
     def _linearise(self) -> tuple[Float, Float]:
         """Return the net's own solution as the start, and its factorised Jacobian if that suits the inputs."""
         features = self.input_map.present_features[None].copy()
-        self._follows_ratios = not self._plain_start_serves(features)
-        state, converged = self._solve_from_cold(self._state_layout, features)
-        if not converged[0]:
+        state, status = self._solve_from_cold(self._state_layout, features)
+        if status[0] != kernel.CONVERGED and not self._tries_both_cold_starts:
+            self._tries_both_cold_starts = True
+            state, status = self._solve_from_cold(self._state_layout, features)
+        if status[0] < 0:
             return packed(self._start_for_hard_net(features)), _NO_LU
 
         start = state[:, : self._start_size].copy()
         # Taps and set voltages change the Jacobian too much for one factorisation to pay.
-        if any(given.key in SHIFTING_KEYS for given in self.input_map.inputs):
+        if self._has_shifting_inputs:
             return start, _NO_LU
         # There is only one scratch so far, and it still holds the solution.
         no_rows = np.empty(0, int)
         self._run_kernel(self._state_layout, features, no_rows, start, state, np.empty(1))
         _, lu, _ = self._idle_scratches[-1]
         return start, lu[:, 0].copy()
-
-    def _plain_start_serves(self, features: Float) -> bool:
-        """Return whether Newton's method solves the net from equal magnitudes, which take least time to set up."""
-        state = _empty_outputs(self._state_layout, 1)
-        status = np.empty(1)
-        start = packed(self.cold.voltages(features))
-        self._run_kernel(self._state_layout, features, np.arange(1), start, state, status)
-        return bool(status[0] == kernel.CONVERGED)
 
     def _start_for_hard_net(self, features: Float) -> Complex:
         """Return the solution near voltages that came with the net; failing that, the unloaded voltages."""
@@ -205,13 +268,21 @@ class Engine:
         status: Float,
         shared_lu: Float = _NO_LU,
     ) -> None:
-        """Call `kernel.solve` with memory that no other thread is using."""
+        """Call the kernel with memory that no other thread is using."""
         try:
             scratch = self._idle_scratches.pop()  # atomic, unlike a test for emptiness followed by a pop
         except IndexError:
             scratch = make_scratch(self.input_map)
-        kernel.solve(layout, scratch, features, rows, starts, shared_lu, self.tolerance_pu, out, status)
+        solve = kernel_slack.solve if self.input_map.grid.distributed_slack else kernel.solve
+        solve(layout, scratch, features, rows, starts, shared_lu, self.tolerance_pu, out, status)
         self._idle_scratches.append(scratch)
+
+
+def _is_stiff(grid: Grid) -> bool:
+    sizes = np.abs(grid.admittance[:, Y_FT])
+    if not len(sizes):
+        return False
+    return bool(sizes.max() > _STIFF_ADMITTANCE_FACTOR * np.quantile(sizes, 0.25, method="lower"))
 
 
 def _empty_outputs(layout: KernelLayout, candidates: int) -> Float:

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..._core.arrays import Complex, Float
+from ..network.pandapower_internals import node_floors_pu
 from .input_map import InputMap
 from .kernel_layout import COS_SET, DEMAND_P, DEMAND_Q, HELD, NODE_SLOTS, SIN_SET, VM_SET, P, Q
 
@@ -35,6 +36,7 @@ class PowerFlowEquations:
     unknown : ndarray of int
         The positions of the unknowns among all angles and then all magnitudes: the free nodes' angles, and
         the magnitudes that are not held. The equations have the same positions among all P and then all Q.
+        With distributed slack, the slack power stands in for the reference's angle, and its P is an equation.
     """
 
     def __init__(self, input_map: InputMap, features: Float) -> None:
@@ -47,15 +49,36 @@ class PowerFlowEquations:
         self._free = grid.free
         self._zip_share = grid.zip_share.T
         self.is_held = self._node_slots[HELD] > 0.5
-        self.unknown = np.append(np.arange(grid.free), grid.nodes + np.flatnonzero(~self.is_held))
+        self._slack_weight = grid.slack_weight if grid.distributed_slack else None
+        balanced_nodes = np.arange(grid.nodes if grid.distributed_slack else grid.free)
+        self.unknown = np.append(balanced_nodes, grid.nodes + np.flatnonzero(~self.is_held))
 
     def residuals(self, voltage: Complex) -> Float:
         """Return the mismatches that must vanish, in p.u., for one set of voltages or rows of them."""
+        return self.residuals_of(self.mismatches(voltage))
+
+    def mismatches(self, voltage: Complex) -> Complex:
+        """Return at each node the power that the voltages inject, less the power that is set."""
         vm = np.abs(voltage)
         set_power = self._node_slots[P] + 1j * self._node_slots[Q]
         injected = voltage * (self._ybus @ voltage.T).T.conj()
-        mismatch = injected - set_power + self._zip_demand(vm - 1, vm * vm - 1)
-        return np.concatenate([mismatch.real, mismatch.imag], axis=-1)[..., self.unknown]
+        return injected - set_power + self._zip_demand(vm - 1, vm * vm - 1)
+
+    def residuals_of(self, mismatch: Complex) -> Float:
+        """Return those of the nodes' mismatches that must vanish, less the slack power that fits them best."""
+        active = mismatch.real
+        weight = self._slack_weight
+        if weight is not None:
+            slack_pu = (active * weight).sum(axis=-1, keepdims=True) / (weight @ weight)
+            active = active - slack_pu * weight
+        return np.concatenate([active, mismatch.imag], axis=-1)[..., self.unknown]
+
+    def is_solved(self, residuals: Float, tolerance_pu: float) -> bool:
+        """Return whether each residual is within the tolerance, or within half the rounding of its node."""
+        floor_pu = np.tile(node_floors_pu(self._ybus), 2)[self.unknown] / 2
+        if self._slack_weight is not None:  # the slack power passes one node's rounding on to the others
+            floor_pu = floor_pu.max()
+        return bool((np.abs(residuals) <= np.maximum(tolerance_pu, floor_pu)).all())
 
     def jacobian(self, voltage: Complex) -> sparse.csc_array:
         """Return the residuals' derivatives by angle and by the logarithm of the magnitude.
@@ -69,6 +92,9 @@ class PowerFlowEquations:
         zip_slopes = sparse.diags_array(self._zip_demand(vm, 2 * vm * vm))
         by_angle = 1j * (injections - terms)
         by_magnitude = injections + terms + zip_slopes
+        if self._slack_weight is not None:
+            by_slack_power = sparse.csr_array(-self._slack_weight[:, None])
+            by_angle = sparse.hstack([by_angle.tocsc()[:, :-1], by_slack_power])
         blocks = [[by_angle.real, by_magnitude.real], [by_angle.imag, by_magnitude.imag]]
         complete = sparse.block_array(blocks, format="csr")
         return complete[self.unknown][:, self.unknown].tocsc()
@@ -82,8 +108,8 @@ class PowerFlowEquations:
         residuals = self.residuals(voltage)
         damping = 0.0
         for _ in range(_MAX_STEPS):
-            is_unsolved = np.abs(residuals).max(initial=0.0) > tolerance_pu  # false for NaN
-            if not is_unsolved or damping > _MOST_DAMPING:
+            is_hopeless = np.isnan(residuals).any() or damping > _MOST_DAMPING
+            if is_hopeless or self.is_solved(residuals, tolerance_pu):
                 break
             trial = self._after_step(voltage, residuals, damping)
             trial_residuals = self.residuals(trial)
@@ -124,6 +150,7 @@ class PowerFlowEquations:
         step = np.zeros(2 * len(voltage))
         with suppress(RuntimeError):  # exactly singular: no step, so the damping rises
             step[self.unknown] = -splu(matrix).solve(right_side)
+        step[self._free : len(voltage)] = 0.0  # the slack power follows from the voltages
         step /= max(1.0, np.abs(step).max())  # at most one radian, or a factor of e
         angle_step, log_vm_step = np.split(step, 2)
         return voltage * np.exp(log_vm_step + 1j * angle_step)

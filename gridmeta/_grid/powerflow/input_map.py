@@ -6,13 +6,14 @@ the state of the machines' reactive limits. The slots are linear in the features
     slots = present slots + matrix (features - present features) = matrix features + offset.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..._core.arrays import Complex, Float, Int
+from ..._core.arrays import Bool, Complex, Float, Int
 from ..network.elements import flags, numbers
 from ..network.model import Grid
 from ..network.pandapower_internals import Y_FF, Y_FT, Y_TF, Y_TT
@@ -39,6 +40,9 @@ class InputMap:
         The columns of a candidate, in order. They are in the net's units.
     echo : bool
         Whether each input is also copied to a slot of its own, where outputs can read it.
+    idle_voltage : complex ndarray of shape (nodes,), optional
+        With this there is one more input, the last: a factor that leads from an idle network at 0 to the net at 1.
+        It scales all set powers, and fades out shunts that make these voltages the idle network's solution.
 
     Attributes
     ----------
@@ -58,14 +62,21 @@ class InputMap:
         The nodes whose machines give up the voltage at a reactive limit. Empty unless those are enforced.
     """
 
-    def __init__(self, grid: Grid, inputs: list[Input], echo: bool = False) -> None:
+    def __init__(
+        self, grid: Grid, inputs: list[Input], echo: bool = False, *, idle_voltage: Complex | None = None
+    ) -> None:
         self.grid = grid
         self.inputs = inputs
         present = [present_values(grid, given.key, given.rows) for given in inputs]
+        if idle_voltage is not None:
+            present.append(np.ones(1))
         self.present: Float = np.concatenate([np.empty(0), *present])
         echoed = self.present if echo else np.empty(0)
         self.slots = Slots(grid, len(echoed))
-        self.pinnable: Int = np.flatnonzero(grid.held[: grid.free] & grid.enforce_q_lims)
+        can_be_pinned = grid.held & grid.enforce_q_lims
+        can_be_pinned[grid.machines.node[grid.machines.is_slack]] = False
+        self.pinnable: Int = np.flatnonzero(can_be_pinned[: grid.free])
+        self._has_active_zip: Bool = np.asarray(grid.zip_share[self.pinnable, :2].any(axis=1))
 
         builder = _MapBuilder(self.slots, self.present)
         builder.add_terms(self.slots.echo, np.arange(len(echoed)), 1.0)
@@ -73,7 +84,9 @@ class InputMap:
         for key, rows in inputs:
             builder.add_input(key, rows, first_column + np.arange(len(rows)))
             first_column += len(rows)
-        builder.add_pinning(self.pinnable)
+        if idle_voltage is not None:
+            builder.add_load_factor(first_column, idle_voltage)
+        builder.add_pinning(self.pinnable, self._has_active_zip)
 
         self.devices = builder.devices
         self.change_of_branch = builder.change_of_branch
@@ -94,7 +107,7 @@ class InputMap:
         for device, columns in self.devices:
             parts += device.features(x.take(columns, axis=1), ARRAYS)
         if len(self.pinnable):
-            parts.append(np.zeros((len(x), 2 * len(self.pinnable))))
+            parts.append(np.zeros((len(x), self._has_active_zip.sum() + 2 * len(self.pinnable))))
         return np.concatenate(parts, axis=1)
 
     def pinning(self, features: Float) -> tuple[Float, Float]:
@@ -105,6 +118,30 @@ class InputMap:
         first_supply = features.shape[-1] - len(self.pinnable)
         first_flag = first_supply - len(self.pinnable)
         return features[..., first_flag:first_supply], features[..., first_supply:]
+
+    def pin(self, features: Float, nodes: Bool, q_pu: Float) -> None:
+        """Pin more machines in the features (n, features). The other two have shape (n, pinnable nodes).
+
+        runpp turns a pinned machine into a negative load, so the ZIP shares of its node then scale its P and Q.
+        """
+        is_pinned, supply_pu = self.pinning(features)
+        is_pinned[nodes] = 1.0
+        supply_pu[nodes] = q_pu[nodes]
+        if not self._has_active_zip.any():
+            return
+        to_set_power = self._set_power_at_zip_nodes
+        set_pu = (to_set_power @ self.matrix @ features.T).T + to_set_power @ self.offset
+        end = features.shape[1] - 2 * len(self.pinnable)
+        features[:, end - set_pu.shape[1] : end] = set_pu * is_pinned[:, self._has_active_zip]
+
+    @cached_property
+    def _set_power_at_zip_nodes(self) -> sparse.csr_array:
+        """The matrix that sums the slots of the machines' set power, for each pinnable node with a ZIP load."""
+        nodes = self.pinnable[self._has_active_zip]
+        machine_nodes = self.grid.machines.node
+        machines = np.flatnonzero(np.isin(machine_nodes, nodes))
+        places = (np.searchsorted(nodes, machine_nodes[machines]), self.slots.first_machine + machines)
+        return sparse.csr_array((np.ones(len(machines)), places), shape=(len(nodes), self.size))
 
     def changed_entries(self) -> tuple[Int, Int]:
         """Return the row and the column of Y that each pair of slots from `slots.first_change` on is added to."""
@@ -166,14 +203,26 @@ class _MapBuilder:
         elif key in KEYS:  # any other input, such as a machine's own Q, is only echoed
             self._add_demand(key, rows, columns)
 
-    def add_pinning(self, nodes: Int) -> None:
-        """Add the features that `InputMap.pinning` returns."""
+    def add_load_factor(self, column: int, idle_voltage: Complex) -> None:
+        """Add the factor t: set powers become t S, and Y gains (t - 1) diag(Y V / V) with the idle voltages V."""
+        grid = self._grid
+        nodes = np.arange(grid.nodes)
+        node_slots = [self._slots.node(kind, nodes) for kind in (P, Q, DEMAND_P, DEMAND_Q)]
+        machine_slots = np.arange(self._slots.first_machine, self._slots.first_branch)
+        power_slots = np.concatenate([*node_slots, machine_slots])
+        self.add_terms(power_slots, column, self._slots.present()[power_slots])
+        shunt_slots = self._new_changes(np.column_stack([nodes, nodes]))
+        self._add_complex_terms(shunt_slots, column, grid.ybus @ idle_voltage / idle_voltage)
+
+    def add_pinning(self, nodes: Int, has_active_zip: Bool) -> None:
+        """Add the features that `InputMap.pin` fills: the active power that ZIP shares scale, a flag, and Q."""
+        active_supply = self._new_feature(np.zeros(has_active_zip.sum())).columns
+        self.add_terms(self._slots.node(DEMAND_P, nodes[has_active_zip]), active_supply, -1.0)
         is_pinned = self._new_feature(np.zeros(len(nodes))).columns
         supply = self._new_feature(np.zeros(len(nodes))).columns
         self.add_terms(self._slots.node(HELD, nodes), is_pinned, -1.0)
         self.add_terms(self._slots.node(Q, nodes), supply, 1.0)
         self.add_terms(self._slots.node(PINNED_Q, nodes), supply, 1.0)
-        # runpp turns a pinned machine into a negative load, which the bus's ZIP shares then scale.
         self.add_terms(self._slots.node(DEMAND_Q, nodes), supply, -1.0)
 
     def matrix(self, slots: int) -> sparse.csr_array:

@@ -10,6 +10,7 @@ import numpy as np
 from ..._core.arrays import Float, Int
 from ..network.elements import numbers
 from ..network.model import Grid
+from ..network.pandapower_internals import reactive_limits_mvar
 from ..network.taps import TapChangers
 
 # Set voltages, each with the name that `Machines.table` gives its machines.
@@ -58,14 +59,22 @@ def column_values(grid: Grid, key: str, rows: Int) -> Float:
     return within_enforced_limits(grid, key, rows, numbers(grid.net, table, column, 0.0)[rows])
 
 
-def within_enforced_limits(grid: Grid, key: str, rows: Int, values: Float) -> Float:
-    """Return values of shape (..., rows), clipped to their limits if runpp is told to do that."""
+def within_enforced_limits(
+    grid: Grid, key: str, rows: Int, values: Float, p_mw: Float | None = None
+) -> Float:
+    """Return values of shape (..., rows), clipped to their limits if runpp is told to do that.
+
+    An sgen's capability curve is read at `p_mw`, of shape (n, all rows), or else at the net's own value.
+    """
     if key not in grid.source.clipped_keys:
         return values
     table, column = key.split(".")
-    low = numbers(grid.net, table, f"min_{column}", -np.inf)
-    high = numbers(grid.net, table, f"max_{column}", np.inf)
-    return np.clip(values, low[rows], high[rows])
+    if column == "q_mvar":
+        low, high = reactive_limits_mvar(grid.net, table, p_mw)
+    else:
+        low = numbers(grid.net, table, f"min_{column}", -np.inf)
+        high = numbers(grid.net, table, f"max_{column}", np.inf)
+    return np.clip(values, low[..., rows], high[..., rows])
 
 
 def present_values(grid: Grid, key: str, rows: Int) -> Float:

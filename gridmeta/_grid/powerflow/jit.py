@@ -21,6 +21,7 @@ OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 HASHED_FILES = (
     "jit.py",
     "lanes.py",
+    "kernel.py",
     "kernel_equations.py",
     "kernel_io.py",
     "kernel_layout.py",

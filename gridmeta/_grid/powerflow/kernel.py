@@ -16,6 +16,7 @@ A ZIP load draws more than its demand D at 1 p.u. by a share c of constant curre
 
 P and Q are the set injections. At each node but the slacks, REST_P must vanish, and so must REST_Q unless
 machines hold the magnitude. What remains in these slots elsewhere is the power that the machines supply.
+A node's mismatch is scaled down where the rounding of its own terms exceeds the tolerance, as at a coupler.
 
 Jacobian
 --------
@@ -53,7 +54,8 @@ The blocks come row by row, as `network.pattern.Pattern` lists them. The last ta
 slacks' voltages, and is never used. All that the candidates share is in a `KernelLayout`.
 
 This file has the iterations and the entry point. The other parts are in `kernel_layout`, `kernel_equations`,
-`kernel_lu` and `kernel_io`. A new part must be listed in `jit`, or numba's cache will not notice its changes.
+`kernel_lu` and `kernel_io`, and `kernel_slack` is the entry point for distributed slack. A new part must be
+listed in `jit`, or numba's cache will not notice its changes.
 """
 
 from ..._core.arrays import Float, Int
@@ -114,10 +116,10 @@ CONVERGED = 2.0
 # A solution with a lower voltage is doubtful. A higher threshold makes more sound solutions be solved twice.
 _DOUBTFUL_VM_PU = 0.75
 # Newton's method is slow only close to the point of collapse; more steps would mostly be spent on failures.
-_MAX_NEWTON_STEPS = 30
+MAX_NEWTON_STEPS = 30
 # A setback is a step that does not lower the least mismatch so far. A far start may need a few, but a
 # diverging lane keeps its whole tile waiting. Lanes count in floats, so this gives up at the fourth.
-_MAX_SETBACKS = 3.5
+MAX_SETBACKS = 3.5
 # A failure counts as UNSTABLE if the first factorisation's squared multipliers add up to this. A lower
 # threshold sends more candidates that have no solution through the slow, pivoting method.
 _UNSTABLE_GROWTH = 1e8
@@ -125,12 +127,12 @@ _UNSTABLE_GROWTH = 1e8
 _LEAST_VM_FACTOR = 0.25
 # The chord method hands over to Newton's after this many steps, or when a step divides the mismatch by less
 # than this gain. More patience spends more cheap steps than the factorisations would have cost.
-_MAX_CHORD_STEPS = 20
-_MIN_CHORD_GAIN = 2.5
+MAX_CHORD_STEPS = 20
+MIN_CHORD_GAIN = 2.5
 
 
 @part
-def _step(layout: KernelLayout, work: Float, lu: Float, moving: Lanes) -> None:
+def take_step(layout: KernelLayout, work: Float, lu: Float, moving: Lanes) -> None:
     """Solve J x = mismatch in the REST slots, and subtract x from the unknowns in the moving lanes.
 
     `lu` holds each lane's own factors, or is flat and holds one set for all lanes.
@@ -164,27 +166,34 @@ def _newton(layout: KernelLayout, work: Float, lu: Float, block_of_node: Int, to
     least_mismatch = mismatch
     setbacks = splat(0.0)
     first_growth = splat(0.0)
-    for iteration in range(_MAX_NEWTON_STEPS):
-        moving = (mismatch > tolerance) & (setbacks < _MAX_SETBACKS)
+    for iteration in range(MAX_NEWTON_STEPS):
+        moving = (mismatch > tolerance) & (setbacks < MAX_SETBACKS)
         if not any_lane(moving):
             break
         fill_jacobian(layout, work, lu)
         growth = factorise(layout, lu, block_of_node)
         if iteration == 0:  # later, a large growth may be the effect of diverging and not its cause
             first_growth = where(moving, growth, 0.0)
-        _step(layout, work, lu, moving)
+        take_step(layout, work, lu, moving)
 
         mismatch = fill_mismatches(layout, work)
         improved = mismatch < least_mismatch
         setbacks = where(moving & ~improved, setbacks + 1.0, setbacks)
         least_mismatch = where(improved, mismatch, least_mismatch)
+    return newton_status(layout, work, mismatch < tolerance, setbacks, first_growth)
 
+
+@part
+def newton_status(
+    layout: KernelLayout, work: Float, solved: Lanes, setbacks: Lanes, first_growth: Lanes
+) -> Lanes:
+    """Return each lane's status at the end of Newton's method."""
     is_doubtful = setbacks > 0.5
     for i in range(layout.free):
         is_doubtful = is_doubtful | (load(work, VM * layout.nodes + i) < _DOUBTFUL_VM_PU)
     if_solved = where(is_doubtful, DOUBTFUL, CONVERGED)
     if_failed = where(first_growth < _UNSTABLE_GROWTH, DIVERGED, UNSTABLE)
-    return where(mismatch < tolerance, if_solved, if_failed)
+    return where(solved, if_solved, if_failed)
 
 
 @part
@@ -192,14 +201,14 @@ def _chord(layout: KernelLayout, work: Float, shared_lu: Float, tolerance: float
     """Iterate with one factorisation for all lanes and steps, while that gains enough. Return the status."""
     mismatch = fill_mismatches(layout, work)
     moving = mismatch > -1.0  # every lane that is not NaN
-    for iteration in range(_MAX_CHORD_STEPS):
-        _step(layout, work, shared_lu, moving)
+    for iteration in range(MAX_CHORD_STEPS):
+        take_step(layout, work, shared_lu, moving)
         previous = mismatch
         mismatch = fill_mismatches(layout, work)
         # Convergence is linear, so go one step past the tolerance to be as exact as Newton is.
         moving = moving & (previous > tolerance)
         if iteration > 0:
-            moving = moving & (_MIN_CHORD_GAIN * mismatch < previous)
+            moving = moving & (MIN_CHORD_GAIN * mismatch < previous)
         if not any_lane(moving):
             break
     return where((mismatch < tolerance) & ~moving, CONVERGED, DIVERGED)

@@ -44,7 +44,7 @@ def entry_power(work: Float, n: int, i: int, k: int, g: Lanes, b: Lanes) -> tupl
 
 
 @part
-def _zip_demand(
+def zip_demand(
     layout: KernelLayout, work: Float, entry: int, current: Lanes, impedance: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Return D (c * current + z * impedance) for P and for Q, at one of the nodes with ZIP loads."""
@@ -97,7 +97,7 @@ def fill_mismatches(layout: KernelLayout, work: Float) -> Lanes:
     for entry in range(len(layout.zip_node)):
         i = layout.zip_node[entry]
         vm = load(work, VM * n + i)
-        p, q = _zip_demand(layout, work, entry, vm - 1.0, vm * vm - 1.0)
+        p, q = zip_demand(layout, work, entry, vm - 1.0, vm * vm - 1.0)
         add_to(work, REST_P * n + i, p)
         add_to(work, REST_Q * n + i, q)
 
@@ -105,7 +105,7 @@ def fill_mismatches(layout: KernelLayout, work: Float) -> Lanes:
     total = splat(0.0)
     for i in range(layout.free):
         p, q = node_equations(layout, work, i)
-        largest = larger(largest, larger(abs(p), abs(q)))
+        largest = larger(largest, larger(abs(p), abs(q)) * load(layout.mismatch_scale, i))
         total = total + (p + q)
     return largest + 0.0 * total  # a comparison can lose a NaN, but the sum keeps it
 
@@ -142,7 +142,7 @@ def fill_jacobian(layout: KernelLayout, work: Float, lu: Float) -> None:
     for entry in range(len(layout.zip_node)):
         i = layout.zip_node[entry]
         vm = load(work, VM * n + i)
-        p, q = _zip_demand(layout, work, entry, vm, 2.0 * vm * vm)
+        p, q = zip_demand(layout, work, entry, vm, 2.0 * vm * vm)
         add_to_block(lu, layout.block_diagonal[i], zero, p, zero, q)
 
     # A held node's second equation is that its magnitude does not change.

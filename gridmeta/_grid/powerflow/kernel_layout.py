@@ -35,6 +35,8 @@ FLOW_I = 6  # the size of the current
 ANGLE = 8  # the from end's angle less the to end's
 BRANCH_SLOTS = 9
 
+SLACK_ROWS = 3  # with distributed slack, `lu` has this many more rows for each node
+
 # The columns of KernelLayout.y_entry.
 ENTRY_NODE = 0  # the entry's column in Y
 ENTRY_BLOCK = 1  # its block of the Jacobian
@@ -62,6 +64,8 @@ class KernelLayout(NamedTuple):
     nodes: int
     free: int  # the nodes before the slacks, in elimination order
     has_machine: Int  # for each node, 1 or 0
+    mismatch_scale: Float  # for each node, the tolerance over its own; 1 unless rounding needs a wider one
+    slack_weight: Float  # for each node, its share of a distributed slack
 
     # The net's own admittance matrix
     y_start: Int

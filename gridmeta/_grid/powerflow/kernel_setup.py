@@ -1,11 +1,14 @@
 """Preparing what the kernel is called with: its layout, and its working memory."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._core.arrays import Bool, Complex, Float, Int
+from ..network.pandapower_internals import node_floors_pu
 from .input_map import InputMap
-from .kernel_layout import ANGLE, BRANCH_SLOTS, VA, KernelLayout
+from .kernel_layout import ANGLE, BRANCH_SLOTS, SLACK_ROWS, VA, KernelLayout
 from .lanes import WIDTH
 from .slots import LinearForms
 
@@ -16,7 +19,7 @@ _CACHE_LINE_BYTES = 64
 _FLOAT_BYTES = 8
 
 
-def make_layout(input_map: InputMap, outputs: LinearForms) -> KernelLayout:
+def make_layout(input_map: InputMap, outputs: LinearForms, tolerance_pu: float) -> KernelLayout:
     """Return the layout with which the kernel maps the features of an input map to these outputs."""
     grid = input_map.grid
     pattern = grid.pattern
@@ -27,14 +30,12 @@ def make_layout(input_map: InputMap, outputs: LinearForms) -> KernelLayout:
     inputs = input_map.matrix
     input_slots = np.flatnonzero(np.diff(inputs.indptr))  # the rows that have terms
 
-    output_matrix = outputs.matrix(input_map.size)
-    is_read = np.bincount(output_matrix.indices, minlength=input_map.size) > 0
-    angle_slots = input_map.slots.node(VA, np.arange(grid.nodes))
-
     return KernelLayout(
         nodes=grid.nodes,
         free=grid.free,
         has_machine=_indices(grid.held),
+        mismatch_scale=tolerance_pu / np.maximum(tolerance_pu, node_floors_pu(ybus)),
+        slack_weight=grid.slack_weight,
         y_start=_indices(ybus.indptr),
         y_entry=_indices(np.column_stack([ybus.indices, pattern.find(y_rows, ybus.indices)])),
         y=_interleaved(ybus.data),
@@ -49,15 +50,30 @@ def make_layout(input_map: InputMap, outputs: LinearForms) -> KernelLayout:
         input_feature=_indices(inputs.indices),
         input_weight=inputs.data.astype(float),
         input_offset=input_map.offset[input_slots],
-        wants_angles=bool(is_read[angle_slots].any()),
-        branch=_indices(_branch_table(input_map, is_read)),
         branch_y=_interleaved(grid.admittance),
         first_branch_slot=input_map.slots.first_branch,
-        output_start=_indices(output_matrix.indptr),
-        output_slot=_indices(output_matrix.indices),
-        output_weight=output_matrix.data.astype(float),
-        output_offset=outputs.offset,
+        **_output_fields(input_map, outputs),
     )
+
+
+def with_outputs(layout: KernelLayout, input_map: InputMap, outputs: LinearForms) -> KernelLayout:
+    """Return a layout of the same input map with other outputs."""
+    return layout._replace(**_output_fields(input_map, outputs))
+
+
+def _output_fields(input_map: InputMap, outputs: LinearForms) -> dict[str, Any]:
+    """Return the fields of a layout that depend on its outputs."""
+    matrix = outputs.matrix(input_map.size)
+    is_read = np.bincount(matrix.indices, minlength=input_map.size) > 0
+    angle_slots = input_map.slots.node(VA, np.arange(input_map.grid.nodes))
+    return {
+        "wants_angles": bool(is_read[angle_slots].any()),
+        "branch": _indices(_branch_table(input_map, is_read)),
+        "output_start": _indices(matrix.indptr),
+        "output_slot": _indices(matrix.indices),
+        "output_weight": matrix.data.astype(float),
+        "output_offset": outputs.offset,
+    }
 
 
 def make_scratch(input_map: InputMap) -> Scratch:
@@ -66,7 +82,8 @@ def make_scratch(input_map: InputMap) -> Scratch:
     work = _aligned_zeros(input_map.size)
     work[:] = input_map.present_slots[:, None]
     blocks = len(grid.pattern.node) + 1  # with the spare one for the slacks
-    return work, _aligned_zeros(4 * blocks), np.empty(grid.nodes, np.int64)
+    slack_rows = SLACK_ROWS * grid.nodes if grid.distributed_slack else 0
+    return work, _aligned_zeros(4 * blocks + slack_rows), np.empty(grid.nodes, np.int64)
 
 
 def _varied_table(input_map: InputMap) -> Int:

@@ -28,8 +28,6 @@ from .kernel_layout import (
     Q,
 )
 
-_TINY = 1e-300  # as a divisor in place of zero, so that 0 / 0 gives 0
-
 
 class LinearForms(NamedTuple):
     """Rows of `offset + sum(weight * slot)`, with the terms listed one by one.
@@ -185,10 +183,12 @@ class Slots:
     def _slack_shares(self) -> Float:
         """Return each machine's share of its node's slack power: by weight, or equal if none has a weight."""
         machines = self.grid.machines
-        weight = np.where(machines.is_slack, machines.slack_weight, 0.0)
-        is_unweighted = _node_totals(machines.node, weight) <= 0
+        is_balancing = machines.is_slack | self.grid.distributed_slack
+        weight = np.where(is_balancing, machines.slack_weight, 0.0)
+        is_unweighted = _node_totals(machines.node, weight) == 0
         weight = np.where(is_unweighted, machines.is_slack, weight)
-        return weight / np.maximum(_node_totals(machines.node, weight), _TINY)
+        total = _node_totals(machines.node, weight)
+        return weight / np.where(total == 0, 1.0, total)
 
 
 def reactive_shares(node: Int, q_min: Float, q_max: Float) -> tuple[Float, Float]:

@@ -75,6 +75,8 @@ class ColdStarts:
 
         load_factor = 1.0 if loaded else 0.0
         injection = (node_slots[P] - grid.shunt.real[:, None]) * load_factor
+        if grid.distributed_slack:
+            injection -= grid.slack_weight[:, None] * injection.sum(axis=0)
         power = injection + self._weighted_incidence @ self._phase_shifts(slots)
 
         angle = np.arctan2(node_slots[SIN_SET], node_slots[COS_SET])
@@ -83,6 +85,27 @@ class ColdStarts:
             right_side = power - self._laplacian @ angle  # takes the slacks' angles across
             angle[: grid.free] = self._angle_factors.solve(right_side[: grid.free])
         return angle.T
+
+    def completed(self, voltage: Complex, cold: Complex) -> Complex:
+        """Return a start from voltages (nodes,) with gaps, NaN, and a cold start of the same shape.
+
+        In a gap, the factor between the two is the mean of its neighbours', weighted by admittance. Each island is
+        then turned so that its first slack has the angle that it is set to.
+        """
+        grid = self.input_map.grid
+        factor = voltage / cold
+        is_gap = np.isnan(factor)
+        is_all_gap = ~np.isin(grid.islands, grid.islands[~is_gap])
+        factor[is_all_gap] = 1.0
+        gaps = np.flatnonzero(is_gap & ~is_all_gap)
+        if len(gaps):
+            factor[gaps] = 0.0
+            rows = self._laplacian[gaps]
+            factor[gaps] = splu(rows[:, gaps].astype(complex).tocsc()).solve(-(rows @ factor))
+
+        _, first_slack = np.unique(grid.islands[grid.free :], return_index=True)
+        turn_rad = np.angle(factor[grid.free + first_slack])
+        return cold * factor * np.exp(-1j * turn_rad[grid.islands])
 
     def _magnitudes_by_ratios(self, features: Float, set_vm: Float) -> Float:
         """Return the magnitudes (n, nodes) that keep the set ones and follow the ratios as far as they can."""

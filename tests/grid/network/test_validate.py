@@ -25,7 +25,8 @@ def _set(table, column, value):
         (_set("trafo", "vkr_percent", 50.0), "trafo 0: vkr_percent exceeds"),
         (_set("ext_grid", "in_service", False), "no slack"),
         (lambda net: pp.create_svc(net, 2, 1, -10, 1.0, 140, name="S1"), r"svc 0 \(S1\): FACTS"),
-        (lambda net: pp.set_user_pf_options(net, distributed_slack=True), "distributed_slack"),
+        (lambda net: pp.set_user_pf_options(net, tdpf=True), "option tdpf is not modelled"),
+        (lambda net: pp.set_user_pf_options(net, ac=False), "option ac is not modelled"),
         (lambda net: pp.create_gens(net, [2, 2], 1.0, [1.0, 1.02]), "different setpoints"),
         (
             lambda net: _set("trafo", "tap_pos", 7)(with_tap_table(net, [0])),

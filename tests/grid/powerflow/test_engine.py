@@ -2,10 +2,10 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import gridmeta as gm
-from networks import assert_agrees, empty, varied_loads
+from networks import assert_agrees, empty, generator_network, two_buses, varied_loads, with_couplers
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 
@@ -48,3 +48,27 @@ def test_a_zero_pivot_falls_back_to_pivoting():
         pp.create_impedance(net, a, b, 0.0, x_pu, 100.0)
     pp.create_load(net, 1, 0.0, 10.0)
     assert_agrees(net, {"load.q_mvar": [[20.0]]}, 0)
+
+
+@pytest.mark.parametrize(("seed", "z_pu"), [(0, 1e-7), (1, 1e-9), (2, 1e-9), (3, 1e-9)])
+def test_couplers_solve_like_fused_buses_while_set_voltages_move(seed, z_pu):
+    rng = np.random.default_rng(seed)
+    fused = generator_network(seed)
+    coupled = with_couplers(generator_network(seed), rng, z_pu)
+    set_vm_pu = np.tile(fused.gen.vm_pu, (20, 1))
+    set_vm_pu[:, 1:] += rng.uniform(-0.03, 0.03, (20, 3))[:, [0, 1, 1, 2]]
+    options = {"enforce_q_lims": seed == 2, "distributed_slack": seed == 3}
+    for inputs in (varied_loads(fused, 20, 0.5), {"gen.vm_pu": set_vm_pu}):
+        flows = gm.BatchPowerFlow(coupled, **options).run(inputs)
+        expected = gm.BatchPowerFlow(fused, **options).run(inputs)
+        assert flows.converged.all()
+        assert_allclose(flows.vm_pu[:, :8], expected.vm_pu, atol=1e-6, rtol=0)
+    assert_agrees(fused, inputs, 0, expected, **options)
+
+
+def test_a_coupler_does_not_widen_the_tolerance_elsewhere():
+    net = two_buses(1.0, 2.0, 0.01, 0.0)
+    pp.create_impedance(net, 0, pp.create_bus(net, 110.0), 0.0, 1e-10, 100.0)
+    inputs = {"load.p_mw": [[1.001]], "ext_grid.vm_pu": [[1.0]]}
+    flows = gm.BatchPowerFlow(net).run(inputs)
+    assert flows["impedance.p_to_mw"][0, 0] == pytest.approx(-1.001, abs=1e-6)
