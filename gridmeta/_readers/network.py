@@ -79,7 +79,7 @@ def read_network(path: PathLike) -> Net:
         )
     if suffix == ".toml":
         # Imported here, so that reading any other kind of file does not load the schedule's modules.
-        from .site import read_site
+        from .site.read import read_site
 
         return read_site(path)
     if suffix == ".mat" or content.startswith(_MAT_SIGNATURE):

@@ -1,12 +1,14 @@
 """The Site: what can be scheduled, in arrays, and what a Plan for it costs.
 
 Power counts as positive into the network. A device is an element whose power the schedule decides.
+Where lost load has a price, each fixed load also has a shedding device, whose power is the demand left unserved.
 """
 
 from __future__ import annotations
 
 import dataclasses
-from dataclasses import dataclass
+import itertools
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -46,6 +48,10 @@ class Devices(NamedTuple):
 
     is_battery: Bool
     is_renewable: Bool  # follows a forecast, at a linear cost, with no memory of earlier steps
+    is_generator: Bool  # a gen or an sgen
+    is_unit: Bool  # a generator that gives power on request, and so reserve
+    is_flexible: Bool  # a load that draws a given energy in each of its windows
+    is_shedding: Bool  # stands for the part of a fixed load that is not served
     # Units
     committable: Bool  # may be off
     initially_on: Bool
@@ -53,14 +59,28 @@ class Devices(NamedTuple):
     min_up_h: Float
     min_down_h: Float
     ramp_mw_per_h: Float
+    hours_in_state: Float  # before the first step; infinite if unknown, which leaves it free to switch
+    present_mw: Float  # before the first step; NaN if unknown, which leaves a running unit free of its ramp
     # Batteries
     min_e_mwh: Float
-    max_e_mwh: Float
+    max_e_mwh: Float  # the capacity, of which soc_percent is a share
+    highest_e_mwh: Float  # what max_soc_percent leaves of it
     initial_e_mwh: Float
     final_e_mwh: Float  # the least charge at the end
+    final_is_stated: Bool  # if not, it gives way to demand
     charge_efficiency: Float
     discharge_efficiency: Float
     wear_eur_per_mwh: Float  # of what is discharged
+    self_discharge_percent_per_day: Float
+    charge_from_grid: Bool
+    # Flexible loads
+    min_draw_mw: Float  # in a step in which it draws at all
+    interruptible: Bool
+
+    @property
+    def charges_on_site(self) -> Bool:
+        """The batteries that may charge only from the site's own generation."""
+        return self.is_battery & ~self.charge_from_grid
 
 
 class Steps(NamedTuple):
@@ -75,6 +95,42 @@ class Steps(NamedTuple):
     grid_high_mw: Float
     buy_eur_per_mwh: Float
     sell_eur_per_mwh: Float
+    fixed_generation_mw: Float  # of the generators that are no devices
+    reserve_mw: Float
+    # Batteries, (steps, devices). The charges are those at the step's end.
+    retention: Float  # the share of the charge that self-discharge leaves over the step
+    min_e_mwh: Float  # the battery's own limits, but wider while it is on its way back into them
+    max_e_mwh: Float
+    wanted_e_mwh: Float  # 0 where no charge is wanted
+
+
+class LoadWindow(NamedTuple):
+    """The steps in which a flexible load draws an energy. One load's windows share no step."""
+
+    device: int
+    steps: slice
+    energy_mwh: float
+
+
+class PeakCharge(NamedTuple):
+    """A charge of ``eur_per_mw max(0, highest import - free_mw)`` in each billing period."""
+
+    eur_per_mw: float
+    period_of_step: Int  # counts up from 0
+    free_mw: Float  # (periods,): the peak before the horizon
+
+    def periods(self) -> list[slice]:
+        """Return the steps of each billing period."""
+        edges = np.searchsorted(self.period_of_step, np.arange(len(self.free_mw) + 1)).tolist()
+        return [slice(first, stop) for first, stop in itertools.pairwise(edges)]
+
+    def cost_eur(self, traded_mw: Float) -> Float:
+        """Return the charge in the shape (..., steps). Each step pays for what it adds to its period's peak."""
+        rise_mw = np.zeros_like(traded_mw)
+        for steps, free_mw in zip(self.periods(), self.free_mw, strict=True):
+            peak_mw = np.maximum.accumulate(np.maximum(traded_mw[..., steps], free_mw), axis=-1)
+            rise_mw[..., steps] = np.diff(peak_mw, axis=-1, prepend=free_mw)
+        return self.eur_per_mw * rise_mw
 
 
 class Plan(NamedTuple):
@@ -86,7 +142,7 @@ class Plan(NamedTuple):
 
     def of(self, candidate: int) -> Plan:
         """Return one of several plans."""
-        return Plan._make(field[candidate] for field in self)
+        return Plan._make(values[candidate] for values in self)
 
 
 class PlanCosts(NamedTuple):
@@ -96,6 +152,8 @@ class PlanCosts(NamedTuple):
     running: Float
     start: Float
     wear: Float
+    peak: Float
+    lost_load: Float
 
     def total(self) -> Float:
         """Return the cost of each step."""
@@ -134,6 +192,8 @@ class Site:
         The label of the money in which every `_eur` number is counted.
     lost_load_eur_per_mwh : float or None
         The price at which fixed demand may be shed, or None if it may not.
+    peak_charge : PeakCharge or None
+    load_windows : list of LoadWindow
     """
 
     net: Net
@@ -150,6 +210,8 @@ class Site:
     notes: list[str]
     currency: str = "EUR"
     lost_load_eur_per_mwh: float | None = None
+    peak_charge: PeakCharge | None = None
+    load_windows: list[LoadWindow] = field(default_factory=list)
 
     @property
     def step_count(self) -> int:
@@ -163,6 +225,10 @@ class Site:
     def shape(self) -> tuple[int, int]:
         """The shape of a plan's powers."""
         return self.step_count, self.device_count
+
+    @property
+    def has_reserve(self) -> bool:
+        return bool(self.steps.reserve_mw.any())
 
     @cached_property
     def least_mw(self) -> Float:
@@ -188,10 +254,14 @@ class Site:
 
     @cached_property
     def merit_order(self) -> Int:
-        """The devices in the order in which they cover a shortage: renewables, units, batteries; by price."""
+        """The devices in the order in which they cover a shortage: renewables, units, batteries; by price.
+
+        Shedding comes last.
+        """
         sizes_mw = self.steps.high_mw.max(axis=0)
         prices = [curve.mean_slope(size) for curve, size in zip(self.device_costs, sizes_mw, strict=True)]
-        return np.lexsort((np.array(prices), ~self.devices.is_renewable, self.devices.is_battery))
+        devices = self.devices
+        return np.lexsort((np.array(prices), ~devices.is_renewable, devices.is_battery, devices.is_shedding))
 
     def without_batteries(self) -> Site:
         """Return the same site with all batteries idle and free of cost."""
@@ -199,6 +269,10 @@ class Site:
         steps = self.steps._replace(
             low_mw=np.where(is_battery, 0.0, self.steps.low_mw),
             high_mw=np.where(is_battery, 0.0, self.steps.high_mw),
+            retention=np.ones(self.shape),
+            min_e_mwh=np.zeros(self.shape),
+            max_e_mwh=np.tile(self.devices.max_e_mwh, (self.step_count, 1)),
+            wanted_e_mwh=np.zeros(self.shape),
         )
         devices = self.devices._replace(final_e_mwh=self.devices.initial_e_mwh)
         device_costs = list(self.device_costs)
@@ -209,22 +283,39 @@ class Site:
     def energy_mwh(self, p_mw: Float) -> Float:
         """Return the charge at each step's end, for powers of shape (..., steps, devices).
 
-        This is Eq. 47 of Zhao et al. (2023), corrected::
+        This is Eq. 47 of Zhao et al. (2023), corrected, and with self-discharge::
 
-            energy[t] = energy[t - 1] - hours[t] * p[t] / discharge_efficiency    if p[t] > 0
-            energy[t] = energy[t - 1] - hours[t] * p[t] * charge_efficiency       otherwise
+            energy[t] = retention[t] * energy[t - 1] - hours[t] * p[t] / discharge_efficiency    if p[t] > 0
+            energy[t] = retention[t] * energy[t - 1] - hours[t] * p[t] * charge_efficiency       otherwise
         """
         devices = self.devices
         drawn_mw = np.where(p_mw > 0, p_mw / devices.discharge_efficiency, p_mw * devices.charge_efficiency)
-        return devices.initial_e_mwh - np.cumsum(drawn_mw * self.steps.hours[:, None], axis=-2)
+        drawn_mwh = drawn_mw * self.steps.hours[:, None]
+        if (self.steps.retention == 1).all():
+            return devices.initial_e_mwh - np.cumsum(drawn_mwh, axis=-2)
+
+        energy_mwh = np.empty_like(drawn_mwh)
+        latest_mwh = devices.initial_e_mwh
+        for step, retention in enumerate(self.steps.retention):
+            latest_mwh = retention * latest_mwh - drawn_mwh[..., step, :]
+            energy_mwh[..., step, :] = latest_mwh
+        return energy_mwh
 
     def traded_mw(self, plan: Plan) -> Float:
         """Return the part of the exchange that is within the grid's limits."""
         return np.clip(plan.grid_mw, self.steps.grid_low_mw, self.steps.grid_high_mw)
 
-    def unserved_mw(self, plan: Plan) -> Float:
+    def imbalance_mw(self, plan: Plan) -> Float:
         """Return the rest of the exchange: positive for a shortage, and negative for a surplus."""
         return plan.grid_mw - self.traded_mw(plan)
+
+    def shed_mw(self, plan: Plan) -> Float:
+        """Return the demand that is given up at the price of lost load."""
+        return plan.p_mw[..., self.devices.is_shedding].sum(axis=-1)
+
+    def unserved_mw(self, plan: Plan) -> Float:
+        """Return the demand that is not served, at a price or not. A surplus counts as negative."""
+        return self.imbalance_mw(plan) + self.shed_mw(plan)
 
     def costs_eur(self, plan: Plan) -> PlanCosts:
         """Return what one plan, or each of several, costs. Energy beyond the grid's limits is not traded."""
@@ -235,7 +326,8 @@ class Site:
 
         running_eur_per_h = np.zeros_like(traded_mw)
         for device, curve in enumerate(self.device_costs):
-            running_eur_per_h += plan.on[..., device] * curve(plan.p_mw[..., device])
+            if not devices.is_shedding[device]:
+                running_eur_per_h += plan.on[..., device] * curve(plan.p_mw[..., device])
 
         was_on = np.roll(plan.on, 1, axis=-2)
         was_on[..., 0, :] = devices.initially_on
@@ -246,13 +338,22 @@ class Site:
             running=running_eur_per_h * steps.hours + self.fixed_eur,
             start=starts @ devices.start_eur,
             wear=discharge_mw @ devices.wear_eur_per_mwh * steps.hours,
+            peak=self.peak_charge.cost_eur(traded_mw) if self.peak_charge else np.zeros_like(traded_mw),
+            lost_load=(self.lost_load_eur_per_mwh or 0.0) * self.shed_mw(plan) * steps.hours,
         )
 
     def set_points(self, steps: Int, p_mw: Float) -> dict[str, Float]:
         """Return `inputs` in these steps, with the devices at this power, shape (len(steps), devices)."""
         set_points = {key: values[steps] for key, values in self.inputs.items()}
         for device, (table, row) in enumerate(self.elements):
-            set_points[f"{table}.p_mw"][:, row] = INJECTION_SIGN[table] * p_mw[:, device]
+            if not self.devices.is_shedding[device]:
+                set_points[f"{table}.p_mw"][:, row] = INJECTION_SIGN[table] * p_mw[:, device]
+                continue
+            # A load that is shed keeps its power factor.
+            demand_mw = self.steps.high_mw[steps, device]
+            served_share = 1 - p_mw[:, device] / np.where(demand_mw > 0, demand_mw, np.inf)
+            set_points["load.p_mw"][:, row] -= p_mw[:, device]
+            set_points["load.q_mvar"][:, row] *= served_share
         return set_points
 
     def exchange_mw(self, slack_mw: Float, p_mw: Float) -> Float:

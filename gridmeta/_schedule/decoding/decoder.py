@@ -5,11 +5,13 @@ Each step is decoded in four parts:
 
 1. The steps before it leave each device a range, to which its request is clipped.
 2. The renewables that have no request run as far as that pays.
-3. With `repair`, devices move until the network's cuts and the grid's limits hold.
+3. With `repair`, devices move until the network's cuts, the grid's limits and the reserve hold, and no
+   battery charges from the grid that may not.
 4. The step is recorded, and the charges and running times advance.
 
 With `repair`, batteries also keep the charge that later steps need. A plan that is feasible already comes
-out as it went in. Throughout, t is a step and j a device.
+out as it went in. The requests of flexible loads hold as they are, since flexible.py has fitted them.
+Throughout, t is a step and j a device.
 
 All compiled parts are in this one file, because numba's cache would not notice a change in another.
 """
@@ -27,6 +29,8 @@ _WEAK = 0.2
 _USELESS = 0.05 * _WEAK
 # An excess below this is rounding: it neither binds a unit nor starts one.
 _ROUNDING_MW = 1e-7
+# A lack of reserve below this starts no unit. It is half of the tolerance, within which a MILP's plan keeps it.
+_RESERVE_ROUNDING_MW = 5e-7
 # A unit may stop from this factor above its limit, which a MILP's plan meets only within a tolerance.
 _STOP_MARGIN = 1 + 1e-6
 # A unit that is forced off too soon counts as at least this excess, even if it gave no power.
@@ -56,12 +60,15 @@ def _decode(
         for j in range(device_count):
             _reset(devices, j, work)
             if devices.is_battery[j] and repair:
-                _reserve_charge(site, estimates, i, j, work)
+                _keep_charge_for_later(site, request_mw[i], estimates, i, j, work)
 
         for t in range(step_count):
             for j in range(device_count):
                 if devices.is_battery[j]:
                     excess_mw = _set_battery_range(devices, steps, t, j, repair, work)
+                elif devices.is_flexible[j] or devices.is_shedding[j]:
+                    excess_mw = 0.0
+                    _set_load_range(site, t, j, request_mw[i, t, j], work)
                 else:
                     excess_mw = _set_unit_range(devices, steps, t, j, request_mw[i, t, j] >= 0, work)
                 out.device_excess_mw[i, t] += excess_mw
@@ -71,25 +78,31 @@ def _decode(
             _run_derived_renewables(site, t, demand_mw, work)
             if repair:
                 cuts = Cuts(estimates.cut_slope[i, t], estimates.cut_limit[i, t])
+                if site.limits_grid_charging:
+                    _charge_on_site(site, t, cuts, work)
                 _repair(site, t, demand_mw, estimates.loss_error_mw[i], cuts, work)
+                if site.may_shed:
+                    _shed(site, t, demand_mw, cuts, work)
+                if steps.reserve_mw[t] > 0:
+                    _keep_reserve(site, t, demand_mw, cuts, work)
 
             for j in range(device_count):
                 out.p_mw[i, t, j] = work.p_mw[j]
                 out.on[i, t, j] = work.on[j]
-                _advance(devices, j, steps.hours[t], work)
+                _advance(devices, j, steps.hours[t], steps.retention[t, j], work)
 
 
 @part
 def _reset(devices: Devices, j: int, work: Workspace) -> None:
-    """Put a device in its state before the first step, in which it is free to switch."""
+    """Put a device in its state before the first step."""
     work.was_on[j] = devices.initially_on[j]
-    work.previous_mw[j] = 0.0
-    work.held_h[j] = np.inf
+    work.previous_mw[j] = 0.0 if np.isnan(devices.present_mw[j]) else devices.present_mw[j]
+    work.held_h[j] = devices.hours_in_state[j]
     work.energy_mwh[j] = devices.initial_e_mwh[j]
 
 
 @part
-def _advance(devices: Devices, j: int, hours: float, work: Workspace) -> None:
+def _advance(devices: Devices, j: int, hours: float, retention: float, work: Workspace) -> None:
     """Carry a device's state over to the next step."""
     if work.on[j] == work.was_on[j]:
         work.held_h[j] += hours
@@ -97,7 +110,7 @@ def _advance(devices: Devices, j: int, hours: float, work: Workspace) -> None:
         work.held_h[j] = hours
     work.was_on[j] = work.on[j]
     work.previous_mw[j] = work.p_mw[j]
-    work.energy_mwh[j] += _stored_mwh(devices, j, work.p_mw[j], hours)
+    work.energy_mwh[j] = retention * work.energy_mwh[j] + _stored_mwh(devices, j, work.p_mw[j], hours)
 
 
 # Batteries
@@ -121,24 +134,34 @@ def _power_to_store_mw(devices: Devices, j: int, stored_mwh: float, hours: float
 
 
 @part
-def _reserve_charge(site: SiteArrays, estimates: Estimates, i: int, j: int, work: Workspace) -> None:
+def _keep_charge_for_later(
+    site: SiteArrays, request_mw: Float, estimates: Estimates, i: int, j: int, work: Workspace
+) -> None:
     """Going backwards, find the charges outside which a later step of candidate i must fail."""
     devices = site.devices
     steps = site.steps
-    empty_mwh = devices.min_e_mwh[j]
-    full_mwh = devices.max_e_mwh[j]
-    floor_mwh = max(devices.final_e_mwh[j], empty_mwh)
-    ceiling_mwh = full_mwh
+    floor_mwh = devices.final_e_mwh[j]
+    ceiling_mwh = np.inf
     for t in range(len(steps.hours) - 1, -1, -1):
+        floor_mwh = _clip(floor_mwh, site.needed_e_mwh[t, j], steps.max_e_mwh[t, j])
+        ceiling_mwh = _clip(ceiling_mwh, steps.min_e_mwh[t, j], steps.max_e_mwh[t, j])
         work.floor_mwh[t, j] = floor_mwh
         work.ceiling_mwh[t, j] = ceiling_mwh
+
         demand_mw = steps.demand_mw[t] + estimates.loss_mw[i, t]
-        supply_mw = (demand_mw - steps.grid_high_mw[t], demand_mw - steps.grid_low_mw[t])
+        flexible_mw = 0.0
+        for other in range(len(devices.is_flexible)):
+            if devices.is_flexible[other]:
+                flexible_mw -= request_mw[t, other]
+        supply_mw = (demand_mw + flexible_mw - steps.grid_high_mw[t], demand_mw - steps.grid_low_mw[t])
         cuts = Cuts(estimates.cut_slope[i, t], estimates.cut_limit[i, t])
         low_mw, high_mw = _needed_range_mw(j, supply_mw, site.least_mw[t], steps.high_mw[t], cuts)
+        if not devices.charge_from_grid[j]:
+            low_mw = max(low_mw, -site.most_generation_mw[t])
+
         hours = steps.hours[t]
-        floor_mwh = _clip(floor_mwh - _stored_mwh(devices, j, low_mw, hours), empty_mwh, full_mwh)
-        ceiling_mwh = _clip(ceiling_mwh - _stored_mwh(devices, j, high_mw, hours), empty_mwh, full_mwh)
+        floor_mwh = (floor_mwh - _stored_mwh(devices, j, low_mw, hours)) / steps.retention[t, j]
+        ceiling_mwh = (ceiling_mwh - _stored_mwh(devices, j, high_mw, hours)) / steps.retention[t, j]
 
 
 @part
@@ -176,9 +199,9 @@ def _set_battery_range(
     hours = steps.hours[t]
     least_mw = steps.low_mw[t, j]
     most_mw = steps.high_mw[t, j]
-    energy_mwh = work.energy_mwh[j]
-    filling_mw = _power_to_store_mw(devices, j, devices.max_e_mwh[j] - energy_mwh, hours)
-    emptying_mw = _power_to_store_mw(devices, j, devices.min_e_mwh[j] - energy_mwh, hours)
+    energy_mwh = steps.retention[t, j] * work.energy_mwh[j]
+    filling_mw = _power_to_store_mw(devices, j, steps.max_e_mwh[t, j] - energy_mwh, hours)
+    emptying_mw = _power_to_store_mw(devices, j, steps.min_e_mwh[t, j] - energy_mwh, hours)
     low_mw = _clip(filling_mw, least_mw, most_mw)
     high_mw = _clip(emptying_mw, least_mw, most_mw)
     if repair:
@@ -194,6 +217,19 @@ def _set_battery_range(
     return max(filling_mw - most_mw, least_mw - emptying_mw, 0.0)
 
 
+# Loads
+
+
+@part
+def _set_load_range(site: SiteArrays, t: int, j: int, request_mw: float, work: Workspace) -> None:
+    """Hold a flexible load at its request. Shedding may fall below its request, and rise only in `_shed`."""
+    p_mw = _clip(request_mw, site.steps.low_mw[t, j], site.steps.high_mw[t, j])
+    work.low_mw[j] = p_mw if site.devices.is_flexible[j] else 0.0
+    work.high_mw[j] = p_mw
+    work.on[j] = True
+    work.may_switch[j] = False
+
+
 # Units
 
 
@@ -205,7 +241,7 @@ def _set_unit_range(devices: Devices, steps: Steps, t: int, j: int, wants_on: bo
     ramp_mw = devices.ramp_mw_per_h[j] * steps.hours[t]
     previous_mw = work.previous_mw[j]
 
-    # What the step before allows. A unit that already runs is free in the first step.
+    # What the step before allows. A running unit whose power is unknown is free of its ramp.
     low_mw = least_mw
     high_mw = most_mw
     may_run = steps.available[t, j]
@@ -214,12 +250,14 @@ def _set_unit_range(devices: Devices, steps: Steps, t: int, j: int, wants_on: bo
         high_mw = max(least_mw, ramp_mw)
         has_rested = work.held_h[j] >= devices.min_down_h[j] - INSTANT_H
         may_run = may_run and has_rested
-    elif t > 0:
-        low_mw = previous_mw - ramp_mw
-        high_mw = previous_mw + ramp_mw
-        is_low_enough = previous_mw <= max(steps.low_mw[t - 1, j], ramp_mw) * _STOP_MARGIN
+    else:
         has_run = work.held_h[j] >= devices.min_up_h[j] - INSTANT_H
-        may_rest = may_rest and is_low_enough and has_run
+        may_rest = may_rest and has_run
+        if t > 0 or not np.isnan(devices.present_mw[j]):
+            low_mw = previous_mw - ramp_mw
+            high_mw = previous_mw + ramp_mw
+            is_low_enough = previous_mw <= max(steps.low_mw[max(t - 1, 0), j], ramp_mw) * _STOP_MARGIN
+            may_rest = may_rest and is_low_enough
 
     # The limits of this step go before the ramp.
     ramp_excess_mw = max(low_mw - most_mw, least_mw - high_mw, 0.0)
@@ -307,6 +345,90 @@ def _repair(
         _enforce(order, work.minus_ones, -least_supply_mw, loss_error_mw, kept_cuts, work)
     # The last start may have left a surplus. No unit stops for that.
     _enforce(order, work.ones, most_supply_mw, np.inf, no_cuts, work)
+
+
+@part
+def _shed(site: SiteArrays, t: int, demand_mw: float, cuts: Cuts, work: Workspace) -> None:
+    """Give up the demand that the repair could not serve."""
+    for j in range(len(work.p_mw)):
+        if site.devices.is_shedding[j]:
+            work.high_mw[j] = site.steps.high_mw[t, j]
+    _repair(site, t, demand_mw, np.inf, cuts, work)
+
+
+@part
+def _charge_on_site(site: SiteArrays, t: int, cuts: Cuts, work: Workspace) -> None:
+    """Make the batteries that may not charge from the grid charge less; failing that, generate more."""
+    devices = site.devices
+    charge_mw = 0.0
+    generation_mw = site.steps.fixed_generation_mw[t]
+    for j in range(len(work.p_mw)):
+        work.slope[j] = -1.0 if devices.is_generator[j] else 0.0
+        if devices.is_generator[j]:
+            generation_mw += max(work.p_mw[j], 0.0)
+        elif not devices.charge_from_grid[j]:
+            charge_mw -= min(work.p_mw[j], 0.0)
+
+    for j in range(len(work.p_mw)):
+        if not devices.charge_from_grid[j] and work.p_mw[j] < 0:
+            rise_mw = _clip(charge_mw - generation_mw, 0.0, min(work.high_mw[j], 0.0) - work.p_mw[j])
+            work.p_mw[j] += rise_mw
+            charge_mw -= rise_mw
+    if charge_mw - generation_mw > _ROUNDING_MW:
+        limit_mw = site.steps.fixed_generation_mw[t] - charge_mw
+        _enforce(site.merit_order, work.slope, limit_mw, 0.0, cuts, work)
+
+
+@part
+def _keep_reserve(site: SiteArrays, t: int, demand_mw: float, cuts: Cuts, work: Workspace) -> None:
+    """Free spare power on the running devices; start units, the cheapest first, while that is too little."""
+    order = site.merit_order
+    most_supply_mw = demand_mw - site.steps.grid_low_mw[t]
+    lacking_mw = _free_spare_power(site, t, demand_mw, cuts, work)
+    for j in order:
+        can_help = site.devices.is_unit[j] and work.may_switch[j] and not work.on[j]
+        if can_help and lacking_mw > _RESERVE_ROUNDING_MW:
+            _switch(j, True, work)
+            _enforce(order, work.ones, most_supply_mw, np.inf, cuts, work)
+            lacking_mw = _free_spare_power(site, t, demand_mw, cuts, work)
+
+
+@part
+def _free_spare_power(site: SiteArrays, t: int, demand_mw: float, cuts: Cuts, work: Workspace) -> float:
+    """Lower units and batteries as far as the grid can step in; return the reserve that is still lacking."""
+    devices = site.devices
+    order = site.merit_order
+    lacking_mw = site.steps.reserve_mw[t]
+    for j in order:
+        lacking_mw -= _spare_mw(site, t, j, work)
+
+    for rank in range(len(order) - 1, -1, -1):
+        j = order[rank]
+        if lacking_mw <= _ROUNDING_MW or not (devices.is_unit[j] or devices.is_battery[j]):
+            continue
+        grid_room_mw = site.steps.grid_high_mw[t] - demand_mw + _dot(work.ones, work.p_mw)
+        lowest_mw = work.low_mw[j] if devices.charge_from_grid[j] else max(work.low_mw[j], 0.0)
+        # Charging adds less to what a battery could give than it takes.
+        round_trip = devices.charge_efficiency[j] * devices.discharge_efficiency[j]
+        fall_mw = max(min(lacking_mw / round_trip, work.p_mw[j] - lowest_mw, grid_room_mw), 0.0)
+        lacking_mw += _spare_mw(site, t, j, work)
+        work.p_mw[j] -= _within_cuts_mw(j, -1.0, fall_mw, cuts, work.p_mw)
+        lacking_mw -= _spare_mw(site, t, j, work)
+    return lacking_mw
+
+
+@part
+def _spare_mw(site: SiteArrays, t: int, j: int, work: Workspace) -> float:
+    """Return the reserve that a device gives at its present power."""
+    devices = site.devices
+    steps = site.steps
+    headroom_mw = steps.high_mw[t, j] - work.p_mw[j]
+    if not devices.is_battery[j]:
+        return headroom_mw if devices.is_unit[j] and work.on[j] else 0.0
+    hours = steps.hours[t]
+    energy_mwh = steps.retention[t, j] * work.energy_mwh[j] + _stored_mwh(devices, j, work.p_mw[j], hours)
+    lasting_mw = (energy_mwh - devices.min_e_mwh[j]) * devices.discharge_efficiency[j] / hours
+    return max(min(headroom_mw, lasting_mw), 0.0)
 
 
 @part

@@ -9,12 +9,16 @@ import numpy as np
 from ..._core.arrays import Bool, Float
 from ..constraints import Constraints, violation_weights
 from ..site import TOLERANCE, Plan, Site
+from .flexible import fit_flexible_loads
 from .iteration import settle
 from .network import LIMITS, Network
 from .state import SiteArrays
 
 # An excess is cut off below this, since that of a grid without limits is minus infinity.
 _LEAST_EXCESS = -1.0
+# Below 0, the range of a shedding device stands for "none". It is this many times as long as the rest, since
+# shedding is seldom right; a still longer one would hide the cases in which it is.
+_NO_SHEDDING_SHARE = 3.0
 
 
 class Decoded(NamedTuple):
@@ -30,6 +34,7 @@ class Planner:
     The variables are the devices' power into the network, one device after the other. A committable unit
     is off below 0. A renewable has variables only in steps where a network limit may call for curtailing it
     in a certain way; elsewhere it is derived, which means that the decoder runs it as far as that pays.
+    A flexible load has variables within its windows, and draws nothing above 0.
 
     Attributes
     ----------
@@ -55,16 +60,25 @@ class Planner:
         devices = site.devices
         price = np.array([curve.linear for curve in site.device_costs], dtype=float)
         is_derived = devices.is_renewable & ~self._curtailment_is_a_choice(price)[:, None]
-        self._arrays = SiteArrays(devices, steps, site.least_mw, site.merit_order, price, is_derived)
-        self.device_of, self.step_of = np.nonzero(~is_derived.T)
+        self._arrays = SiteArrays.of(site, price, is_derived)
+        is_outside_windows = devices.is_flexible & (steps.low_mw == 0)
+        self.device_of, self.step_of = np.nonzero(~(is_derived | is_outside_windows).T)
 
         # Half of a committable unit's range stands for "off", and `encode` uses the middle of that.
         lowest_off_mw = -np.maximum(steps.high_mw.max(axis=0), TOLERANCE)
         self._off_mw = lowest_off_mw / 2
-        self.lower = self._variables(np.where(devices.committable, lowest_off_mw, steps.low_mw))
-        # Half of a renewable's range stands for "all there is", which is mostly right.
-        beyond_forecast_mw = np.where(devices.is_renewable, steps.high_mw - steps.low_mw, 0.0)
-        self.upper = self._variables(steps.high_mw + beyond_forecast_mw)
+        lower_mw = np.where(devices.committable, lowest_off_mw, steps.low_mw)
+        self.lower = self._variables(
+            np.where(devices.is_shedding, -_NO_SHEDDING_SHARE * steps.high_mw, lower_mw)
+        )
+        # Half of a renewable's range stands for "all there is", and half of a flexible load's for "nothing".
+        # Both are mostly right.
+        is_doubled = devices.is_renewable | devices.is_flexible
+        self.upper = self._variables(steps.high_mw + np.where(is_doubled, steps.high_mw - steps.low_mw, 0.0))
+
+    def with_charge_limits_of(self, site: Site) -> Planner:
+        """Return the planner of a site that differs from this one only in the limits of its charges."""
+        return Planner(site, self.network)
 
     def without_batteries(self) -> Planner:
         """Return the planner of the same site with all batteries idle."""
@@ -111,18 +125,24 @@ class Planner:
     def _decode_requests(self, request_mw: Float, repair: bool) -> Decoded:
         steps = self.site.steps
         devices = self.site.devices
+        request_mw = fit_flexible_loads(self.site, request_mw, repair)
         settled = settle(self._arrays, self.network, request_mw, repair)
         p_mw = settled.decisions.p_mw
         grid_mw = steps.demand_mw + settled.loss_mw - p_mw.sum(axis=2)
-        missing_mwh = devices.final_e_mwh - self.site.energy_mwh(p_mw)[:, -1]
+        plans = Plan(p_mw, settled.decisions.on, grid_mw)
+        energy_mwh = self.site.energy_mwh(p_mw)
+        missing_mwh = devices.final_e_mwh - energy_mwh[:, -1]
         excess = Constraints(
             shortage=grid_mw - steps.grid_high_mw,
             surplus=steps.grid_low_mw - grid_mw,
             device_limits=settled.decisions.device_excess_mw,
             network_limits=settled.network_excess_pu,
             final_charge=missing_mwh[:, devices.is_battery],
+            wanted_charge=_missing_charge_mwh(self.site, energy_mwh),
+            grid_charging=_grid_charging_mw(self.site, p_mw),
+            reserve=_lacking_reserve_mw(self.site, plans, energy_mwh),
+            flexible_energy=_missed_energy_mwh(self.site, p_mw),
         )
-        plans = Plan(p_mw, settled.decisions.on, grid_mw)
         return Decoded(plans, excess.joined().clip(_LEAST_EXCESS))
 
     def _curtailment_is_a_choice(self, price_eur_per_mwh: Float) -> Bool:
@@ -131,16 +151,61 @@ class Planner:
         steps = site.steps
         if not site.exchange_cost.is_linear:
             return np.ones(site.step_count, dtype=bool)
+        dearest_renewable = price_eur_per_mwh[site.devices.is_renewable].max(initial=-np.inf)
+        grid_is_cheaper = np.minimum(steps.buy_eur_per_mwh, steps.sell_eur_per_mwh) < dearest_renewable
+        # Under these rules a renewable may be worth running although the grid's energy is cheaper.
+        has_other_worth = (
+            site.peak_charge is not None or site.has_reserve or site.devices.charges_on_site.any()
+        )
+        may_pay_anyway = grid_is_cheaper & has_other_worth
         if self.network is None:
-            return np.zeros(site.step_count, dtype=bool)
+            return may_pay_anyway
 
         # Shape (steps, corners). A corner that diverges counts as breaking a limit.
         corner_excess_pu = self.network.corners.response[:, :, LIMITS].max(axis=2, initial=0.0)
         breaks_limit = ~(corner_excess_pu <= TOLERANCE)
+        # Shedding counts in the highest corner, but is no usual part of full output.
         full_output_breaks_limit = breaks_limit[:, -1]
+        if site.devices.is_shedding.any():
+            full_output_breaks_limit = breaks_limit.any(axis=1)
 
-        dearest_renewable = price_eur_per_mwh[site.devices.is_renewable].max(initial=-np.inf)
-        grid_is_cheaper = np.minimum(steps.buy_eur_per_mwh, steps.sell_eur_per_mwh) < dearest_renewable
         may_exceed_export = steps.demand_mw - steps.high_mw.sum(axis=1) < steps.grid_low_mw
         may_curtail = grid_is_cheaper | may_exceed_export
-        return full_output_breaks_limit | (may_curtail & breaks_limit.any(axis=1))
+        return may_pay_anyway | full_output_breaks_limit | (may_curtail & breaks_limit.any(axis=1))
+
+
+# The excesses of the rules that only some sites have, for n plans. Without the rule, their shape is (n, 0).
+
+
+def _missing_charge_mwh(site: Site, energy_mwh: Float) -> Float:
+    wanted_mwh = site.steps.wanted_e_mwh
+    if not wanted_mwh.any():
+        return np.empty((len(energy_mwh), 0))
+    return np.where(wanted_mwh > 0, wanted_mwh - energy_mwh, -np.inf).max(axis=2)
+
+
+def _grid_charging_mw(site: Site, p_mw: Float) -> Float:
+    devices = site.devices
+    if not devices.charges_on_site.any():
+        return np.empty((len(p_mw), 0))
+    charge_mw = np.maximum(-p_mw, 0.0) @ devices.charges_on_site
+    return charge_mw - np.maximum(p_mw, 0.0) @ devices.is_generator - site.steps.fixed_generation_mw
+
+
+def _lacking_reserve_mw(site: Site, plans: Plan, energy_mwh: Float) -> Float:
+    devices = site.devices
+    steps = site.steps
+    if not site.has_reserve:
+        return np.empty((len(energy_mwh), 0))
+    headroom_mw = steps.high_mw - plans.p_mw
+    lasting_mw = (energy_mwh - devices.min_e_mwh) * devices.discharge_efficiency / steps.hours[:, None]
+    of_batteries_mw = np.minimum(headroom_mw, lasting_mw).clip(0) @ devices.is_battery
+    return steps.reserve_mw - of_batteries_mw - (plans.on * headroom_mw) @ devices.is_unit
+
+
+def _missed_energy_mwh(site: Site, p_mw: Float) -> Float:
+    missed_mwh = np.empty((len(p_mw), len(site.load_windows)))
+    for number, window in enumerate(site.load_windows):
+        drawn_mwh = -p_mw[:, window.steps, window.device] @ site.steps.hours[window.steps]
+        missed_mwh[:, number] = np.abs(drawn_mwh - window.energy_mwh)
+    return missed_mwh

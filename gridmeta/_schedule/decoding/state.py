@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Bool, Float, Int
-from ..site import Devices, Steps
+from ..site import Devices, Site, Steps
 
 
 class SiteArrays(NamedTuple):
@@ -19,6 +19,41 @@ class SiteArrays(NamedTuple):
     merit_order: Int  # (devices,)
     price_eur_per_mwh: Float  # (devices,), read only for renewables
     is_derived: Bool  # (steps, devices): a renewable without a request, which runs as far as that pays
+    needed_e_mwh: (
+        Float  # (steps, devices): the least charge that the limits, the wishes and the reserve allow
+    )
+    most_generation_mw: Float  # (steps,), of the site's own generators
+    limits_grid_charging: bool
+    may_shed: bool
+
+    @staticmethod
+    def of(site: Site, price_eur_per_mwh: Float, is_derived: Bool) -> SiteArrays:
+        """Return the arrays of a site."""
+        devices = site.devices
+        steps = site.steps
+        return SiteArrays(
+            devices=devices,
+            steps=steps,
+            least_mw=site.least_mw,
+            merit_order=site.merit_order,
+            price_eur_per_mwh=price_eur_per_mwh,
+            is_derived=is_derived,
+            needed_e_mwh=np.maximum.reduce([steps.min_e_mwh, steps.wanted_e_mwh, _charge_for_reserve(site)]),
+            most_generation_mw=steps.fixed_generation_mw + steps.high_mw.clip(0) @ devices.is_generator,
+            limits_grid_charging=bool(devices.charges_on_site.any()),
+            may_shed=bool(devices.is_shedding.any()),
+        )
+
+
+def _charge_for_reserve(site: Site) -> Float:
+    """Return the charge in MWh that each battery needs even if all other devices give their most reserve."""
+    devices = site.devices
+    steps = site.steps
+    most_spare_mw = (steps.high_mw - steps.low_mw) * (devices.is_unit | devices.is_battery)
+    of_others_mw = most_spare_mw.sum(axis=1, keepdims=True) - most_spare_mw
+    own_mw = np.minimum(steps.reserve_mw[:, None] - of_others_mw, most_spare_mw)
+    needed_mwh = devices.min_e_mwh + own_mw * steps.hours[:, None] / devices.discharge_efficiency
+    return np.where(devices.is_battery & (own_mw > 0), needed_mwh, 0.0)
 
 
 class Estimates(NamedTuple):
@@ -70,6 +105,7 @@ class Workspace(NamedTuple):
     ceiling_mwh: Float
     # Compiled code allocates nothing, so these are made here too.
     trial_mw: Float
+    slope: Float
     ones: Float
     minus_ones: Float
 
@@ -91,6 +127,7 @@ class Workspace(NamedTuple):
             floor_mwh=np.zeros((step_count, device_count)),
             ceiling_mwh=np.zeros((step_count, device_count)),
             trial_mw=np.zeros(device_count),
+            slope=np.zeros(device_count),
             ones=np.ones(device_count),
             minus_ones=np.full(device_count, -1.0),
         )

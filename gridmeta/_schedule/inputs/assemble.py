@@ -12,14 +12,22 @@ from ..._grid.network.elements import Net, flags, numbers
 from ..._grid.network.model import Grid
 from ..._grid.network.validate import blame
 from ..._grid.operation.control_groups import is_controllable
+from ..._grid.operation.costs import CostCurve
 from ..._grid.operation.limit_groups import Range
 from ..._grid.operation.set_points import INJECTION_SIGN
 from ..site import Devices, Element, Site, Steps
+from . import stated
+from .charge import with_charge_limits
+from .constants import UNIT_TABLES
 from .costs import ElementCosts
+from .currency import read_currency
 from .devices import TableRows, read_table
 from .exchange import Exchange, read_exchange
 from .forecast import add_missing_elements, fixed_power
+from .flexible import with_load_windows
+from .plausibility import plausibility_notes
 from .profiles import Profiles
+from .unit_state import with_reachable_state
 
 # The tables whose rows can be devices, in the order of the devices.
 _DEVICE_TABLES = ("gen", "sgen", "storage", "load")
@@ -38,11 +46,13 @@ def assemble(net: Net, table: pd.DataFrame) -> Site:
     net = grid.net
     slack = _only_slack(grid)
     profiles = Profiles(net, table)
+    currency = read_currency(net, profiles.currency)
     costs = ElementCosts(net)
     if grid.nodes == 1:
         add_missing_elements(profiles, bus=net[slack.table]["bus"].iloc[slack.row])
 
     tables = _read_tables(grid, profiles)
+    reserve_mw = _reserve_mw(profiles)
     elements = [
         Element(name, int(row)) for name, rows in tables.items() for row in np.flatnonzero(rows.is_scheduled)
     ]
@@ -51,7 +61,8 @@ def assemble(net: Net, table: pd.DataFrame) -> Site:
     devices = _scheduled_devices(tables)
     # The decoder can curtail by merit order only what has one price.
     has_linear_cost = np.array([curve.is_linear for curve in device_costs], dtype=bool)
-    devices = devices._replace(is_renewable=devices.is_renewable & has_linear_cost)
+    holds_reserve = devices.is_unit & reserve_mw.any()
+    devices = devices._replace(is_renewable=devices.is_renewable & has_linear_cost & ~holds_reserve)
 
     site = Site(
         net=net,
@@ -59,15 +70,31 @@ def assemble(net: Net, table: pd.DataFrame) -> Site:
         slack=slack,
         elements=elements,
         devices=devices,
-        steps=_steps(profiles.hours, tables, devices.committable, exchange),
+        steps=_steps(profiles.hours, tables, devices.committable, exchange, reserve_mw),
         device_costs=device_costs,
         exchange_cost=exchange.cost,
         inputs=_inputs(profiles, tables),
         fixed_eur=_fixed_eur_per_h(costs, tables) * profiles.hours,
         is_one_bus=_is_one_bus(grid),
-        notes=[*grid.notes, *profiles.notes, *costs.notes],
+        notes=[],
+        currency=currency,
+        lost_load_eur_per_mwh=stated.setting(net, "lost_load_eur_per_mwh"),
+        peak_charge=exchange.peak_charge,
     )
-    return dataclasses.replace(site, notes=[*site.notes, *_device_notes(site, costs), *_setting_notes(net)])
+    device_notes = list(_device_notes(site, costs))
+    site = _with_shedding(site, tables["load"])
+    site = with_charge_limits(site, profiles)
+    site = with_load_windows(site, profiles)
+    site = with_reachable_state(site, profiles)
+    notes = [
+        *plausibility_notes(net, tables),
+        *grid.notes,
+        *profiles.notes,
+        *costs.notes,
+        *device_notes,
+        *_setting_notes(net),
+    ]
+    return dataclasses.replace(site, notes=notes)
 
 
 def _only_slack(grid: Grid) -> Element:
@@ -113,20 +140,39 @@ def _scheduled_devices(tables: dict[str, TableRows]) -> Devices:
     return Devices(**fields)
 
 
-def _steps(hours: Float, tables: dict[str, TableRows], committable: Bool, exchange: Exchange) -> Steps:
+def _reserve_mw(profiles: Profiles) -> Float:
+    """Return the spare power that each step needs: that of the profiles, or else the net's."""
+    of_net = stated.setting(profiles.net, "reserve_mw") or 0.0
+    return profiles.plain.get("reserve_mw", np.full(len(profiles.hours), of_net)).copy()
+
+
+def _steps(
+    hours: Float, tables: dict[str, TableRows], committable: Bool, exchange: Exchange, reserve_mw: Float
+) -> Steps:
+    """Return the steps, with the batteries' charges still left open."""
     fixed_supply_mw = [INJECTION_SIGN[table] * rows.fixed_mw.sum(axis=1) for table, rows in tables.items()]
+    fixed_generation_mw = [tables[table].fixed_mw.clip(0).sum(axis=1) for table in UNIT_TABLES]
     range_mw = _injection_range_mw(tables)
-    available = ~committable | (range_mw.low <= range_mw.high)
+    is_out = np.hstack([rows.is_out[:, rows.is_scheduled] for rows in tables.values()])
+    has_power = (range_mw.low <= range_mw.high) & ~is_out
+    shape = has_power.shape
+    # The decoder would be compiled again for another memory layout.
     return Steps(
         hours=hours,
         demand_mw=-np.sum(fixed_supply_mw, axis=0),
-        low_mw=np.where(available, range_mw.low, 0.0),
-        high_mw=np.where(available, range_mw.high, 0.0),
-        available=available,
+        low_mw=np.ascontiguousarray(np.where(has_power, range_mw.low, 0.0)),
+        high_mw=np.ascontiguousarray(np.where(has_power, range_mw.high, 0.0)),
+        available=np.ascontiguousarray(has_power | ~committable),
         grid_low_mw=exchange.low_mw,
         grid_high_mw=exchange.high_mw,
         buy_eur_per_mwh=exchange.buy_eur_per_mwh,
         sell_eur_per_mwh=exchange.sell_eur_per_mwh,
+        fixed_generation_mw=np.sum(fixed_generation_mw, axis=0),
+        reserve_mw=reserve_mw,
+        retention=np.ones(shape),
+        min_e_mwh=np.zeros(shape),
+        max_e_mwh=np.zeros(shape),
+        wanted_e_mwh=np.zeros(shape),
     )
 
 
@@ -140,15 +186,43 @@ def _injection_range_mw(tables: dict[str, TableRows]) -> Range:
         is_generation = INJECTION_SIGN[table] > 0
         lows.append(low_mw if is_generation else -high_mw)
         highs.append(high_mw if is_generation else -low_mw)
-    # The decoder would be compiled again for another memory layout.
-    return Range(np.ascontiguousarray(np.hstack(lows)), np.ascontiguousarray(np.hstack(highs)))
+    return Range(np.hstack(lows), np.hstack(highs))
+
+
+def _with_shedding(site: Site, loads: TableRows) -> Site:
+    """Add a shedding device for each fixed load, if lost load has a price."""
+    if site.lost_load_eur_per_mwh is None:
+        return site
+    rows = np.flatnonzero((loads.fixed_mw > 0).any(axis=0))
+    constants = Devices._make(values[rows] for values in loads.constants)._replace(
+        is_shedding=np.ones(len(rows), dtype=bool), is_flexible=np.zeros(len(rows), dtype=bool)
+    )
+    demand_mw = loads.fixed_mw[:, rows].clip(0)
+
+    def widened(values: np.ndarray, added: Float | float) -> np.ndarray:
+        columns = np.full(demand_mw.shape, added, dtype=values.dtype)
+        return np.ascontiguousarray(np.hstack([values, columns]))
+
+    steps = site.steps._replace(
+        low_mw=widened(site.steps.low_mw, 0.0),
+        high_mw=widened(site.steps.high_mw, demand_mw),
+        available=widened(site.steps.available, True),
+    )
+    return dataclasses.replace(
+        site,
+        elements=[*site.elements, *(Element("load", int(row)) for row in rows)],
+        devices=Devices._make(np.concatenate(pair) for pair in zip(site.devices, constants, strict=True)),
+        steps=steps,
+        device_costs=site.device_costs + [CostCurve(linear=site.lost_load_eur_per_mwh)] * len(rows),
+    )
 
 
 def _inputs(profiles: Profiles, tables: dict[str, TableRows]) -> dict[str, Float]:
     """Return the set points that no plan changes, for the tables that have rows."""
     inputs = {f"{table}.p_mw": rows.fixed_mw for table, rows in tables.items()}
     for table in _PQ_TABLES:
-        inputs[f"{table}.q_mvar"] = fixed_power(profiles, table, "q_mvar", tables[table].is_live)
+        q_mvar = fixed_power(profiles, table, "q_mvar", tables[table].is_live)
+        inputs[f"{table}.q_mvar"] = np.where(tables[table].is_out, 0.0, q_mvar)
     for table in ("gen", "ext_grid"):
         if profiles.has(table, "vm_pu").any():
             if (profiles.given(table, "vm_pu") <= 0).any():
@@ -172,12 +246,12 @@ def _fixed_eur_per_h(costs: ElementCosts, tables: dict[str, TableRows]) -> Float
 def _device_notes(site: Site, costs: ElementCosts) -> Iterator[str]:
     """Yield what may surprise about the devices."""
     devices = site.devices
+    is_free_by_nature = devices.is_battery | devices.is_renewable | devices.is_flexible
     without_cost = []
     holding_voltage = []
     giving_reactive_power = []
     for device, element in enumerate(site.elements):
-        is_free_by_nature = devices.is_battery[device] or devices.is_renewable[device]
-        if not costs.has(element) and not is_free_by_nature:
+        if not costs.has(element) and not is_free_by_nature[device]:
             without_cost.append(element)
         if devices.committable[device] and not site.is_one_bus:
             if element.table == "gen":

@@ -6,13 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Bool, Float
-from ..._grid.network.elements import flags, numbers
+from ..._grid.network.elements import Net, flags, numbers
 from ..._grid.network.validate import blame, refuse
 from ..._grid.operation.control_groups import is_controllable
 from ..._grid.operation.limit_groups import Range
 from ..site import Devices
-from .constants import USUAL_SOC_PERCENT, constant_faults, read_constants
-from .forecast import available_mw, fixed_power, is_plant
+from . import stated
+from .constants import USUAL_SOC_PERCENT, constant_faults, constant_notes, read_constants
+from .forecast import available_mw, fixed_power
+from .kinds import is_flexible, is_plant
+from .outages import read_outages
 from .profiles import Profiles
 from .steps import when
 
@@ -23,8 +26,9 @@ class TableRows(NamedTuple):
     is_live: Bool  # in service, and on a bus that has a supply
     is_scheduled: Bool
     has_forecast: Bool
-    fixed_mw: Float  # 0 where scheduled
-    range_mw: Range
+    fixed_mw: Float  # 0 where scheduled, and in an outage
+    range_mw: Range  # whether there is an outage or not
+    is_out: Bool  # (steps, rows)
     constants: Devices
 
 
@@ -43,16 +47,20 @@ def read_table(profiles: Profiles, table: str, is_live: Bool, slack_mw: float = 
         offer = _gen_offer(profiles, is_live, slack_mw)
     elif table == "sgen":
         offer = _sgen_offer(profiles, is_live)
+    elif table == "load":
+        offer = _load_offer(profiles, is_live)
     else:
         offer = _plain_offer(profiles, table, is_live)
 
     is_ever_scaled_in = profiles.values(table, "scaling", 1.0).any(axis=0)
     is_scheduled = is_live & offer.is_controllable & is_ever_scaled_in
+    is_out = read_outages(profiles, table)
     rows = TableRows(
         is_live=is_live,
         is_scheduled=is_scheduled,
         has_forecast=offer.has_forecast,
-        fixed_mw=np.where(is_scheduled, 0.0, offer.fixed_mw),
+        fixed_mw=np.where(is_scheduled | is_out, 0.0, offer.fixed_mw),
+        is_out=is_out,
         range_mw=_range_mw(profiles, table, offer),
         constants=read_constants(profiles.net, table, offer.has_forecast),
     )
@@ -60,6 +68,7 @@ def read_table(profiles: Profiles, table: str, is_live: Bool, slack_mw: float = 
     faults += constant_faults(profiles.net, table, is_scheduled, rows.constants)
     refuse(faults)
     profiles.notes += _notes(profiles, table, rows)
+    profiles.notes += constant_notes(profiles.net, table, is_scheduled, rows.constants)
     return rows
 
 
@@ -71,6 +80,13 @@ def _plain_offer(profiles: Profiles, table: str, is_live: Bool) -> _Offer:
         is_controllable=is_controllable(profiles.net, table) & ~profiles.has(table, "p_mw"),
         has_forecast=np.zeros(len(is_live), dtype=bool),
     )
+
+
+def _load_offer(profiles: Profiles, is_live: Bool) -> _Offer:
+    """A flexible load is always scheduled, unless a profile fixes its power."""
+    offer = _plain_offer(profiles, "load", is_live)
+    is_free = is_flexible(profiles.net) & ~profiles.has("load", "p_mw")
+    return offer._replace(is_controllable=offer.is_controllable | is_free)
 
 
 def _gen_offer(profiles: Profiles, is_live: Bool, slack_mw: float) -> _Offer:
@@ -121,6 +137,9 @@ def _range_mw(profiles: Profiles, table: str, offer: _Offer) -> Range:
         )
     # A forecast or an outage overrides the table's minimum; a committable unit is then off instead.
     low_mw = profiles.values(table, "min_p_mw", 0.0)
+    if table == "load":
+        # A flexible load's minimum holds only while it draws.
+        low_mw = np.where(is_flexible(net), 0.0, low_mw)
     ceiling_varies = offer.has_forecast | profiles.has(table, "max_p_mw")
     minimum_yields = ceiling_varies & ~profiles.has(table, "min_p_mw") & ~flags(net, table, "committable")
     return Range(np.where(minimum_yields, np.fmin(low_mw, high_mw), low_mw), high_mw)
@@ -168,10 +187,26 @@ def _notes(profiles: Profiles, table: str, rows: TableRows) -> Iterator[str]:
         remarks["no forecast, so every step has the net's power"] = lacks_forecast
     else:
         remarks["not scheduled, so the profile of its limits is not used"] = is_fixed & has_limit
+    if table == "load":
+        flexible = rows.constants.is_flexible
+        remarks["its power is fixed, so energy_mwh is not used"] = is_fixed & flexible
+        has_minimum = flexible & profiles.has(table, "min_p_mw")
+        remarks["a flexible load has one min_p_mw, so its profile is not used"] = has_minimum
     if table == "storage":
+        cannot_charge = rows.is_scheduled & (rows.range_mw.high <= 0).all(axis=0)
+        remarks["max_p_mw is not above 0, so it never charges. Set it to the most charging power"] = (
+            cannot_charge
+        )
+        has_wishes = profiles.has(table, "min_soc_percent") | _has_targets(net)
+        remarks["not scheduled, so the charge wanted of it is not used"] = ~rows.is_scheduled & has_wishes
         unplanned = "not scheduled, so p_mw stays as given whatever the charge"
         lacks_charge = rows.is_scheduled & np.isnan(numbers(net, table, "soc_percent"))
         remarks[f"{unplanned}. Set controllable=True to plan it"] = is_fixed & ~has_power
         remarks[f"no soc_percent, so the plan starts from {USUAL_SOC_PERCENT:g}"] = lacks_charge
     for remark, culprits in remarks.items():
         yield from blame(net, table, culprits, remark)
+
+
+def _has_targets(net: Net) -> Bool:
+    targets = [stated.entries(net, "storage", row, "targets") for row in range(len(net.storage))]
+    return np.array([len(entries) > 0 for entries in targets], dtype=bool)

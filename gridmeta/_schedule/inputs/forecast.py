@@ -1,49 +1,28 @@
 """Each element's power from the profiles: its own, its share of a plain one, or what the weather gives."""
 
-import re
-
 import numpy as np
 import pandapower
 
 from ..._core.arrays import Bool, Float
 from ..._core.errors import InputError
-from ..._grid.network.elements import Net, flags, numbers, words
+from ..._grid.network.elements import flags, numbers
 from ..._grid.network.validate import blame, refuse
 from ..._grid.operation.control_groups import is_controllable
 from . import weather
+from .kinds import KINDS, is_flexible, is_kind, is_plant
 from .profiles import Profiles
 
-# How the type or the name of an sgen shows that it is a plant of each kind.
-KINDS = {
-    "pv": re.compile(r"pv|solar|photovolt", re.IGNORECASE),
-    "wind": re.compile(r"wind|(?<![a-z])(wp|wt|wtg|wka|wea)(?![a-z])", re.IGNORECASE),
-}
 # The plain profile that holds the total of each column of the loads.
 _LOAD_TOTALS = {"p_mw": "load_mw", "q_mvar": "load_mvar"}
 # The air's temperature where the profiles give none: that at which a PV module's noct_c is rated.
 _USUAL_AIR_C = 20.0
 
 
-def is_kind(net: Net, kind: str) -> Bool:
-    """Return which sgens are "pv" or "wind": by their type or else their name, unless committable."""
-    matches = []
-    for sgen_type, name in zip(words(net, "sgen", "type"), words(net, "sgen", "name"), strict=True):
-        type_tells = any(pattern.search(sgen_type) for pattern in KINDS.values())
-        text = sgen_type if type_tells else name
-        matches.append(KINDS[kind].search(text) is not None)
-    return np.array(matches, dtype=bool) & ~flags(net, "sgen", "committable")
-
-
-def is_plant(net: Net) -> Bool:
-    """Return which sgens are PV or wind plants."""
-    return is_kind(net, "pv") | is_kind(net, "wind")
-
-
 def add_missing_elements(profiles: Profiles, bus: int) -> None:
     """Give a one-bus net the load and the plants that its plain profiles speak of."""
     net = profiles.net
     has_load_profile = any(total in profiles.plain for total in _LOAD_TOTALS.values())
-    if has_load_profile and is_controllable(net, "load").all():
+    if has_load_profile and (is_controllable(net, "load") | is_flexible(net)).all():
         pandapower.create_load(net, bus, 0.0, name="load")
 
     # An sgen of unknown kind may be the plant that is meant, and a second one would count it twice.
@@ -69,7 +48,7 @@ def fixed_power(profiles: Profiles, table: str, column: str, is_live: Bool) -> F
     total = _LOAD_TOTALS[column]
     if total not in profiles.plain and "load_mw" not in profiles.plain:
         return power
-    is_fixed = is_live & ~is_controllable(net, "load") & scaling.any(axis=0)
+    is_fixed = is_live & ~is_controllable(net, "load") & ~is_flexible(net) & scaling.any(axis=0)
     shares_total = is_fixed & ~profiles.has("load", column)
     if total in profiles.plain:
         remedy = "The net has no fixed load in service without a profile of its own"

@@ -1,5 +1,7 @@
 """The table of profiles, validated and matched to the elements of a net."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
@@ -7,12 +9,19 @@ from ..._core.arrays import Bool, Float
 from ..._core.errors import InputError, unknown
 from ..._grid.network.elements import Net, numbers, words
 from . import weather
-from .columns import Header, parse_header
+from .columns import SITE_KEYS, Header, parse_header
+from .site_words import find_element, loose
 from .steps import step_hours, step_notes, when
+from .timeline import Timeline
 
 _TIME_HEADERS = ("time", "timestamp", "datetime", "date", "hour")
 # No power in MW or price per MWh is this large, so such a value is a slip or a mark for "missing".
 _LARGEST = 1e9
+_RANGES: dict[str, tuple[float, float]] = {
+    **{key: (0, _LARGEST) for key in (*SITE_KEYS, "reserve_mw") if key.endswith("_mw")},
+    "min_soc_percent": (0, 100),
+    **weather.RANGES,
+}
 
 
 class Profiles:
@@ -26,6 +35,8 @@ class Profiles:
     hours : ndarray of shape (steps,)
     plain : dict of str to ndarray
         The columns that name no element, such as "load_mw", in pandapower's units.
+    currency : object
+        What `read_profiles` found the prices to be in, or None.
     notes : list of str
         What the user should know. Those who read the profiles add to it.
     """
@@ -34,11 +45,15 @@ class Profiles:
         if not isinstance(table, pd.DataFrame):
             remedy = "Give a DataFrame; for a file, call read_profiles."
             raise InputError(f"profiles is a {type(table).__name__}. {remedy}")
+        self.currency = table.attrs.get("currency")
+        notes_of_reader = table.attrs.get("notes") or []
+        if not isinstance(notes_of_reader, list | tuple):
+            notes_of_reader = [notes_of_reader]
         table = _indexed_by_time(table)
         self.net = net
         self.index = table.index.copy()
         self.hours = step_hours(table.index)
-        self.notes = step_notes(self.index, self.hours)
+        self.notes = [*map(str, notes_of_reader), *step_notes(self.index, self.hours)]
         self.plain: dict[str, Float] = {}
         self._of_elements: dict[tuple[str, str], Float] = {}  # by table and column, shape (steps, rows)
 
@@ -48,6 +63,16 @@ class Profiles:
             header = parse_header(title)
             values = self._converted(header, title, table.iloc[:, position])
             self._keep(header, title, values)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """The clock and the calendar of the steps, for the rules that need them."""
+        first = self.index[0]
+        if self.index.dtype.kind in "iuf" and first != 0:
+            self.notes.append(
+                f"The profiles have no clock times, so the first, hour {first:g}, counts as 00:00."
+            )
+        return Timeline(self.index, self.hours)
 
     def given(self, table: str, column: str) -> Float:
         """Return the elements' own profiles of a column, shape (steps, rows)."""
@@ -74,7 +99,7 @@ class Profiles:
     def _converted(self, header: Header, title: object, cells: pd.Series) -> Float:
         """Return a column in pandapower's units, or refuse a cell that is no plausible number."""
         values = pd.to_numeric(cells.astype(object), errors="coerce").to_numpy(float) * header.factor
-        low, high = weather.RANGES.get(header.column, (-_LARGEST, _LARGEST))
+        low, high = _RANGES.get(header.column, (-_LARGEST, _LARGEST))
         is_wrong = ~((values >= low) & (values <= high))
         if is_wrong.any():
             first = cells.tolist()[int(is_wrong.argmax())]
@@ -85,19 +110,28 @@ class Profiles:
         return values
 
     def _keep(self, header: Header, title: object, values: Float) -> None:
-        if header.table is None:
-            is_repeat = header.column in self.plain
+        if header.element is None:
+            _refuse_repeat(header.column in self.plain, title)
             self.plain[header.column] = values
+        elif header.table is None:
+            table, row = find_element(self.net, header.element, header.column, title)
+            for column, sign in SITE_KEYS[header.column][table].items():
+                self._keep_for_element(table, row, column, sign * values, title)
         else:
-            row = _find_row(self.net, header.table, str(header.element), title)
-            key = (header.table, header.column)
-            if key not in self._of_elements:
-                self._of_elements[key] = self.given(header.table, header.column)
-            is_repeat = not np.isnan(self._of_elements[key][0, row])
-            self._of_elements[key][:, row] = values
-        if is_repeat:
-            remedy = "Remove one of them."
-            raise InputError(f"Profile column {title!r} means the same as an earlier column. {remedy}")
+            row = _find_row(self.net, header.table, header.element, title)
+            self._keep_for_element(header.table, row, header.column, values, title)
+
+    def _keep_for_element(self, table: str, row: int, column: str, values: Float, title: object) -> None:
+        if (table, column) not in self._of_elements:
+            self._of_elements[table, column] = self.given(table, column)
+        profiles = self._of_elements[table, column]
+        _refuse_repeat(not np.isnan(profiles[0, row]), title)
+        profiles[:, row] = values
+
+
+def _refuse_repeat(is_repeat: bool, title: object) -> None:
+    if is_repeat:
+        raise InputError(f"Profile column {title!r} means the same as an earlier column. Remove one of them.")
 
 
 def _indexed_by_time(table: pd.DataFrame) -> pd.DataFrame:
@@ -112,8 +146,8 @@ def _find_row(net: Net, table: str, element: str, title: object) -> int:
     """Find an element by its index, else by its exact name, else by its name in any case."""
     indices = [str(index) for index in net[table].index]
     names = list(words(net, table, "name"))
-    loose_names = [_loose(name) for name in names]
-    for texts, wanted in ((indices, element), (names, element), (loose_names, _loose(element))):
+    loose_names = [loose(name) for name in names]
+    for texts, wanted in ((indices, element), (names, element), (loose_names, loose(element))):
         rows = [row for row, text in enumerate(texts) if text and text == wanted]
         if len(rows) > 1:
             raise InputError(f"Profile column {title!r} fits {len(rows)} rows of net.{table}. Use the index.")
@@ -121,8 +155,3 @@ def _find_row(net: Net, table: str, element: str, title: object) -> int:
             return rows[0]
     choices = [name for name in names if name] + indices
     raise InputError(f"Profile column {title!r}: {unknown(table, element, choices)}")
-
-
-def _loose(name: str) -> str:
-    """Return a name without its case, and with spaces and underscores alike."""
-    return "_".join(name.casefold().replace("_", " ").split())

@@ -63,6 +63,18 @@ def when(index: pd.Index, is_meant: Bool) -> str:
     return listing(labels, most=_STEPS_NAMED)
 
 
+def as_times(index: pd.Index) -> pd.Index:
+    """Return a valid index as numbers, durations or time stamps. Time stamps keep their own clock."""
+    if isinstance(index, pd.PeriodIndex):
+        return index.to_timestamp()
+    if index.dtype.kind in "iuf" or isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return index
+    texts = index.astype(str)
+    if texts.str.fullmatch(_CLOCK_TIME).all():
+        return _parsed(texts)
+    return pd.Index([pd.Timestamp(text) for text in texts], dtype=object)
+
+
 def _lone_step_hours(index: pd.Index) -> float:
     """Return the index's frequency if it has a fixed one, and otherwise an hour."""
     period = getattr(index, "freq", None)

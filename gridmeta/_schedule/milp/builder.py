@@ -26,6 +26,14 @@ class ModelPlan(NamedTuple):
     overlaps: Bool  # (steps, devices): where a battery charges and discharges at once
 
 
+class YieldingCharges(NamedTuple):
+    """The batteries whose limits give way to demand, each of shape (devices,)."""
+
+    final: Bool  # the user has not stated the final charge
+    floor: Bool  # the charge begins below its least, or self-discharge must take it there
+    ceiling: Bool  # the charge begins above its highest
+
+
 @dataclass(frozen=True)
 class Variant:
     """Which variant of the MILP to write.
@@ -42,9 +50,12 @@ class Variant:
     on : ndarray of shape (steps, devices), or None
         Fixes the commitment.
     directions_from : ModelPlan or None
-        Fixes, as in this plan, where a battery charges and where the site buys.
+        Fixes, as in this plan, where a battery charges, a flexible load draws and the site buys.
     elastic : bool
-        Whether the balance, some ramps, the final charge and the network's limits may be broken.
+        Whether the balance, the ramps, the charges asked for, the flexible loads' energy, the reserve and
+        the network's limits may be broken.
+    yielding : YieldingCharges or None
+        Makes an elastic variant find how far some limits of the charge must give way to everything else.
     """
 
     exclusive: Bool
@@ -52,6 +63,7 @@ class Variant:
     on: Float | None = None
     directions_from: ModelPlan | None = None
     elastic: bool = False
+    yielding: YieldingCharges | None = None
 
     @property
     def gives_bound(self) -> bool:
@@ -66,9 +78,11 @@ class OneWayFlow(NamedTuple):
     most_mw: Float
 
 
-class _Violation(NamedTuple):
+class _Weighted(NamedTuple):
+    """Part of a further objective."""
+
     variables: Int
-    weight: Float  # in MWh of unserved energy for each unit of a variable
+    weight: ArrayLike  # in MWh for each unit of a variable
 
 
 class ScheduleBuilder:
@@ -97,7 +111,9 @@ class ScheduleBuilder:
         self.unit_mw = site.scale_mw / _UNITS_PER_TYPICAL_POWER
         self.weights = violation_weights(site)
         self._steps_of_blocks: list[Int] = []
-        self._violations: list[_Violation] = []
+        self._last_steps_of_blocks: list[Int] = []
+        self._violations: list[_Weighted] = []
+        self._preferences: list[_Weighted] = []
 
     def add_variables(
         self,
@@ -109,11 +125,16 @@ class ScheduleBuilder:
         cost: ArrayLike = 0.0,
         integer: bool = False,
         steps: Int | None = None,
+        last_steps: Int | None = None,
     ) -> Int:
-        """Add a variable for each entry of `steps`, by default for each step, and return their positions."""
+        """Add a variable for each entry of `steps`, by default for each step, and return their positions.
+
+        A variable that belongs to several steps has its first in `steps`, and its last in `last_steps`.
+        """
         if steps is None:
             steps = self.steps
         self._steps_of_blocks.append(steps.ravel())
+        self._last_steps_of_blocks.append((steps if last_steps is None else last_steps).ravel())
         return self.linear.add_variables(
             name, steps.shape, low=low, high=high, cost=cost, unit=unit, integer=integer
         )
@@ -129,19 +150,30 @@ class ScheduleBuilder:
         self.linear.add_rows(name, terms, low=value, high=value)
 
     def add_violation(
-        self, name: str, steps: Int, *, weight: Float, unit: float, most: ArrayLike = np.inf
+        self, name: str, steps: Int, *, weight: ArrayLike, unit: float, most: ArrayLike = np.inf
     ) -> Int | None:
         """Add the variables by which rows of the elastic variant may be broken; in any other, return None."""
         if not self.variant.elastic:
             return None
         variables = self.add_variables(name, steps=steps, low=0, high=most, unit=unit)
-        self._violations.append(_Violation(variables, weight))
+        self.count_as_violation(variables, weight)
         return variables
+
+    def count_as_violation(self, variables: Int, weight: ArrayLike) -> None:
+        """Let each unit of these variables count as so many MWh of unserved energy."""
+        self._violations.append(_Weighted(variables, weight))
+
+    def prefer_less(self, variables: Int, weight: ArrayLike) -> None:
+        """Among equally cheap plans, prefer those in which the weighted sum of these variables is lower."""
+        self._preferences.append(_Weighted(variables, weight))
 
     def add_either(
         self, name: str, steps: Int, first: OneWayFlow, second: OneWayFlow, is_first: Bool | None
-    ) -> None:
-        """In these steps, allow only one of two flows above 0. `is_first`, for all steps, fixes which."""
+    ) -> Int:
+        """In these steps, allow only one of two flows above 0, and return the binaries that are 1 for the first.
+
+        `is_first`, for all steps, fixes them.
+        """
         low: ArrayLike = 0
         high: ArrayLike = 1
         if is_first is not None:
@@ -151,8 +183,9 @@ class ScheduleBuilder:
         most_second = second.most_mw[steps]
         self.add_rows(name, [(1, first.variables[steps]), (-most_first, choice)], high=0)
         self.add_rows(name, [(1, second.variables[steps]), (most_second, choice)], high=most_second)
+        return choice
 
-    def previous(self, coefficient: float, variables: Int) -> Term:
+    def previous(self, coefficient: float | Float, variables: Int) -> Term:
         """Return the term of the step before, which the first step lacks."""
         return np.where(self.steps > 0, coefficient, 0.0), np.roll(variables, 1)
 
@@ -171,17 +204,28 @@ class ScheduleBuilder:
         return earlier >= oldest[:, None], variables[np.maximum(earlier, 0)]
 
     def step_of_variables(self) -> Int:
-        """Return the step that each variable belongs to."""
+        """Return the first step that each variable belongs to."""
         return np.concatenate(self._steps_of_blocks)
+
+    def last_step_of_variables(self) -> Int:
+        """Return the last step that each variable belongs to."""
+        return np.concatenate(self._last_steps_of_blocks)
 
     def violation_of_variables(self) -> Float:
         """Return the MWh of unserved energy that a unit of each variable counts as; 0 for most."""
+        return self._objective(self._violations)
+
+    def preference_of_variables(self) -> Float:
+        """Return the objective, in MWh, that orders equally cheap plans."""
+        return self._objective(self._preferences)
+
+    def _objective(self, parts: list[_Weighted]) -> Float:
         weights = np.zeros(self.linear.variables.size)
-        for violation in self._violations:
-            weights[violation.variables] = violation.weight
+        for part in parts:
+            weights[part.variables] = part.weight
         return weights
 
 
-def optional_term(coefficient: float, variables: Int | None) -> list[Term]:
+def optional_term(coefficient: ArrayLike, variables: Int | None) -> list[Term]:
     """Return the term of variables that only some variants have, or nothing."""
     return [] if variables is None else [(coefficient, variables)]

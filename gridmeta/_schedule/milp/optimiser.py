@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._core.arrays import Bool, Float
 from ..._core.ranking import feasible_first_key
+from ..._core.run import Halt
 from ..._core.stage import Stage
 from ..._programs.highs import Effort
 from ..._programs.linear import LinearProgram
@@ -20,7 +21,8 @@ from ..site import TOLERANCE
 from .builder import ModelPlan, Variant
 from .model import Model
 from .tangents import Tangents
-from .windows import solve_milp
+from .ties import break_ties
+from .windows import WHOLE_STEPS, solve_milp
 
 # Linear relaxations that place tangents before the first MILP. Each is much cheaper than a MILP that
 # chooses on poor tangents and has to be solved again.
@@ -96,6 +98,8 @@ class Optimiser:
         self._bound_eur = -np.inf
         # Set once a relaxation is infeasible: from then on, only the least violation is sought.
         self._is_infeasible = False
+        # How the programs of the latest attempt have ended.
+        self._statuses: set[Status] = set()
 
         is_easy = self._tangents.is_exact and site.step_count <= _SHORT_STEPS
         self._gap = _CLOSE_GAP if is_easy else _GAP
@@ -103,26 +107,59 @@ class Optimiser:
         self._unit_eur = site.scale_mw * site.scale_eur_per_mwh * mean_hours / _UNITS_PER_STEP
         self._unit_mwh = site.scale_mw * mean_hours / _UNITS_PER_STEP
 
-        # To begin with, a battery needs a binary only where a negative price rewards wasting energy.
+        # To begin with, a battery needs a binary only where a negative price rewards wasting energy. On a long
+        # horizon, even a negative selling price gets none yet, since curtailing mostly does as well.
         lowest_price = np.minimum(site.steps.buy_eur_per_mwh, site.steps.sell_eur_per_mwh)
-        self._exclusive: Bool = (lowest_price < 0)[:, None] & site.devices.is_battery
+        self._may_reward_waste: Bool = (lowest_price < 0)[:, None] & site.devices.is_battery
+        self._exclusive = self._may_reward_waste
+        if site.step_count > WHOLE_STEPS:
+            self._exclusive = (site.steps.buy_eur_per_mwh < 0)[:, None] & site.devices.is_battery
 
     def optimise(self) -> None:
-        """Choose and refine in turn, until the gap is closed or another attempt promises nothing."""
+        """Search, and halt the run with the reason and a note if a limit has cut the search short."""
+        has_attempts_left = self._attempt_until_done()
+        if self._is_gap_closed():
+            return
+        if Status.TIME_LIMIT in self._statuses:
+            reason = "time_limit"
+            cause = "ran out of time"
+        elif Status.WORK_LIMIT in self._statuses:
+            reason = "budget"
+            cause = "went window by window" if self._site.step_count > WHOLE_STEPS else "used up its nodes"
+        elif Status.FAILED in self._statuses or not has_attempts_left:
+            reason = "budget"
+            cause = "used up its attempts"
+        else:
+            return
+        self._stage.add_note(f"The search {cause} and left its gap open, so there may be a better plan.")
+        raise Halt(reason)
+
+    def _attempt_until_done(self) -> bool:
+        """Choose and refine in turn; return False if the attempts ran out while another promised more."""
         for attempt in range(_ATTEMPTS):
             before = self._best()
+            self._statuses.clear()
             with self._stage.substage("milp") as stage:
                 plan = self._choose(stage, is_first=attempt == 0)
             if plan is None or self._is_gap_closed():
-                return
-            with self._stage.substage("refine") as stage:
-                self._refine(stage, plan)
+                return True
+            # Where nothing is curved or wasted, a refinement would only find the same plan again.
+            if not (self._tangents.is_exact and self._best().is_feasible and not plan.overlaps.any()):
+                with self._stage.substage("refine") as stage:
+                    self._refine(stage, plan)
             if self._is_gap_closed():
-                return
+                return True
             if plan.overlaps.any():
-                self._exclusive = np.broadcast_to(self._site.devices.is_battery, self._site.shape)
+                self._forbid_overlaps(plan, everywhere=attempt > 0 or self._site.step_count <= WHOLE_STEPS)
             elif self._has_stalled_since(before) or self._is_infeasible or self._tangents.is_exact:
-                return
+                return True
+        return False
+
+    def _forbid_overlaps(self, plan: ModelPlan, everywhere: bool) -> None:
+        if everywhere:
+            self._exclusive = np.broadcast_to(self._site.devices.is_battery, self._site.shape)
+        else:
+            self._exclusive = self._may_reward_waste | plan.overlaps
 
     def polish(self, x: Float) -> None:
         """Find the best power for the commitment of the plan that a solver's point stands for."""
@@ -201,10 +238,13 @@ class Optimiser:
         """Solve a variant, or its elastic version if it is infeasible. None: HiGHS found no point."""
         if not self._is_infeasible:
             model = Model(self._site, self._tangents, variant)
-            solution = self._solve(model, self._program(model, relaxed), with_bound=variant.gives_bound)
+            program = self._program(model, relaxed)
+            solution = self._solve(model, program, with_bound=variant.gives_bound)
             if solution.status is not Status.INFEASIBLE:
                 if variant.gives_bound:
                     self._raise_bound(solution.bound * self._unit_eur)
+                if not relaxed:
+                    solution = self._break_ties(model, program, solution)
                 if solution.x is None:
                     return None
                 return _Proposal(model.plan(solution.x), solution.objective * self._unit_eur)
@@ -219,7 +259,10 @@ class Optimiser:
         if least.x is None:
             return None
         high = np.where(model.violation_mwh > 0, least.x.clip(0) + _VIOLATION_MARGIN, program.high)
-        cheapest = self._solve(model, program._replace(high=high))
+        program = program._replace(high=high)
+        cheapest = self._solve(model, program)
+        if not relaxed:
+            cheapest = self._break_ties(model, program, cheapest)
         x = least.x if cheapest.x is None else cheapest.x
         return _Proposal(model.plan(x), cost_eur=None)
 
@@ -228,8 +271,15 @@ class Optimiser:
         return program.relaxed() if relaxed else program
 
     def _solve(self, model: Model, program: LinearProgram, with_bound: bool = False) -> Solution:
-        effort = Effort(_GAP_SHARE * self._gap, _NODES, _TIME_SHARE * self._stage.seconds_left)
-        return solve_milp(program, model.step, effort, with_bound)
+        solution = solve_milp(program, model.step, model.last_step, self._effort(), with_bound)
+        self._statuses.add(solution.status)
+        return solution
+
+    def _break_ties(self, model: Model, program: LinearProgram, solution: Solution) -> Solution:
+        return break_ties(model, program, solution, model.preference_mwh / self._unit_mwh, self._effort())
+
+    def _effort(self) -> Effort:
+        return Effort(_GAP_SHARE * self._gap, _NODES, _TIME_SHARE * self._stage.seconds_left)
 
     def _raise_bound(self, bound_eur: float) -> None:
         if bound_eur > self._bound_eur:

@@ -6,12 +6,16 @@ import numpy as np
 
 from ..._core.arrays import Int
 from ..._programs.linear import Term
+from .battery_rules import BatteryVariables, add_battery_reserve
 from .builder import OneWayFlow, ScheduleBuilder, optional_term
 from .planes import Planes
 from .tangents import Tangents
 
 # The unit in which HiGHS sees the excess over a network's limit: about the width of a voltage band.
 _UNIT_EXCESS_PU = 0.1
+# Lacking reserve counts this share of its weight in the penalty. The same charge is reserve in many steps, so
+# with much more, demand would be shed to hold it back. It stays well above the weight of a charge that yields.
+_RESERVE_SHARE = 3e-3
 
 
 class SiteVariables(NamedTuple):
@@ -49,7 +53,68 @@ def add_exchange(builder: ScheduleBuilder, tangents: Tangents) -> Int:
         OneWayFlow(sold, most_out_mw),
         is_first=None if given is None else given.grid_mw > 0,
     )
+    _add_peak_charge(builder, OneWayFlow(bought, most_in_mw))
     return grid
+
+
+def _add_peak_charge(builder: ScheduleBuilder, bought: OneWayFlow) -> None:
+    """Add the rise of each billing period's highest import above what is free."""
+    charge = builder.site.peak_charge
+    if charge is None:
+        return
+    periods = charge.periods()
+    most_mw = np.array([bought.most_mw[steps].max(initial=0.0) for steps in periods])
+    rise = builder.add_variables(
+        "peak",
+        steps=np.array([steps.start for steps in periods]),
+        last_steps=np.array([steps.stop - 1 for steps in periods]),
+        low=0,
+        high=np.maximum(most_mw - charge.free_mw, 0.0),
+        unit=builder.unit_mw,
+        cost=charge.eur_per_mw,
+    )
+    period = charge.period_of_step
+    builder.add_rows("peak", [(1, bought.variables), (-1, rise[period])], high=charge.free_mw[period])
+
+
+def add_reserve(
+    builder: ScheduleBuilder, variables: SiteVariables, batteries: list[BatteryVariables]
+) -> None:
+    """Keep enough spare power on the running units and the batteries."""
+    site = builder.site
+    if not site.has_reserve:
+        return
+    weight = _RESERVE_SHARE * builder.weights.reserve
+    lacking = builder.add_violation("lacking_reserve", builder.steps, weight=weight, unit=builder.unit_mw)
+    is_unit = site.devices.is_unit
+    spare: list[Term] = [
+        (site.steps.high_mw[:, is_unit], variables.on[:, is_unit]),
+        (-1, variables.p[:, is_unit]),
+        *[(1, add_battery_reserve(builder, battery)) for battery in batteries],
+        *optional_term(1, lacking),
+    ]
+    builder.add_rows("reserve", spare, low=site.steps.reserve_mw)
+
+
+def add_on_site_charging(
+    builder: ScheduleBuilder, variables: SiteVariables, batteries: list[BatteryVariables]
+) -> None:
+    """Let the batteries that may not charge from the grid take no more than the site generates."""
+    site = builder.site
+    charges = [
+        battery.charge.variables
+        for battery in batteries
+        if site.devices.charges_on_site[battery.device.number]
+    ]
+    if not charges:
+        return
+    # A plant's own use at night is demand, and no generation.
+    generates = site.devices.is_generator & (site.steps.high_mw > 0)
+    beyond_generation: list[Term] = [
+        (1, np.column_stack(charges)),
+        (np.where(generates, -1.0, 0.0), variables.p),
+    ]
+    builder.add_rows("on_site_charging", beyond_generation, high=site.steps.fixed_generation_mw)
 
 
 def add_balance(builder: ScheduleBuilder, tangents: Tangents, variables: SiteVariables) -> None:
@@ -63,6 +128,10 @@ def add_balance(builder: ScheduleBuilder, tangents: Tangents, variables: SiteVar
         "shortage", builder.steps, weight=weights.shortage, unit=builder.unit_mw, most=most_short_mw
     )
     surplus = builder.add_violation("surplus", builder.steps, weight=weights.surplus, unit=builder.unit_mw)
+
+    if builder.variant.yielding is not None:
+        is_shedding = builder.site.devices.is_shedding
+        builder.count_as_violation(variables.p[:, is_shedding], weights.shortage[:, None])
 
     supply: list[Term] = [
         (1, variables.grid),

@@ -1,9 +1,10 @@
 """A long MILP solved window by window, so that the work grows in step with the horizon.
 
 The plan comes from relax-and-fix, and the bound from a Lagrangian relaxation of the rows between windows.
-Neither knows what the rows mean: they need only the step that each variable belongs to.
+Neither knows what the rows mean: they need only the steps that each variable belongs to.
 """
 
+import dataclasses
 import time
 
 import numpy as np
@@ -25,12 +26,17 @@ _WINDOW_NODES = 20
 _WINDOWS_AT_ONCE = (1, 2, 4)
 # A window may take this many times its even share of the time left, since most need far less than theirs.
 _TIME_SHARES = 2
+# An integer variable counts as whole within HiGHS's own tolerance.
+_WHOLE = 1e-6
 
 
-def solve_milp(program: LinearProgram, step: Int, effort: Effort, with_bound: bool) -> Solution:
-    """Solve a program whose variables belong to the steps `step`: whole if it is short, else in windows.
+def solve_milp(
+    program: LinearProgram, step: Int, last_step: Int, effort: Effort, with_bound: bool
+) -> Solution:
+    """Solve a program whole if it is short, and otherwise in windows.
 
-    Without `with_bound`, a long program's bound is only that of its linear relaxation.
+    Each variable belongs to the steps from `step` to `last_step`. Without `with_bound`, a long program's bound
+    is only that of its linear relaxation. Duals are those with the integers fixed.
     """
     step_count = int(step.max()) + 1
     if step_count <= WHOLE_STEPS or not program.has_integers:
@@ -39,31 +45,50 @@ def solve_milp(program: LinearProgram, step: Int, effort: Effort, with_bound: bo
     if relaxation.x is None or relaxation.row_duals is None:
         return Solution(relaxation.status)
 
-    windows = _Windows(program, step, effort, passes=2 if with_bound else 1)
+    windows = _Windows(program, step, last_step, effort, passes=2 if with_bound else 1)
     x = windows.relax_and_fix(relaxation.x)
     if x is None:
         return solve_linear(program, Effort(effort.gap, _WINDOW_NODES, windows.seconds_left))
 
     # With the choices made, one linear program smooths the seams between the windows.
-    smoothed = solve_linear(_with_integers_fixed(program, x), effort._replace(seconds=windows.seconds_left))
-    if smoothed.x is not None:
-        x = smoothed.x
-    objective = float(program.cost @ x)
+    solution = relaxation
+    if not np.array_equal(x, relaxation.x):
+        solution = solve_linear(
+            with_integers_fixed(program, x), effort._replace(seconds=windows.seconds_left)
+        )
+    if solution.status is not Status.OPTIMAL:
+        solution = Solution(solution.status, x, float(program.cost @ x))
 
     bound = relaxation.bound
-    allowed_gap = effort.gap * abs(objective)
-    if with_bound and objective - bound > allowed_gap:
-        bound = max(bound, windows.lagrangian_bound(relaxation.row_duals))
-    status = Status.OPTIMAL if objective - bound <= allowed_gap else Status.WORK_LIMIT
-    return Solution(status, x, objective, bound)
+    allowed_gap = effort.gap * abs(solution.objective)
+    if with_bound and solution.objective - bound > allowed_gap:
+        bound = max(bound, windows.lagrangian_bound(relaxation.x, relaxation.row_duals))
+    status = Status.OPTIMAL
+    if solution.objective - bound > allowed_gap:
+        status = Status.TIME_LIMIT if windows.has_lacked_time else Status.WORK_LIMIT
+    return dataclasses.replace(solution, status=status, bound=bound)
+
+
+def with_integers_fixed(program: LinearProgram, x: Float) -> LinearProgram:
+    """Return the linear program in which the integer variables keep their values in x."""
+    whole = x.round()
+    return program._replace(
+        low=np.where(program.is_integer, whole, program.low),
+        high=np.where(program.is_integer, whole, program.high),
+    )
 
 
 class _Windows:
     """A program cut into windows of steps, which share a time limit over some passes through them all."""
 
-    def __init__(self, program: LinearProgram, step: Int, effort: Effort, passes: int) -> None:
+    def __init__(
+        self, program: LinearProgram, step: Int, last_step: Int, effort: Effort, passes: int
+    ) -> None:
+        self.has_lacked_time = False
         self._program = program
         self._step = step
+        self._last_step = last_step
+        self._parts = _Parts(program)
         step_count = int(step.max()) + 1
         self._count = round(step_count / _WINDOW_STEPS)
         # Window w has the steps from edges[w] up to, but without, edges[w + 1].
@@ -85,12 +110,14 @@ class _Windows:
                 return None
         return x
 
-    def lagrangian_bound(self, row_duals: Float) -> float:
+    def lagrangian_bound(self, relaxed_x: Float, row_duals: Float) -> float:
         """Return a lower bound in which the rows between windows give way to their prices y.
 
         Those rows ``A x`` have the sides b that the signs of y point to. For any y::
 
             optimum >= y @ b + sum over the windows of min (cost - A.T @ y) @ x
+
+        With the relaxation's duals as y, its point is the minimum of each window in which it is whole.
         """
         program = self._program
         window_of_variable = np.searchsorted(self._edges, self._step, side="right") - 1
@@ -107,9 +134,15 @@ class _Windows:
         separable = separable._replace(cost=program.cost - program.matrix.T @ prices)
 
         bound = 0.0
+        parts = _Parts(separable)
         zeros = np.zeros(len(self._step))
         for window in range(self._count):
-            bound += self._solve(_subprogram(separable, window_of_variable == window, zeros)).bound
+            is_own = window_of_variable == window
+            if self._is_whole(relaxed_x, is_own):
+                self._solves_left -= 1
+                bound += separable.cost[is_own] @ relaxed_x[is_own]
+            else:
+                bound += self._solve(parts.subprogram(is_own, zeros)).bound
         return float(bound + prices[is_priced] @ side[is_priced])
 
     def _settle(self, window: int, x: Float) -> bool:
@@ -118,42 +151,53 @@ class _Windows:
         Its look ahead is relaxed, and ends on the path that x still has from the whole relaxation.
         """
         end = self._edges[window + 1]
-        program = self._program._replace(is_integer=self._program.is_integer & (self._step < end))
+        if self._is_whole(x, self._step < end):
+            self._solves_left -= 1
+            return True
         for count in _WINDOWS_AT_ONCE:
             begin = self._edges[max(window + 1 - count, 0)]
-            is_free = (self._step >= begin) & (self._step < end + _AHEAD_STEPS)
-            solution = self._solve(_subprogram(program, is_free, x))
+            is_free = (self._last_step >= begin) & (self._step < end + _AHEAD_STEPS)
+            program = self._parts.subprogram(is_free, x)
+            solution = self._solve(
+                program._replace(is_integer=program.is_integer & (self._step[is_free] < end))
+            )
             if solution.x is not None:
                 x[is_free] = solution.x
                 return True
         return False
 
+    def _is_whole(self, x: Float, among: Bool) -> bool:
+        values = x[among & self._program.is_integer]
+        return bool((np.abs(values - values.round()) <= _WHOLE).all())
+
     def _solve(self, program: LinearProgram) -> Solution:
         self._solves_left -= 1
         seconds = _TIME_SHARES * self.seconds_left / max(self._solves_left, _TIME_SHARES)
-        return solve_linear(program, Effort(self._gap, _WINDOW_NODES, seconds))
+        solution = solve_linear(program, Effort(self._gap, _WINDOW_NODES, seconds))
+        self.has_lacked_time |= solution.status is Status.TIME_LIMIT
+        return solution
 
 
-def _with_integers_fixed(program: LinearProgram, x: Float) -> LinearProgram:
-    whole = x.round()
-    return program._replace(
-        low=np.where(program.is_integer, whole, program.low),
-        high=np.where(program.is_integer, whole, program.high),
-    )
+class _Parts:
+    """A program, held so that a small part of it can be taken without a pass over its whole matrix."""
 
+    def __init__(self, program: LinearProgram) -> None:
+        self._program = program
+        self._by_column = program.matrix.tocsc()
 
-def _subprogram(program: LinearProgram, is_free: Bool, x: Float) -> LinearProgram:
-    """Return the program of some variables, with all others fixed at x."""
-    matrix = program.matrix[:, is_free]
-    fixed_part = program.matrix @ np.where(is_free, 0.0, x)
-    subprogram = LinearProgram(
-        cost=program.cost[is_free],
-        matrix=matrix,
-        row_low=program.row_low - fixed_part,
-        row_high=program.row_high - fixed_part,
-        low=program.low[is_free],
-        high=program.high[is_free],
-        is_integer=program.is_integer[is_free],
-    )
-    has_entries = np.diff(matrix.indptr) > 0
-    return subprogram.with_rows(has_entries)
+    def subprogram(self, is_free: Bool, x: Float) -> LinearProgram:
+        """Return the program of some variables, with all others fixed at x."""
+        program = self._program
+        free = np.flatnonzero(is_free)
+        rows = np.unique(self._by_column[:, free].indices)
+        matrix = program.matrix[rows]
+        fixed_part = matrix @ np.where(is_free, 0.0, x)
+        return LinearProgram(
+            cost=program.cost[free],
+            matrix=matrix[:, free],
+            row_low=program.row_low[rows] - fixed_part,
+            row_high=program.row_high[rows] - fixed_part,
+            low=program.low[free],
+            high=program.high[free],
+            is_integer=program.is_integer[free],
+        )

@@ -1,0 +1,43 @@
+"""What kind of thing a row of a net's table is: a PV or wind plant, a unit, or a flexible load."""
+
+import re
+
+import numpy as np
+
+from ..._core.arrays import Bool
+from ..._grid.network.elements import Net, flags, words
+from . import stated
+
+# How the type or the name of an sgen shows that it is a plant of each kind.
+KINDS = {
+    "pv": re.compile(r"pv|solar|photovolt", re.IGNORECASE),
+    "wind": re.compile(r"wind|(?<![a-z])(wp|wt|wtg|wka|wea)(?![a-z])", re.IGNORECASE),
+}
+
+
+def is_kind(net: Net, kind: str) -> Bool:
+    """Return which sgens are "pv" or "wind": by their type or else their name, unless committable."""
+    matches = []
+    for sgen_type, name in zip(words(net, "sgen", "type"), words(net, "sgen", "name"), strict=True):
+        type_tells = any(pattern.search(sgen_type) for pattern in KINDS.values())
+        text = sgen_type if type_tells else name
+        matches.append(KINDS[kind].search(text) is not None)
+    return np.array(matches, dtype=bool) & ~flags(net, "sgen", "committable")
+
+
+def is_plant(net: Net) -> Bool:
+    """Return which sgens are PV or wind plants."""
+    return is_kind(net, "pv") | is_kind(net, "wind")
+
+
+def is_unit(net: Net, table: str, has_forecast: Bool) -> Bool:
+    """Return which rows give power on request. An sgen of unknown kind with a forecast is taken not to."""
+    if table != "sgen":
+        return np.full(len(net[table]), table == "gen")
+    is_called_a_unit = flags(net, "sgen", "committable") | (words(net, "sgen", "type") == "generator")
+    return is_called_a_unit | (~is_plant(net) & ~has_forecast)
+
+
+def is_flexible(net: Net) -> Bool:
+    """Return which loads draw a given energy at times that the schedule chooses."""
+    return ~np.isnan(stated.column(net, "load", "energy_mwh"))
