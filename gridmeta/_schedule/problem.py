@@ -16,6 +16,7 @@ from .._run.solve import solve_problem
 from .constraints import constraint_names
 from .decoding.plans import Planner
 from .milp.optimiser import Optimiser
+from .milp.yielding import with_attainable_charges
 from .report import checked, with_bound, with_saving
 from .site import TOLERANCE, Site
 
@@ -107,7 +108,7 @@ class ScheduleProblem(_UncheckedSchedule):
     """
 
     def __init__(self, site: Site, time_limit: float | None = None) -> None:
-        super().__init__(Planner(site))
+        super().__init__(with_attainable_charges(Planner(site), time_limit))
         self._side_options = Options(seed=0, time_limit=time_limit)
         # By whether the batteries take part. Two threads may both fill an entry, with equal results.
         self._side_results: dict[bool, Result] = {}

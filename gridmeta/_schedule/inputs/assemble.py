@@ -23,8 +23,8 @@ from .costs import ElementCosts
 from .currency import read_currency
 from .devices import TableRows, read_table
 from .exchange import Exchange, read_exchange
-from .forecast import add_missing_elements, fixed_power
 from .flexible import with_load_windows
+from .forecast import add_missing_elements, fixed_power
 from .plausibility import plausibility_notes
 from .profiles import Profiles
 from .unit_state import with_reachable_state
