@@ -95,7 +95,7 @@ class PlanView:
 
         loads = [title for title in table if title.startswith("load.") and title.endswith(".p_mw")]
         fixed_loads = [title for title in loads if title.removesuffix(".p_mw") not in keys]
-        self.load_mw: Float = table[fixed_loads].to_numpy(float).sum(axis=1)
+        self.load_mw: Float = table[fixed_loads].to_numpy(float).sum(axis=1) + shed_mw(table)
 
         self.supplies = []
         for key, name in zip(keys, elements["name"], strict=True):
@@ -103,9 +103,16 @@ class PlanView:
             if key.startswith(_DRAWING_TABLES):
                 p_mw = -p_mw
             if key == slack_key:
-                p_mw = p_mw - imbalance_mw
+                p_mw = p_mw - (imbalance_mw - shed_mw(table))
             soc_percent = column(f"{key}.soc_percent")
             self.supplies.append(Supply(key, str(name), p_mw, soc_percent, column(f"{key}.curtailed_mw")))
+
+
+def shed_mw(table: pd.DataFrame) -> Float:
+    """Return the unserved power that loads have shed at its price. Their p_mw and the slack's leave it out."""
+    if "unserved_mw" not in table:
+        return np.zeros(len(table))
+    return table.filter(like=".shed_mw").to_numpy(float).sum(axis=1)
 
 
 def _slack_key(table: pd.DataFrame, keys: list[str], net: Any) -> str | None:

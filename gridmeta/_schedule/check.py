@@ -34,11 +34,11 @@ def plan_notes(site: Site, plan: Plan) -> list[str]:
     """Return a sentence on each rule that a plan breaks, apart from the balance, and on what it keeps first."""
     notes = []
     for rule in _operating_rules(site, plan):
-        excess = np.maximum(rule.low - rule.value, rule.value - rule.high)
-        is_broken = excess > TOLERANCE
+        is_broken = (rule.value < rule.low - TOLERANCE) | (rule.value > rule.high + TOLERANCE)
         if is_broken.any():
             times = when(site.index, is_broken)
-            worst = excess[is_broken].max()
+            nearest = np.clip(rule.value, rule.low, rule.high)
+            worst = np.abs(rule.value[is_broken] - nearest[is_broken]).max()
             notes.append(f"A rule is not kept: {rule.name} misses by up to {worst:.6g}, at {times}.")
 
     devices = site.devices

@@ -10,7 +10,7 @@ from .._core.errors import listing
 from .._core.plan_view import SHORTAGE, SURPLUS, amount
 from .._core.result import Result
 from .._grid.operation.limits import violation_table
-from .check import plan_violations
+from .check import plan_notes, plan_violations
 from .power_flows import run_power_flows
 from .site import TOLERANCE, Plan, Site
 from .tables import element_table, figures, overview_table, plan_table, power_unit, step_labels
@@ -32,6 +32,7 @@ def checked(result: Result, site: Site, plan: Plan) -> Result:
     worst = float(max([flows.worst_excess_pu, *(broken.violation for broken in violations)]))
     beyond_tolerance = [broken for broken in violations if broken.violation > TOLERANCE]
 
+    findings = [*_imbalance_notes(site, site.unserved_mw(plan)), *plan_notes(site, plan)]
     costs = site.costs_eur(plan)
     table = plan_table(site, plan, flows.state, costs)
     return dataclasses.replace(
@@ -45,7 +46,7 @@ def checked(result: Result, site: Site, plan: Plan) -> Result:
         net=flows.first_net,
         figures=figures(site, table, costs),
         details={"elements": element_table(site, table), "plan": overview_table(site, table)},
-        notes=[*_imbalance_notes(site, site.unserved_mw(plan)), *site.notes, *result.notes],
+        notes=[*findings, *site.notes, *result.notes],
     )
 
 

@@ -91,6 +91,7 @@ class Steps(NamedTuple):
     low_mw: Float  # (steps, devices), while running
     high_mw: Float  # (steps, devices)
     available: Bool  # (steps, devices): False where a committable unit cannot reach its minimum
+    is_out: Bool  # (steps, devices): in an outage, which also sets both limits to 0
     grid_low_mw: Float  # an export is negative
     grid_high_mw: Float
     buy_eur_per_mwh: Float

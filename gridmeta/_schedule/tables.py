@@ -1,12 +1,13 @@
 """The tables and figures in which a Result shows a checked plan."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from .._core.arrays import Float, Int
-from .._core.plan_view import KILO, MEGA, PowerUnit
+from .._core.plan_view import KILO, MEGA, PowerUnit, shed_mw
 from .._grid.network.elements import flags, words
 from .._grid.operation.set_points import INJECTION_SIGN
 from .inputs.steps import step_label
@@ -33,7 +34,7 @@ def step_labels(index: pd.Index) -> list[str]:
 def plan_table(site: Site, plan: Plan, network_state: dict[str, Float], costs: PlanCosts) -> pd.DataFrame:
     """Return `Result.table`: a row for each step, with every element by its index and in its own sign.
 
-    The slack's power is that of the power flow, so it includes `unserved_mw`.
+    The slack's power is that of the power flow. It includes what is unserved, apart from what loads have shed.
     """
     net = site.net
     set_points = site.set_points(np.arange(site.step_count), plan.p_mw)
@@ -80,6 +81,8 @@ def _device_columns(site: Site, plan: Plan, energy_mwh: Float, device: int) -> d
         columns["on"] = plan.on[:, device].astype(int)
     if devices.is_renewable[device]:
         columns["curtailed_mw"] = site.steps.high_mw[:, device] - plan.p_mw[:, device]
+    if devices.is_shedding[device]:
+        columns["shed_mw"] = plan.p_mw[:, device] + 0.0
     if devices.is_battery[device]:
         columns["soc_percent"] = 100 * energy_mwh[:, device] / devices.max_e_mwh[device]
     return columns
@@ -145,7 +148,7 @@ def _supply_mw(site: Site, table: pd.DataFrame, element: Element) -> Float:
     """Return what an element really gives the site. The slack does not give what is unserved."""
     supply_mw = INJECTION_SIGN[element.table] * table[f"{element.key(site.net)}.p_mw"].to_numpy()
     if element == site.slack and "unserved_mw" in table:
-        return supply_mw - table["unserved_mw"].to_numpy()
+        return supply_mw - (table["unserved_mw"].to_numpy() - shed_mw(table))
     return supply_mw
 
 
@@ -161,11 +164,12 @@ def _imbalances_mw(table: pd.DataFrame) -> dict[str, Float]:
 def _named_elements(site: Site, plan: pd.DataFrame) -> Iterator[tuple[Element, str]]:
     """Yield the elements in service other than the fixed loads, each with a short name of its own."""
     taken = {"time", "load", *_imbalances_mw(plan)}  # the overview's first columns
+    scheduled = set(itertools.compress(site.elements, ~site.devices.is_shedding))
     for table in INJECTION_SIGN:
         names = words(site.net, table, "name")
         for row in np.flatnonzero(flags(site.net, table, "in_service", True)):
             element = Element(table, int(row))
-            if table == "load" and element not in site.elements:
+            if table == "load" and element not in scheduled:
                 continue
             name = names[row]
             is_usable = name and name not in taken

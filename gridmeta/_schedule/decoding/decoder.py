@@ -70,7 +70,16 @@ def _decode(
                     excess_mw = 0.0
                     _set_load_range(site, t, j, request_mw[i, t, j], work)
                 else:
-                    excess_mw = _set_unit_range(devices, steps, t, j, request_mw[i, t, j] >= 0, work)
+                    excess_mw = _set_unit_range(
+                        devices,
+                        steps,
+                        t,
+                        j,
+                        request_mw[i, t, j] >= 0,
+                        site.may_start[t, j],
+                        site.stoppable_mw[t, j],
+                        work,
+                    )
                 out.device_excess_mw[i, t] += excess_mw
                 work.p_mw[j] = _clip(request_mw[i, t, j], work.low_mw[j], work.high_mw[j])
 
@@ -234,7 +243,16 @@ def _set_load_range(site: SiteArrays, t: int, j: int, request_mw: float, work: W
 
 
 @part
-def _set_unit_range(devices: Devices, steps: Steps, t: int, j: int, wants_on: bool, work: Workspace) -> float:
+def _set_unit_range(
+    devices: Devices,
+    steps: Steps,
+    t: int,
+    j: int,
+    wants_on: bool,
+    may_start: bool,
+    stoppable_mw: float,
+    work: Workspace,
+) -> float:
     """Set a unit's state and range in this step; return by how many MW a ramp or a time must break."""
     least_mw = steps.low_mw[t, j]
     most_mw = steps.high_mw[t, j]
@@ -249,7 +267,7 @@ def _set_unit_range(devices: Devices, steps: Steps, t: int, j: int, wants_on: bo
     if not work.was_on[j]:
         high_mw = max(least_mw, ramp_mw)
         has_rested = work.held_h[j] >= devices.min_down_h[j] - INSTANT_H
-        may_run = may_run and has_rested
+        may_run = may_run and has_rested and may_start
     else:
         has_run = work.held_h[j] >= devices.min_up_h[j] - INSTANT_H
         may_rest = may_rest and has_run
@@ -262,7 +280,7 @@ def _set_unit_range(devices: Devices, steps: Steps, t: int, j: int, wants_on: bo
     # The limits of this step go before the ramp.
     ramp_excess_mw = max(low_mw - most_mw, least_mw - high_mw, 0.0)
     work.running_low_mw[j] = _clip(low_mw, least_mw, most_mw)
-    work.running_high_mw[j] = _clip(high_mw, least_mw, most_mw)
+    work.running_high_mw[j] = _clip(min(high_mw, max(stoppable_mw, low_mw)), least_mw, most_mw)
     work.may_switch[j] = may_run and may_rest and ramp_excess_mw < _ROUNDING_MW
     must_run = may_run and not may_rest
     _switch(j, must_run or (wants_on and work.may_switch[j]), work)

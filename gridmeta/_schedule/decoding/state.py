@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Bool, Float, Int
-from ..site import Devices, Site, Steps
+from ..site import INSTANT_H, Devices, Site, Steps
 
 
 class SiteArrays(NamedTuple):
@@ -23,6 +23,8 @@ class SiteArrays(NamedTuple):
         Float  # (steps, devices): the least charge that the limits, the wishes and the reserve allow
     )
     most_generation_mw: Float  # (steps,), of the site's own generators
+    stoppable_mw: Float  # (steps, devices): the most from which a unit can ramp down before its next outage
+    may_start: Bool  # (steps, devices): False where its next outage would cut min_up_h short
     limits_grid_charging: bool
     may_shed: bool
 
@@ -40,9 +42,30 @@ class SiteArrays(NamedTuple):
             is_derived=is_derived,
             needed_e_mwh=np.maximum.reduce([steps.min_e_mwh, steps.wanted_e_mwh, _charge_for_reserve(site)]),
             most_generation_mw=steps.fixed_generation_mw + steps.high_mw.clip(0) @ devices.is_generator,
+            stoppable_mw=_stoppable_mw(site),
+            may_start=_hours_to_outage(site) >= devices.min_up_h - INSTANT_H,
             limits_grid_charging=bool(devices.charges_on_site.any()),
             may_shed=bool(devices.is_shedding.any()),
         )
+
+
+def _hours_to_outage(site: Site) -> Float:
+    """Return the time from each step's beginning to each device's next outage; infinite if none follows."""
+    begins_h = (np.cumsum(site.steps.hours) - site.steps.hours)[:, None]
+    outages_h = np.where(site.steps.is_out, begins_h, np.inf)
+    return np.minimum.accumulate(outages_h[::-1])[::-1] - begins_h
+
+
+def _stoppable_mw(site: Site) -> Float:
+    steps = site.steps
+    stoppable_mw = np.full(site.shape, np.inf)
+    if not steps.is_out.any():
+        return stoppable_mw
+    for step in range(site.step_count - 2, -1, -1):
+        ramp_mw = site.devices.ramp_mw_per_h * steps.hours[step + 1]
+        last_mw = np.maximum(steps.low_mw[step], ramp_mw)
+        stoppable_mw[step] = np.where(steps.is_out[step + 1], last_mw, stoppable_mw[step + 1] + ramp_mw)
+    return stoppable_mw
 
 
 def _charge_for_reserve(site: Site) -> Float:

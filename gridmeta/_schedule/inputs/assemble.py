@@ -163,6 +163,7 @@ def _steps(
         low_mw=np.ascontiguousarray(np.where(has_power, range_mw.low, 0.0)),
         high_mw=np.ascontiguousarray(np.where(has_power, range_mw.high, 0.0)),
         available=np.ascontiguousarray(has_power | ~committable),
+        is_out=np.ascontiguousarray(is_out),
         grid_low_mw=exchange.low_mw,
         grid_high_mw=exchange.high_mw,
         buy_eur_per_mwh=exchange.buy_eur_per_mwh,
@@ -207,6 +208,7 @@ def _with_shedding(site: Site, loads: TableRows) -> Site:
         low_mw=widened(site.steps.low_mw, 0.0),
         high_mw=widened(site.steps.high_mw, demand_mw),
         available=widened(site.steps.available, True),
+        is_out=widened(site.steps.is_out, False),
     )
     return dataclasses.replace(
         site,

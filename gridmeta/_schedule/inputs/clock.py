@@ -3,7 +3,7 @@
 import datetime
 import re
 from numbers import Real
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -38,7 +38,7 @@ _RANGE_SIGN = re.compile(r"-|\u2013|\.\.|\bto\b")
 _YEARS = range(1700, 2200)
 
 # A clock time in hours after midnight, which means each day; or one date and time.
-Moment = float | pd.Timestamp
+Moment: TypeAlias = float | pd.Timestamp
 
 
 class Span(NamedTuple):
@@ -152,7 +152,7 @@ def _as_numbers(value: object, names: tuple[str, ...], groups: dict[str, str]) -
     """Return the numbers that names, numbers and ranges stand for; none if any part is not understood."""
     items = value if isinstance(value, list | tuple) else [value]
     parts = [part.strip() for item in items for part in re.split("[,;]", str(item).lower())]
-    numbers = set()
+    numbers: set[int] = set()
     for part in parts:
         ends = [_as_number(word.strip(), names) for word in _RANGE_SIGN.split(groups.get(part, part))]
         if len(ends) > 2 or not all(ends):

@@ -56,7 +56,7 @@ def add_ramps(builder: ScheduleBuilder, device: DeviceVariables) -> None:
     ramp_mw = _ramp_mw(builder, device)[steps]
     present_mw = _present_mw(builder, device)[steps]
     p_before = (np.where(steps > 0, -1.0, 0.0), device.p[steps - 1])
-    change = [(1, device.p[steps]), p_before, *optional_term(1, fall), *optional_term(-1, rise)]
+    change: list[Term] = [(1, device.p[steps]), p_before, *optional_term(1, fall), *optional_term(-1, rise)]
     builder.add_rows(name, change, low=present_mw - ramp_mw, high=present_mw + ramp_mw)
 
 

@@ -84,7 +84,7 @@ def small_site():
         ("sgen", "prohibited_zones_mw", [(0.2, 0.3)], "diesel.*does not model prohibited"),
         ("poly_cost", "cp2_eur_per_mw2", -1.0, "diesel.*falls with the power"),
         ("storage", "charge_efficiency", 95.0, "storage 0: charge_efficiency must be a fraction"),
-        ("storage", "min_e_mwh", 0.8, "soc_percent must lie"),
+        ("storage", "min_e_mwh", 1.8, "must be in rising order"),
         ("storage", "final_soc_percent", 120.0, "at most 100"),
         ("ext_grid", "min_p_mw", 2.0, "min_p_mw is above max_p_mw"),
         ("ext_grid", "in_service", False, "no slack"),

@@ -54,7 +54,7 @@ def test_a_full_battery_does_not_burn_energy_at_a_negative_price():
 
 def test_demand_is_shed_no_more_than_the_battery_needs():
     net = one_bus(min_p_mw=0.0, max_p_mw=1.0)
-    add_battery(net, 1.0, 1.0, charge_efficiency=0.8)
+    add_battery(net, 1.0, 1.0, charge_efficiency=0.8, final_soc_percent=50.0)
     result = gm.schedule(net, frame(load_mw=[0.5, 2.0, 1.5, 0.9], buy_eur_per_mwh=[50.0] * 4))
     assert result.figures["unserved_mwh"] == pytest.approx(1.5 - 0.8 * 0.6, abs=1e-6)
     assert result.table["storage.0.soc_percent"].iloc[-1] == pytest.approx(50, abs=1e-4)

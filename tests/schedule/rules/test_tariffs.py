@@ -159,7 +159,7 @@ def test_the_costs_of_a_net_do_not_silently_change_their_currency():
     add_unit(net, 0, 1, 100.0)
     profiles = frame(load_kw=[1], buy_eur_per_kwh=[0.1])
     profiles.attrs["currency"] = "USD"
-    with pytest.raises(gm.InputError, match="poly_cost.cp1_eur_per_mw in EUR"):
+    with pytest.raises(gm.InputError, match="cp1_eur_per_mw in EUR"):
         assemble(net, profiles)
     net["currency"] = "USD"
     assert assemble(net, profiles).currency == "USD"
