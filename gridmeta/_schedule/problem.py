@@ -121,7 +121,8 @@ class ScheduleProblem(_UncheckedSchedule):
             return result
         result = with_bound(result, site, self._lower_bound(result, own_bound))
         if site.devices.is_battery.any():
-            result = with_saving(result, self._side_result(with_batteries=False))
+            without = None if _needs_batteries(site) else self._side_result(with_batteries=False)
+            result = with_saving(result, without)
         return result
 
     def _lower_bound(self, result: Result, own_bound: float | None) -> float | None:
@@ -142,3 +143,9 @@ class ScheduleProblem(_UncheckedSchedule):
         if not depends_on_the_clock:
             self._side_results[with_batteries] = result
         return result
+
+
+def _needs_batteries(site: Site) -> bool:
+    """Tell whether a step plainly lacks supply without them, which saves the search for such a plan."""
+    others_mw = site.steps.grid_high_mw + site.steps.high_mw @ ~site.devices.is_battery
+    return site.is_one_bus and bool((site.steps.demand_mw > others_mw + TOLERANCE).any())

@@ -69,9 +69,9 @@ def with_bound(result: Result, site: Site, bound_eur: float | None) -> Result:
     return dataclasses.replace(result, lower_bound=bound_eur, gap=(cost_eur - bound_eur) / size_eur)
 
 
-def with_saving(result: Result, without_batteries: Result) -> Result:
+def with_saving(result: Result, without_batteries: Result | None) -> Result:
     """Add what the batteries save, or a note that says why that is unknown."""
-    if not without_batteries.feasible:
+    if without_batteries is None or not without_batteries.feasible:
         note = "No feasible plan was found without the batteries, so there is no saving to state."
         return _with_note(result, note)
     if without_batteries.stop != "converged":

@@ -18,6 +18,8 @@ from .windows import with_integers_fixed
 
 # A dual below HiGHS's own tolerance counts as 0. With less, its rounding would hide some ties.
 _LEAST_DUAL = 1e-7
+# A gain in the preference below this, a millionth of a step's typical energy, is rounding and changes nothing.
+_LEAST_GAIN = 1e-4
 # A battery that the first round brings to rest may charge in the second. Further rounds seldom free more.
 _ROUNDS = 2
 
@@ -41,6 +43,8 @@ def break_ties(
             break
         preferred = solve_linear(_optimal_face(fixed, cheapest)._replace(cost=preference), effort)
         if preferred.status is not Status.OPTIMAL or preferred.x is None:
+            break
+        if preference @ (x - preferred.x) < _LEAST_GAIN and not model.plan(x).overlaps.any():
             break
         x = preferred.x
     return dataclasses.replace(solution, x=x, objective=float(program.cost @ x))

@@ -26,6 +26,13 @@ _WINDOW_NODES = 20
 _WINDOWS_AT_ONCE = (1, 2, 4)
 # A window may take this many times its even share of the time left, since most need far less than theirs.
 _TIME_SHARES = 2
+# A window is small and nearly whole from the start. These parts of HiGHS would take most of its time.
+_WINDOW_OPTIONS = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+}
 # An integer variable counts as whole within HiGHS's own tolerance.
 _WHOLE = 1e-6
 
@@ -173,7 +180,7 @@ class _Windows:
     def _solve(self, program: LinearProgram) -> Solution:
         self._solves_left -= 1
         seconds = _TIME_SHARES * self.seconds_left / max(self._solves_left, _TIME_SHARES)
-        solution = solve_linear(program, Effort(self._gap, _WINDOW_NODES, seconds))
+        solution = solve_linear(program, Effort(self._gap, _WINDOW_NODES, seconds), _WINDOW_OPTIONS)
         self.has_lacked_time |= solution.status is Status.TIME_LIMIT
         return solution
 
