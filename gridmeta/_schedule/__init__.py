@@ -10,9 +10,10 @@ site.py
 constraints.py
     If a decoded plan can still break it: a field of `Constraints`, with its name and weight.
 milp/
-    A function in device_rules.py or site_rules.py that `Model` calls, and its equation in model.py.
+    A function in one of the files *_rules.py that `Model` calls, and its equation in model.py.
 decoding/
-    In decoder.py, a narrower range for a device or one more requirement of the repair.
+    In decoder.py, a narrower range for a device or one more requirement of the repair; and in plans.py,
+    by how much a plan still breaks it.
 check.py
     A function that yields its `_Rule`, read off the finished plan, and that `plan_violations` calls.
 """

@@ -29,7 +29,8 @@ def schedule(
 ) -> Result:
     """Find the cheapest plan for a net's generators, batteries and renewables over a horizon of forecasts.
 
-    runpp checks every step of the plan. docs/schedule.md lists the columns of the net and of the profiles.
+    Every step of the plan is checked independently. docs/schedule.md lists the columns of the net and of the
+    profiles, and docs/site.md the tariffs and rules.
 
     Parameters
     ----------

@@ -15,6 +15,7 @@ from scipy import sparse
 from ..._core.arrays import Bool, Float
 from ..._programs.highs import Effort, solve_linear
 from ..._programs.linear import LinearProgram
+from ..._programs.solution import Solution, Status
 from ..decoding.plans import Planner
 from ..inputs.charge import ROUNDING
 from ..inputs.steps import when
@@ -43,9 +44,10 @@ def with_attainable_charges(planner: Planner, time_limit: float | None) -> Plann
     yielding = _yielding_charges(site)
     if not np.any(yielding) or _is_plainly_attainable(planner):
         return planner
-    plan = _plan_that_yields_least(planner, yielding, time_limit or np.inf)
+    plan, is_least = _plan_that_yields_least(planner, yielding, time_limit or np.inf)
     if plan is None:
-        return planner
+        note = "It was not found out how far the batteries' charges must give way to demand, so they do not."
+        return planner.with_charge_limits_of(dataclasses.replace(site, notes=[note, *site.notes]))
 
     energy_mwh = site.energy_mwh(plan.p_mw)
     rounding_mwh = _MARGIN * site.scale_mw
@@ -63,7 +65,10 @@ def with_attainable_charges(planner: Planner, time_limit: float | None) -> Plann
     attainable = dataclasses.replace(
         site, steps=steps, devices=site.devices._replace(final_e_mwh=final_e_mwh)
     )
-    notes = [*_notes(site, attainable), *site.notes]
+    notes = list(_notes(site, attainable))
+    if notes and not is_least:
+        notes.append("The search for these charges was cut short, so they may give way further than needed.")
+    notes += site.notes
     return planner.with_charge_limits_of(dataclasses.replace(attainable, notes=notes))
 
 
@@ -114,8 +119,13 @@ def _is_plainly_attainable(planner: Planner) -> bool:
     return False
 
 
-def _plan_that_yields_least(planner: Planner, yielding: YieldingCharges, seconds: float) -> ModelPlan | None:
-    """Return a plan with the least violations and shedding, and then the least charge given up."""
+def _plan_that_yields_least(
+    planner: Planner, yielding: YieldingCharges, seconds: float
+) -> tuple[ModelPlan | None, bool]:
+    """Return a plan with the least violations and shedding, and then the least charge given up.
+
+    The second value tells whether HiGHS has proved that.
+    """
     site = planner.site
     deadline = time.perf_counter() + seconds
     tangents = Tangents(site, planner.network)
@@ -123,27 +133,29 @@ def _plan_that_yields_least(planner: Planner, yielding: YieldingCharges, seconds
     exclusive = (site.steps.max_e_mwh > site.devices.highest_e_mwh) & yielding.ceiling
     no_pins = np.zeros(site.step_count, dtype=bool)
     plan = None
+    is_least = False
     for _ in range(_ROUNDS):
         model = Model(site, tangents, Variant(exclusive, no_pins, elastic=True, yielding=yielding))
-        x = _solve(model, site, yielding, Effort(_GAP, _NODES, deadline - time.perf_counter()))
-        if x is None:
+        solution = _solve(model, site, yielding, Effort(_GAP, _NODES, deadline - time.perf_counter()))
+        if solution.x is None:
             break
-        plan = model.plan(x)
+        plan = model.plan(solution.x)
+        is_least = solution.status is Status.OPTIMAL
         has_erred = tangents.planes is not None and tangents.refine(plan)
         if not has_erred and not plan.overlaps.any():
             break
         if plan.overlaps.any():
             exclusive = np.broadcast_to(site.devices.is_battery, site.shape)
-    return plan
+    return plan, is_least
 
 
-def _solve(model: Model, site: Site, yielding: YieldingCharges, effort: Effort) -> Float | None:
+def _solve(model: Model, site: Site, yielding: YieldingCharges, effort: Effort) -> Solution:
     """Minimise the violations. Where several batteries share what is given up, share it out most cheaply."""
     unit_mwh = YIELDING_WEIGHT * site.scale_mw / site.step_count
     program = model.program._replace(cost=model.violation_mwh / unit_mwh)
     least = solve_milp(program, model.step, model.last_step, effort, with_bound=False)
     if least.x is None:
-        return None
+        return least
     x = _without_rounding(program, least.x, effort)
     if np.any(yielding, axis=0).sum() > 1 and program.cost @ x > 0:
         cheapest_program = _as_good_as(model, x)
@@ -154,7 +166,7 @@ def _solve(model: Model, site: Site, yielding: YieldingCharges, effort: Effort) 
     # Of the plans that are left, take one in which no battery runs both ways without need.
     resting = with_integers_fixed(_as_good_as(model, x, keeps_each=True), x)
     preferred = solve_linear(resting._replace(cost=model.preference_mwh / site.scale_mw), effort)
-    return x if preferred.x is None else preferred.x
+    return Solution(least.status, x if preferred.x is None else preferred.x)
 
 
 def _without_rounding(program: LinearProgram, x: Float, effort: Effort) -> Float:
