@@ -42,8 +42,10 @@ _SHORT_STEPS = 48
 _GAP_SHARE = 0.5
 # One program gets this share of the time left; the rest is held back for the refinement.
 _TIME_SHARE = 0.7
-# A refinement has converged when the program's cost and the plan's differ by this share.
+# A refinement has converged when the program's cost and the plan's differ by this share. A polish is
+# asked for the last digits, and is the only refinement of its run, so it affords a few more programs.
 _CONVERGED = 2e-6
+_POLISHED = 1e-7
 
 # HiGHS counts cost and violation in this fraction of one step's typical amount, which keeps the
 # coefficients of the objective well above its tolerances.
@@ -172,7 +174,7 @@ class Optimiser:
             overlaps=np.zeros(self._site.shape, dtype=bool),
         )
         with self._stage.substage("polish") as stage:
-            self._refine(stage, plan)
+            self._refine(stage, plan, allowed_error=_POLISHED)
 
     # The two kinds of step
 
@@ -201,7 +203,7 @@ class Optimiser:
             self._evaluate(stage, proposal.plan.p_mw, proposal.plan.on > 0.5)
         return proposal.plan
 
-    def _refine(self, stage: Stage, plan: ModelPlan) -> None:
+    def _refine(self, stage: Stage, plan: ModelPlan, allowed_error: float = _CONVERGED) -> None:
         """With the plan's choices fixed, add tangents and solve again until the program's cost is true."""
         commitment = plan.on
         is_on = commitment > 0.5
@@ -221,7 +223,7 @@ class Optimiser:
             if proposal.cost_eur is not None and not has_overlaps:
                 score = self._evaluate(stage, plan.p_mw, is_on)
                 error_eur = abs(score.cost_eur - proposal.cost_eur)
-                if score.is_feasible and error_eur <= _CONVERGED * self._size_eur(score.cost_eur):
+                if score.is_feasible and error_eur <= allowed_error * self._size_eur(score.cost_eur):
                     return
             has_erred = self._tangents.refine(plan)
             if not has_erred and not has_overlaps:
