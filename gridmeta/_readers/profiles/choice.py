@@ -86,7 +86,7 @@ class Choice:
         """Return the one column that can hold the quantity, or the parts that add up to it."""
         quantity = self._quantity
         if self._sheet.is_stacked:
-            return numeric[-1:]
+            return self._sheet.columns[-1:]
         if not numeric:
             raise self._source.fault("no column holds numbers. Check that it is the right file.")
         measured = [column for column in numeric if not _is_bookkeeping(column, quantity)] or numeric

@@ -11,7 +11,7 @@ from .headings import plain_kind
 from .numbers import readings
 from .quantities import plain_words
 from .sheet import Column, Sheet
-from .stamps import DAY_S, is_real_stamp, is_stamp, parse_stamp
+from .stamps import is_real_stamp, is_stamp, parse_stamp
 from .time_columns import TimeColumns, as_numbers, joined_dates, with_every_date
 from .times import absolute_times
 from .zones import UTC, zone_of_column
@@ -41,6 +41,10 @@ _MARKED_NUMBER = re.compile(r"(?:h|he|hour|q|sp)? ?(?P<number>\d{1,3})[abx*]?", 
 # The lengths in minutes that the numbered periods of a day may have.
 _PERIOD_MINUTES = (60, 30, 15, 10, 5, 1)
 _MINUTES_PER_DAY = 1440
+# The clocks may add or take an hour.
+_MINUTES_OF_DAYS = (23 * 60, 24 * 60, 25 * 60)
+# As 1330 is half past one.
+_MIDNIGHT_AS_NUMBER = 2400
 # No range of times is longer, and the limit bounds the work of the patterns.
 _MAX_RANGE_CHARACTERS = 160
 
@@ -295,21 +299,22 @@ def _minutes_past_the_hour(period: Column) -> Column | None:
 
 
 def _minutes_of_periods(period: Column, date: Column) -> Column | None:
-    """Read a day's numbered periods as minutes since midnight. Their number in a whole day gives their length."""
+    """Read a day's numbered periods as minutes since midnight. Their number in a day gives their length."""
     numbers = as_numbers(period)
     if numbers is None:
         return None
-    if numbers.max() > _MINUTES_PER_DAY and numbers.max() <= 2400 and (numbers % 100 < 60).all():
-        # Such as 1330 for half past one.
+    spells_clock = _MINUTES_PER_DAY < numbers.max() <= _MIDNIGHT_AS_NUMBER and (numbers % 100 < 60).all()
+    if spells_clock:
         return period._replace(cells=[f"{number // 100:.0f}:{number % 100:02.0f}" for number in numbers])
-    if numbers.max() <= 1 and (numbers % 1).any():
-        return period._replace(cells=np.round(numbers * DAY_S / 60).tolist())  # a spreadsheet's part of a day
+    is_part_of_day = numbers.max() <= 1 and (numbers % 1).any()
+    if is_part_of_day:
+        return period._replace(cells=np.round(numbers * _MINUTES_PER_DAY).tolist())
+
     counted_from_0 = numbers - min(numbers.min(), 1)
     periods_in_day = counted_from_0.max() + 1
     rows_in_day = max(Counter(date.cells).values())
     for minutes in _PERIOD_MINUTES:
-        # The clocks may add or take an hour.
-        if periods_in_day * minutes in (1380, 1440, 1500) and rows_in_day > periods_in_day / 2:
+        if periods_in_day * minutes in _MINUTES_OF_DAYS and rows_in_day > periods_in_day / 2:
             return period._replace(cells=(counted_from_0 * minutes).tolist())
     return None
 

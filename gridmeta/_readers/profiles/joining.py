@@ -10,6 +10,7 @@ import pandas as pd
 from ..._core.arrays import Int
 from ..._core.errors import InputError, Note, listing
 from .aligning import aligned, no_shared_time
+from .dates import NOMINAL_LEAP_YEAR, NOMINAL_YEAR
 from .parsing import ParsedFile, parse_file
 from .placing import PlacedFile
 from .series import Series
@@ -18,7 +19,7 @@ from .sources import OWN_LAYOUT, SHORT_GAP_S, Request, spelt_duration
 from .stamps import DAY_S, HOUR_S
 from .times import Calendar
 from .units import common_currency
-from .zones import as_index, offsets_s, spelt_time
+from .zones import UTC, as_index, offsets_s, spelt_time
 
 
 class Joined(NamedTuple):
@@ -54,6 +55,10 @@ def join_files(request: Request) -> Joined:
         if file.zone_is_guessed:
             notes.append(_guessed_zone(file))
             warnings.warn(notes[-1], Note, stacklevel=4)
+    exports = [file.source for file in files if file.source.name != OWN_LAYOUT]
+    if zone == UTC and exports and not any("zone" in file.source.options for file in files):
+        option = exports[0].option("zone", "ZONE")
+        notes.append(f"The times are in UTC. If the site's clock differs, add {option}.")
     if len(files) > 1:
         span = f"{spelt_time(edges_s[0], zone)} to {spelt_time(edges_s[-1], zone)}"
         notes.append(f"The files are joined from {span}, in steps of {spelt_duration(step_s)}.")
@@ -186,10 +191,8 @@ def _origin(file: PlacedFile) -> list[str]:
     if file.source.name == OWN_LAYOUT:
         return []
     notes = [f"{text}." for text in columns_read(file)]
-    is_on_nominal_dates = (
-        file.calendar is not Calendar.DATED and as_index(np.array([file.last_s]))[0].year < 2006
-    )
-    if is_on_nominal_dates and file.parsed.source.options.get("start") is None:
+    year = as_index(np.array([file.first_s]), file.zone)[0].year
+    if file.calendar is not Calendar.DATED and year in (NOMINAL_YEAR, NOMINAL_LEAP_YEAR):
         notes.append("It has no year of its own, so the dates shown are nominal.")
     return notes
 

@@ -33,6 +33,10 @@ _SHAPED_CELLS = 320
 _SEPARATORS = "\t;|, "
 _ONE_COLUMN = ";"
 _DECIMAL_COMMA = re.compile(r"(?P<whole>-?\d+)(,\d+)?")
+# A counter of hours rises in all rows but one a day. Measurements rise in about half.
+_RISES_OF_A_COUNTER = 0.9
+# A shape with less than this share of the commonest one's rows belongs to a preamble or a cover sheet.
+_SHARE_OF_A_TABLE = 0.25
 _SUMMARY = re.compile(
     r"((grand|sub|daily|monthly)[ -]?)?(totals?|sum|summe|gesamt|totaal|totale|mean|average|avg|min|max)(imum)?:?",
     re.IGNORECASE,
@@ -67,8 +71,7 @@ def read_export_sheet(source: Source) -> Sheet:
 
     shapes = {name: _usual_shape(rows) for name, rows in content.items()}
     largest = max(shapes, key=lambda name: shapes[name].weight, default="")
-    # A cover sheet has a few dates and numbers too.
-    tables = [name for name in shapes if shapes[name].rows > shapes[largest].rows / 4]
+    tables = [name for name in shapes if shapes[name].rows > _SHARE_OF_A_TABLE * shapes[largest].rows]
     if len(tables) > 1:
         raise several_sheets(source, tables)
     place = f"{source.file}, sheet {largest!r}" if len(content) > 1 else source.file
@@ -111,7 +114,7 @@ def _find_separator(text: str) -> str:
     most_rows = max((shape.rows for shape in shapes.values() if shape.weight), default=0)
     for separator, shape in shapes.items():
         splits_rows = len(shape.cells) > 1 and _NUMBER in shape.cells
-        if splits_rows and shape.rows > most_rows / 4:
+        if splits_rows and shape.rows > _SHARE_OF_A_TABLE * most_rows:
             return separator
     # Many values may be missing. Failing that, there is one column.
     return next(
@@ -129,7 +132,7 @@ def _is_one_column_with_decimal_commas(lines: list[str]) -> bool:
         return not filled or "," not in filled[0]
     wholes = [int(match["whole"][:9]) for match in matches if match]
     rises = [later > earlier for earlier, later in itertools.pairwise(wholes)]
-    return sum(rises) < 0.9 * len(rises)
+    return sum(rises) < _RISES_OF_A_COUNTER * len(rises)
 
 
 def _find_table(rows: Rows, place: str, separator: str | None) -> Sheet:

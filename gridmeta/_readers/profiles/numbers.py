@@ -58,11 +58,13 @@ _NUMBER_WITH_UNIT = re.compile(
 )
 # What exports write where they have no value.
 _MISSING = re.compile(
-    r"[-\u2013\u2014?*.]+|#?n[/.]?[aev]\.?|nan|null|none|nil|missing|unavailable|unknown|no data", re.I
+    r"[-\u2013\u2014?*.]+|#?n[/.]?[aev]\.?|#div/0!|nan|null|none|nil|missing|unavailable|unknown|no data",
+    re.I,
 )
 # Numbers that stand for no value. A price can truly be one of them.
 _MISSING_NUMBERS = (-999, -9999, -99999, -999.9, -9999.9, -9900)
 _PLAIN_NUMBER = re.compile(r"-?(0|[0-9]{4,})\.[0-9]+|-?[0-9]{1,3}\.([0-9]{1,2}|[0-9]{4,})")
+_WHOLE_ABOVE_ZERO = re.compile(r"[1-9][0-9]*")
 _THREE_DIGITS = re.compile(r"-?[1-9]\d\d")
 # A workbook may hold a whole number too large for a float.
 _MAX_MAGNITUDE = 1e300
@@ -154,7 +156,7 @@ class NumberReader:
         texts = {str(cell) for cell in column.cells} if is_whole else set()
         evidence = _Evidence(
             has_hundreds=any(map(_THREE_DIGITS.fullmatch, texts)),
-            has_unmarked=any(text.isdigit() and int(text[:9]) > 0 for text in texts),
+            has_unmarked=any(map(_WHOLE_ABOVE_ZERO.fullmatch, texts)),
         )
         return np.array([self._value(column, row, found, evidence) for row, found in enumerate(by_row)])
 

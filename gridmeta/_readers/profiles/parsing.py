@@ -26,6 +26,9 @@ from .times import Times, candidate_times
 from .units import OTHER, Unit, unit_in
 from .zones import UTC, zone_in, zone_of_column, zone_of_sheet, zone_with_offsets
 
+# Every zone is a multiple of this ahead of UTC.
+_QUARTER_HOUR_S = 900
+
 
 class Values(NamedTuple):
     """A column of the file, in the file's unit and order of rows. NaN marks a missing value."""
@@ -239,6 +242,6 @@ def _local_zone(
     for in_utc in candidates.values():
         for local in local_candidates.values():
             offset_s = local.local_s - in_utc.local_s
-            if np.abs(offset_s).max() < DAY_S and not (offset_s % 900).any():
+            if np.abs(offset_s).max() < DAY_S and not (offset_s % _QUARTER_HOUR_S).any():
                 return zone_with_offsets(in_utc.local_s, offset_s)
     return None

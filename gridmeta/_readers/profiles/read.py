@@ -6,7 +6,7 @@ The steps, each with its modules:
 2. Parse each file (`parsing`). In an export, find the table (`layout`, `reshape`, `labels`), the time
    (`export_times`) and the values (`choice`, `quantities`, `units`). In gridmeta's own layout, the headings
    tell (`sheet`, `headings`, `time_columns`). Both read their cells alike (`times`, `stamps`, `dates`, `numbers`).
-3. Place each file in time (`placing`, `timeline`, `zones`, `registers`).
+3. Place each file in time (`placing`, `timeline`, `undated`, `zones`, `registers`).
 4. Bring the files onto one clock and calendar (`aligning`), and onto one step (`joining`, `series`).
 """
 

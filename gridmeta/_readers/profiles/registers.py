@@ -18,6 +18,8 @@ _FEWEST_RISES = 8
 _RISES_IN_A_TOTAL = 200
 # A total that falls below this share of itself has been reset.
 _SHARE_AFTER_RESET = 0.1
+# The difference of two large totals has rounding errors past these decimals. No meter reads as finely.
+_DECIMALS_OF_MWH = 11
 
 
 def is_running_total(values: Float, column: Column, source: Source) -> bool:
@@ -50,7 +52,7 @@ def is_running_total(values: Float, column: Column, source: Source) -> bool:
 
 def energy_between(readings: Float) -> Float:
     """Return the energy from each reading to the next. It is NaN where the total falls but is not reset."""
-    energy = np.diff(readings)
+    energy = np.diff(readings).round(_DECIMALS_OF_MWH)
     is_reset = (energy < 0) & (readings[1:] < _SHARE_AFTER_RESET * readings[:-1])
     energy = np.where(is_reset, readings[1:], energy)
     # A logger that writes one 0 for a lost reading would otherwise add the whole total to the next step.

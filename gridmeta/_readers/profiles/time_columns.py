@@ -63,7 +63,8 @@ def split_columns(sheet: Sheet, source: Source) -> tuple[dict[str, Column], list
             by_kind[kind] = column
     # Each step ends where the next one starts, so the ends count only where no starts are given.
     ends = by_kind.pop("end", None)
-    if ends is not None and not by_kind.keys() & {"time", "hour", "minute"}:
+    gives_clock = by_kind.keys() & {"time", "hour", "minute"}
+    if ends is not None and not gives_clock and (not by_kind or len(set(ends.cells)) > 1):
         by_kind["hour" if "hour" in ends.heading.lower() else "time"] = ends
 
     if not by_kind and value_columns:

@@ -24,6 +24,7 @@ from .zones import (
     is_fixed,
     localised,
     named_zone,
+    offsets_s,
     spelt_time,
     standard_zone,
     zone_with_offsets,
@@ -94,7 +95,7 @@ def place_rows(
     first_rows = positions[np.searchsorted(stamp_s, distinct_s)]
     length_s = _step_lengths_s(sheet, source, placing, distinct_s, first_rows, notes)
     start_s = distinct_s - length_s if placing.times.marks_ends else distinct_s
-    step_s = source.step_s or int(length_s.min())
+    step_s = source.step_s or _finest_step_s(length_s)
     return Timeline(
         positions,
         stamp_s,
@@ -170,11 +171,20 @@ def _count_faults(placing: _Placing, is_filled: Bool) -> int:
     stamp_s = np.sort(placing.stamp_s[placing.exists & is_filled])
     steps_s = np.diff(stamp_s)
     skipped = np.count_nonzero(is_filled & ~placing.exists)
-    # Only a day on which the clocks go back has a 25th hour.
+    uneven = np.count_nonzero(steps_s != _usual_step_s(steps_s))
+    return int(skipped + uneven + _overruns_its_day(placing, is_filled))
+
+
+def _overruns_its_day(placing: _Placing, is_filled: Bool) -> int:
+    """Count a 25th hour as a fault, unless the clocks change."""
     times = placing.times
-    is_numbered = times.counts_hours and times.calendar is Calendar.DATED and placing.zone is None
-    overruns = int(is_numbered and times.clock_s[is_filled].max(initial=0) // HOUR_S == 24)
-    return int(skipped + overruns + np.count_nonzero(steps_s != _usual_step_s(steps_s)))
+    if not times.counts_hours or times.calendar is not Calendar.DATED:
+        return 0
+    has_25th_hour = times.clock_s[is_filled].max(initial=0) // HOUR_S == 24
+    if not has_25th_hour or times.marks_ends:
+        return 0
+    offset_s = offsets_s(placing.stamp_s[placing.exists], placing.zone)
+    return 0 if len(set(offset_s)) > 1 else 1
 
 
 def _usual_step_s(steps_s: Int) -> int:
@@ -243,7 +253,7 @@ def _step_lengths_s(
         return _stated_lengths_s(placing.times.length_s[positions], steps_s)
     if not len(steps_s):
         return np.array([source.step_s or HOUR_S])
-    if _is_monthly(stamp_s):
+    if _is_monthly(stamp_s) and np.ptp(steps_s) > 0:
         days_in_last = as_index(stamp_s[-1:], placing.zone)[0].days_in_month
         return np.append(steps_s, days_in_last * DAY_S)
 
@@ -269,6 +279,15 @@ def _step_lengths_s(
     if marks_ends:
         return np.insert(length_s, 0, length_s[0])
     return np.append(length_s, length_s[-1])
+
+
+def _finest_step_s(length_s: Int) -> int:
+    """Return a step that fits into all of a file's, as an hour does into periods of 7 and 17 hours."""
+    shortest_s = int(length_s.min())
+    if shortest_s >= DAY_S - HOUR_S and np.ptp(length_s) > 0:
+        return DAY_S
+    common_s = int(np.gcd.reduce(length_s))
+    return common_s if common_s % (5 * MINUTE_S) == 0 else shortest_s
 
 
 def _lengths_of_runs_s(steps_s: Int) -> Int:

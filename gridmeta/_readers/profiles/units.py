@@ -95,7 +95,9 @@ _CODES_BY_SIGN = {
     "¥": ("JPY", "CNY"),
 }
 # These may stand before "/kWh" without naming any money.
-_ANY_MONEY = ("currency", "price", "cost", "rate", "tariff", "preis", "prix", "buy", "sell")
+_ANY_MONEY = ("currency", "price", "cost", "rate", "tariff", "preis", "prix", "buy", "sell", "vat")
+# After these, a slash only parts a name from its unit: "Energy / kWh".
+_NAMES_OF_ENERGY = ("energy", "energie", "consumption", "verbrauch", "load", "import", "export", "pv")
 
 # The patterns apply to text from `_respelt`. A unit is a word of its own, and no multiple such as "10 kW".
 _ALONE = r"(?<![^\W_])(?<!\d )"
@@ -117,15 +119,19 @@ _WEATHER_UNITS = {
 _OTHER_UNIT = re.compile(
     r"\b([km]?va(rh?|h)?|[km]wp|hz|h?pa|mbar|m3|therms?)\b|%|^(k?v|a|°|deg|degrees|mm|cm|m)$"
 )
+# "kWh x 10" is not kWh.
+_MULTIPLE = re.compile(r"(\bx|[*\u00d7]) ?10|thousand|million")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _RESPELLINGS = (
     (r"[_\s]+", " "),
     (r"\^|\*\*", ""),
     ("²", "2"),
     ("º", "°"),
-    (r"kilo(?=watt)", "k"),
-    (r"mega(?=watt)", "m"),
+    (r"kilo[- ]?(?=w)", "k"),
+    (r"mega[- ]?(?=w)", "m"),
+    (r"giga[- ]?(?=w)", "g"),
     (r"watts?", "w"),
+    (r"\b([kmg])[- .](?=wh?\b)", r"\1"),
     (r"w[- ]?(hours?|hrs?)\b|w[.· ]h\b", "wh"),
     (r" ?/ ?|(^| )(per|pro|par|je) ", "/"),
 )
@@ -167,6 +173,8 @@ def _respelt(text: str) -> str:
 
 def _unit_among_words(original: str) -> Unit | None:
     text = _respelt(original)
+    if _MULTIPLE.search(text):
+        return None
     unit = _price_unit(text, original) or _area_unit(text) or _electric_unit(text)
     if unit:
         return unit
@@ -177,6 +185,7 @@ def _unit_among_words(original: str) -> Unit | None:
 
 
 def _price_unit(text: str, original: str) -> Unit | None:
+    """Read a unit that ends in kWh or the like as a price, if what stands before that allows it."""
     match = _PER_ENERGY.match(text)
     if match is None:
         return None
@@ -186,33 +195,33 @@ def _price_unit(text: str, original: str) -> Unit | None:
     has_slash = match["slash"] == "/"
     # Without a slash, the letter in "P kWh" or "phase C kWh" is no money.
     is_cent = last_word in _CURRENCY_BY_CENT and (has_slash or len(last_word) > 1 or "price" in words)
+    if is_cent or last_word in _CURRENCY_BY_WORD:
+        return _in_money(words, match)
+    if not has_slash:
+        return None
+
+    if last_word in _NAMES_OF_ENERGY:
+        return _electric_unit(text.replace("/", " "))
+    if not last_word or last_word in _ANY_MONEY:
+        return _in_money(words, match)
+    is_unlisted_code = re.fullmatch("[a-z]{3}", last_word) and last_word.upper() in original
+    if is_unlisted_code:
+        return _in_money([], match, unlisted=last_word.upper())
+    return Unit(text, OTHER)
+
+
+def _in_money(words: list[str], match: re.Match[str], unlisted: str | None = None) -> Unit:
+    """Return the price in the currency, or its cents, that some words name."""
     currencies = [_CURRENCY_BY_WORD[word] for word in words if word in _CURRENCY_BY_WORD]
-
-    if not is_cent and last_word not in _CURRENCY_BY_WORD:
-        if not has_slash:
-            return None
-        is_unlisted_code = len(last_word) == 3 and last_word.isalpha() and last_word.upper() in original
-        if is_unlisted_code and last_word != "vat":
-            currencies = [last_word.upper()]
-        elif _names_energy(last_word) or (last_word and last_word not in _ANY_MONEY):
-            return _electric_unit(text.replace("/", " ")) if _names_energy(last_word) else Unit(text, OTHER)
-
     cents = [word for word in words if word in _CURRENCY_BY_CENT]
-    if cents and not currencies:
-        currencies = [code for code in [_CURRENCY_BY_CENT[cents[-1]]] if code]
     # A code such as AUD says more than the $ beside it.
-    currency = max(currencies, key=len, default=None)
+    currency = max(currencies, key=len, default=unlisted)
     factor = _PER_MEGAWATT[match["prefix"]]
-    money = currency or ""
-    if cents:
-        factor /= 100
-        money = f"{money} cent".strip()
-    return Unit(f"{money}/{_prefix(match)}Wh", PRICE, factor, currency=currency)
-
-
-def _names_energy(word: str) -> bool:
-    """Say whether the word before "/kWh" names a quantity, as in "Energy / kWh"."""
-    return word in ("energy", "energie", "consumption", "verbrauch", "load", "import", "export", "pv")
+    if not cents:
+        return Unit(f"{currency or ''}/{_prefix(match)}Wh", PRICE, factor, currency=currency)
+    currency = currency or _CURRENCY_BY_CENT[cents[-1]]
+    label = f"{currency or ''} cent/{_prefix(match)}Wh".strip()
+    return Unit(label, PRICE, factor / 100, currency=currency)
 
 
 def _area_unit(text: str) -> Unit | None:

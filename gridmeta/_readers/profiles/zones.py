@@ -42,8 +42,8 @@ COMMON_ZONES = (
 _CHANGING_CLOCKS = {
     "Europe/Berlin": "ce[s]?t|me[s]?z|central european",
     "Europe/London": "bst|wet|uk time|uk local",
-    "Europe/Helsinki": "ee[s]?t",
-    "Australia/Sydney": "aedt",
+    "Europe/Helsinki": "ee[s]?t|eastern european",
+    "Australia/Sydney": "aedt|australian eastern(?! standard)",
     "Pacific/Auckland": "nz[d]?t",
     "America/New_York": "e[dp]t|eastern(?! standard)|(?<=[(])et",
     "America/Chicago": "c[dp]t|central (prevailing |daylight )?time|(?<=[(])ct",
@@ -51,8 +51,8 @@ _CHANGING_CLOCKS = {
     "America/Los_Angeles": "p[dp]t|pacific(?! standard)|(?<=[(])pt",
 }
 _FIXED_OFFSET_H = {
-    "aest": 10,
-    "acst": 9.5,
+    "aest|australian eastern standard": 10,
+    "acst|australian central standard": 9.5,
     "awst": 8,
     "nzst": 12,
     "jst": 9,
@@ -67,6 +67,7 @@ _OFFSET = re.compile(
 )
 _REGION_AND_CITY = re.compile(r"[A-Za-z]+(?:/[A-Za-z_]+(?:[-+]\w+)*){1,2}")
 _MAX_OFFSET_H = 14
+_RECENT_YEAR = 2025
 _DEGREES_PER_HOUR = 15
 # Spain and Argentina are this far from their sun's time. With more, unrelated numbers would pass for a zone.
 _MAX_HOURS_FROM_SUN = 1.7
@@ -100,6 +101,11 @@ def standard_zone(zone: datetime.tzinfo, year: int) -> datetime.tzinfo:
     """Return a zone's standard time, which is the earlier of its clocks in January and July."""
     noons = [pd.Timestamp(year, month, 15, 12, tz=zone) for month in (1, 7)]
     return fixed_zone(min(noon.utcoffset() for noon in noons).total_seconds())
+
+
+def present_standard_zone(zone: datetime.tzinfo) -> datetime.tzinfo:
+    """Return the standard time for dates without a year. Some zones have moved since the nominal one."""
+    return standard_zone(zone, _RECENT_YEAR)
 
 
 def as_index(seconds: Int, zone: datetime.tzinfo | None = None) -> pd.DatetimeIndex:
@@ -143,6 +149,8 @@ def zone_in(text: str) -> datetime.tzinfo | None:
     for name in _REGION_AND_CITY.findall(text):
         if name.lower() in _zone_names():
             return named_zone(_zone_names()[name.lower()])
+        if name.lower().startswith("pacific/"):
+            return None  # a misspelt city, and not Pacific time
     words = text.lower().replace("_", " ").replace("\u2212", "-").strip()
     offset = _OFFSET.search(words)
     if offset:

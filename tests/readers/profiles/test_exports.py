@@ -96,6 +96,8 @@ def test_a_meter_keeps_its_energy_and_a_price_its_currency():
         ("load", "Load (W)", 8e-6, None),
         ("load", "demand_GW", 8000, None),
         ("load", "Energy [Wh]", 32e-6, None),
+        ("load", "Consumption (K Wh)", 0.032, None),
+        ("load", "Demand (kilo-watts)", 0.008, None),
         ("load", "ImportKWh", 0.032, None),
         ("load", "Usage in kilowatt-hours", 0.032, None),
         ("load", "Verbrauch kWh/h", 0.008, None),
@@ -204,6 +206,7 @@ RISING = "".join(f"2025-06-16 {hour:02}:00,{hour**2}\n" for hour in range(12))
         ("time,Barn (kW),House (kW)\n2025-06-16 00:00,5,6\n2025-06-16 01:00,5,6", "column", 5),
         ("time,Export (kW)\n2025-06-16 00:00,5\n2025-06-16 01:00,5", "column", 5),
         ("time,Load\n2025-06-16 00:00,5\n2025-06-16 01:00,5", "unit", 5),
+        ("time,Load (kW x 10)\n2025-06-16 00:00,5\n2025-06-16 01:00,5", "unit", 5),
         ("time,Load (kVA)\n2025-06-16 00:00,5\n2025-06-16 01:00,5", "column", None),
         ("time,kW\n01/02/2025 00:00,5\n01/02/2025 01:00,5", "day_first", 5),
         ("time,kW\n01/01/2025,5\n01/02/2025,5\n01/03/2025,5", "day_first", 5),
@@ -274,6 +277,13 @@ def test_a_change_from_hours_to_quarter_hours(read):
     assert found.load_mw.tolist() == [0.001] * 96 + [0.004] * 96
 
 
+def test_prices_for_periods_of_different_lengths(read):
+    by_clock = read("From,To,ct/kWh\n00:00,07:00,10\n07:00,00:00,30\n", "buy")
+    assert by_clock.buy_eur_per_mwh.tolist() == [100] * 7 + [300] * 17
+    by_month = read("Month,EUR/MWh\n2025-01-01,10\n2025-02-01,20\n2025-03-01,30\n", "buy")
+    assert by_month.buy_eur_per_mwh.tolist() == [10] * 31 + [20] * 28 + [30] * 31
+
+
 def test_stamps_without_a_year_and_with_jitter(read):
     lines = [f" 01/{day:02}  {hour:02}:00:00,{hour}" for day in (1, 2) for hour in range(1, 25)]
     found = read("\n".join(["Date/Time,Facility [kW](Hourly)", *lines]))
@@ -288,6 +298,7 @@ def test_stamps_without_a_year_and_with_jitter(read):
         ({"colum": 2}, "Did you mean 'column'"),
         ({"unit": "EUR/MWh"}, "no unit of load"),
         ({"zone": "Mars/Olympus"}, "zone 'Mars/Olympus' is unknown"),
+        ({"zone": "Pacific/Aukland"}, "is unknown"),
         ({"stamps": "middle"}, "'start' or 'end'"),
         ({"step": 15}, "with its unit"),
         ({"step": "15min"}, "1 h apart"),
