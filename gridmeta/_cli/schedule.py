@@ -11,13 +11,16 @@ from typing import TYPE_CHECKING
 
 from .._core.errors import InputError
 from .._readers.profiles.request import is_site_file
-from .._readers.profiles.sources import Request
+from .._readers.profiles.sources import OWN_LAYOUT, Request, flag
 from .arguments import add_solving_arguments, solving_options
 from .output import output_result
 from .profiles import add_profile_arguments, profile_request
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from .._core.result import Result
+    from .._grid.network.elements import Net
 
 EXAMPLES = """\
   gridmeta schedule microgrid
@@ -43,6 +46,7 @@ _SUMMARY_KEYS = (
     "seed",
     "stop",
 )
+_WEATHER_BY_PLANT = {"pv": "irradiance_w_per_m2", "wind": "wind_speed_m_per_s"}
 # This makes the chart about a thousand pixels wide.
 _CHART_DPI = 110
 
@@ -67,6 +71,9 @@ def run(args: argparse.Namespace) -> int:
 
     net = load_network(args.site)
     profiles = join_files(request).profiles if request.sources else microgrid_profiles()
+    has_exports = any(source.name != OWN_LAYOUT for source in request.sources)
+    if has_exports and is_site_file(args.site):
+        _count_on_no_power_without_a_file(net, profiles)
     result = schedule(net, profiles, **options)
 
     exit_code = output_result(result, args)
@@ -91,6 +98,21 @@ def _profile_request(args: argparse.Namespace) -> Request:
     if request.step_s or request.longest_gap_s:
         raise InputError("--step and --fill-gaps apply to files of profiles. Name one, or leave them out.")
     return request
+
+
+def _count_on_no_power_without_a_file(net: Net, profiles: pd.DataFrame) -> None:
+    """Give a kind of plant that no file forecasts a profile of zeros, and say so."""
+    from .._schedule.inputs.forecast import is_kind
+
+    if any(name.startswith("sgen.") for name in profiles):
+        return
+    for kind, weather in _WEATHER_BY_PLANT.items():
+        has_forecast = f"{kind}_mw" in profiles or weather in profiles
+        if is_kind(net, kind).any() and not has_forecast:
+            profiles[f"{kind}_mw"] = 0.0
+            profiles.attrs["notes"].append(
+                f"No file forecasts the site's {kind}, so the plan counts on none. Add {flag(kind)} FILE."
+            )
 
 
 def _write_table(result: Result, path: Path) -> None:
