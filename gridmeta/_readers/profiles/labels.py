@@ -1,5 +1,6 @@
 """Picks one series from a long table, which has rows for several meters, zones or channels at each time."""
 
+from collections import Counter
 from typing import Any
 
 from ..._core.errors import InputError, listing, unknown
@@ -71,7 +72,8 @@ def one_series(
             continue
         pair_count = len(set(zip(keys, column.cells, strict=True)))
         # Loggers stamp each sensor at times of its own.
-        has_own_times = names_series and is_words and "where" not in source.options
+        recurring_labels = sum(count > 1 for count in Counter(column.cells).values())
+        has_own_times = names_series and is_words and recurring_labels > 1 and "where" not in source.options
         is_separating = repeats_times and pair_count > time_count
         if is_separating or (has_own_times and not _names_one_quantity(column, source)):
             separating.append((pair_count, is_words, -label_count, column))
