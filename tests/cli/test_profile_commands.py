@@ -76,3 +76,22 @@ def test_profiles_shows_how_files_were_read_and_writes_them(tmp_path, capsys):
     expected = gm.read_profiles(load=DOWNLOADS[1], pv=DOWNLOADS[3], buy=DOWNLOADS[5])
     pd.testing.assert_frame_equal(written, expected)
     assert written.attrs["currency"] == "EUR"
+
+
+@pytest.mark.parametrize("files", [DOWNLOADS, SAMPLES], ids=["downloads", "samples"])
+def test_three_exports_give_one_plan(capsys, files):
+    result = printed(capsys, "schedule", str(CASES / "site.toml"), *files)
+    profiles = gm.read_profiles(load=files[1], pv=files[3], buy=files[5]).assign(wind_mw=0.0)
+    assert any("counts on none" in note for note in result["notes"])
+    assert result["feasible"]
+    assert result["objective"] == pytest.approx(
+        gm.schedule(gm.read_network(CASES / "site.toml"), profiles).objective
+    )
+
+
+def test_a_site_file_names_its_own_profiles(small_site, capsys):
+    with open("site.toml", "a") as site:
+        site.write('[profiles.load]\nfile = "load.csv"\n[profiles.buy]\nfile = "price.csv"\n')
+    assert printed(capsys, "schedule", "site.toml")["objective"] == pytest.approx(12)
+    account = printed(capsys, "profiles", "site.toml", "--load-unit", "W")
+    assert account["totals"]["load_mw"]["max"] == 20e-6
