@@ -60,6 +60,7 @@ def _operating_rules(site: Site, plan: Plan) -> Iterator[_Rule]:
         own = list(_power_rules(site, plan, device))
         if devices.is_battery[device]:
             own += _charge_rules(site, energy_mwh[:, device], device)
+            own += _way_back_rules(site, plan.p_mw[:, device], energy_mwh[:, device], device)
         elif devices.is_flexible[device]:
             own += _flexible_rules(site, -plan.p_mw[:, device], device)
         else:
@@ -130,6 +131,17 @@ def _charge_rules(site: Site, energy_mwh: Float, device: int) -> Iterator[_Rule]
     final_mwh = np.full(site.step_count, -np.inf)
     final_mwh[-1] = devices.final_e_mwh[device]
     yield _Rule("final charge in MWh", energy_mwh, low=final_mwh)
+
+
+def _way_back_rules(site: Site, p_mw: Float, energy_mwh: Float, device: int) -> Iterator[_Rule]:
+    """Where a charge may be outside its limits, no flow may take it there, or further out."""
+    least_mwh = site.devices.min_e_mwh[device]
+    highest_mwh = site.devices.highest_e_mwh[device]
+    may_be_below = site.steps.min_e_mwh[:, device] < least_mwh
+    may_be_above = site.steps.max_e_mwh[:, device] > highest_mwh
+    floor_mwh = np.where(may_be_below & (p_mw > TOLERANCE), least_mwh, -np.inf)
+    ceiling_mwh = np.where(may_be_above & (p_mw < -TOLERANCE), highest_mwh, np.inf)
+    yield _Rule("charge in MWh after moving away from its limits", energy_mwh, floor_mwh, ceiling_mwh)
 
 
 def _flexible_rules(site: Site, draw_mw: Float, device: int) -> Iterator[_Rule]:

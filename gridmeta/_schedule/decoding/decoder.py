@@ -209,8 +209,11 @@ def _set_battery_range(
     least_mw = steps.low_mw[t, j]
     most_mw = steps.high_mw[t, j]
     energy_mwh = steps.retention[t, j] * work.energy_mwh[j]
-    filling_mw = _power_to_store_mw(devices, j, steps.max_e_mwh[t, j] - energy_mwh, hours)
-    emptying_mw = _power_to_store_mw(devices, j, steps.min_e_mwh[t, j] - energy_mwh, hours)
+    # A charge that is on its way back into its limits may stay outside them, but no flow takes it there.
+    full_mwh = min(steps.max_e_mwh[t, j], max(energy_mwh, devices.highest_e_mwh[j]))
+    empty_mwh = max(steps.min_e_mwh[t, j], min(energy_mwh, devices.min_e_mwh[j]))
+    filling_mw = _power_to_store_mw(devices, j, full_mwh - energy_mwh, hours)
+    emptying_mw = _power_to_store_mw(devices, j, empty_mwh - energy_mwh, hours)
     low_mw = _clip(filling_mw, least_mw, most_mw)
     high_mw = _clip(emptying_mw, least_mw, most_mw)
     if repair:

@@ -73,7 +73,9 @@ def _wanted_mwh(site: Site, profiles: Profiles, battery: int) -> Float:
     is_too_high = wanted_mwh > site.devices.highest_e_mwh[battery] + ROUNDING * capacity_mwh
     if is_too_high.any():
         times = when(site.index, is_too_high)
-        raise InputError(f"{name}: the charge wanted at {times} is above max_soc_percent. Mend either.")
+        raise InputError(
+            f"{name}: the charge wanted at the end of the step from {times} is above max_soc_percent. Mend either."
+        )
     return wanted_mwh
 
 

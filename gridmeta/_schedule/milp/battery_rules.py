@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Int
+from ..._core.arrays import Float, Int
 from ..._programs.linear import Term
 from .builder import OneWayFlow, ScheduleBuilder, optional_term
 from .device_rules import DeviceVariables
@@ -12,6 +12,9 @@ from .device_rules import DeviceVariables
 # A MWh of a charge that yields counts as this much unserved energy. It must be far below every other weight,
 # also after losses; with much less, HiGHS would take it for nothing.
 YIELDING_WEIGHT = 1e-4
+# An unstated final charge counts this share of a charge that is outside its limits for one step. It must be
+# well below any efficiency, so that the stated limits go first.
+_FINAL_SHARE = 1e-2
 
 
 class BatteryVariables(NamedTuple):
@@ -53,6 +56,7 @@ def add_battery(builder: ScheduleBuilder, device: DeviceVariables) -> BatteryVar
     is_given_charging = None if given is None else given.p_mw[:, j] < 0
     is_charging = builder.add_either(f"{name}.is_charging", steps, charge, discharge, is_given_charging)
 
+    _add_rest_above_highest(builder, device, charge, energy)
     may_discharge = _add_rest_below_least(builder, device, discharge, energy)
     battery = BatteryVariables(device, charge, discharge, energy, steps, is_charging, deficit, may_discharge)
     if deficit is None and builder.variant.yielding is None:
@@ -122,8 +126,7 @@ def _add_energy(builder: ScheduleBuilder, device: DeviceVariables) -> tuple[Int,
         high=site.devices.initial_e_mwh[j] if ceiling_yields else ceiling_mwh,
         unit=builder.unit_mw,
     )
-    # Charge that is missing in every step must still count less than the demand that it could serve once.
-    yielding_weight = YIELDING_WEIGHT * builder.hours / builder.hours.sum()
+    yielding_weight = _weight_outside_limits(builder)
     if ceiling_yields:
         excess = builder.add_violation(
             f"{name}.excess_charge", builder.steps, weight=yielding_weight, unit=builder.unit_mw
@@ -135,6 +138,26 @@ def _add_energy(builder: ScheduleBuilder, device: DeviceVariables) -> tuple[Int,
     deficit = builder.add_violation(f"{name}.deficit", builder.steps, weight=weight, unit=builder.unit_mw)
     builder.add_rows(f"{name}.min_charge", [(1, energy), *optional_term(1, deficit)], low=floor_mwh)
     return energy, deficit
+
+
+def _weight_outside_limits(builder: ScheduleBuilder) -> Float:
+    """Charge that is missing in every step must still count less than the demand that it could serve once."""
+    return YIELDING_WEIGHT * builder.hours / builder.hours.sum()
+
+
+def _add_rest_above_highest(
+    builder: ScheduleBuilder, device: DeviceVariables, charge: OneWayFlow, energy: Int
+) -> None:
+    """Where the ceiling yields, forbid charging that ends above it."""
+    yielding = builder.variant.yielding
+    if yielding is None or not yielding.ceiling[device.number]:
+        return
+    name = f"{device.name}.may_charge"
+    initial_mwh = builder.site.devices.initial_e_mwh[device.number]
+    excess_mwh = initial_mwh - builder.site.devices.highest_e_mwh[device.number]
+    may_charge = builder.add_variables(name, low=0, high=1, unit=1, integer=True)
+    builder.add_rows(name, [(1, charge.variables), (-charge.most_mw, may_charge)], high=0)
+    builder.add_rows(name, [(1, energy), (excess_mwh, may_charge)], high=initial_mwh)
 
 
 def _add_rest_below_least(
@@ -155,11 +178,14 @@ def _add_rest_below_least(
 
 def _add_final_charge(builder: ScheduleBuilder, device: DeviceVariables, energy: Int) -> None:
     yielding = builder.variant.yielding
-    final_yields = yielding is not None and yielding.final[device.number]
+    weight = _weight_of_charge(builder, device)
+    if yielding is not None and yielding.final[device.number]:
+        limits_yield = yielding.floor.any() or yielding.ceiling.any()
+        weight = _FINAL_SHARE * _weight_outside_limits(builder).min() if limits_yield else YIELDING_WEIGHT
     missing = builder.add_violation(
         f"{device.name}.missing_charge",
         builder.steps[-1:],
-        weight=YIELDING_WEIGHT if final_yields else _weight_of_charge(builder, device),
+        weight=weight,
         unit=builder.unit_mw,
     )
     final = [(1, energy[-1:]), *optional_term(1, missing)]

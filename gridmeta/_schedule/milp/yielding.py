@@ -129,8 +129,7 @@ def _plan_that_yields_least(
     site = planner.site
     deadline = time.perf_counter() + seconds
     tangents = Tangents(site, planner.network)
-    # Running both ways would be a way to lose a charge that is too high.
-    exclusive = (site.steps.max_e_mwh > site.devices.highest_e_mwh) & yielding.ceiling
+    exclusive = np.zeros(site.shape, dtype=bool)
     no_pins = np.zeros(site.step_count, dtype=bool)
     plan = None
     is_least = False
@@ -187,7 +186,7 @@ def _as_good_as(model: Model, x: Float, keeps_each: bool = False) -> LinearProgr
     if keeps_each:
         return program._replace(high=np.where(counts, x.clip(0), program.high))
     is_yielding = counts & (model.violation_weight <= YIELDING_WEIGHT)
-    weights = np.where(is_yielding, model.violation_weight / YIELDING_WEIGHT, 0.0)
+    weights = np.where(is_yielding, model.violation_weight / model.violation_weight[is_yielding].min(), 0.0)
     is_shed = np.isin(np.arange(len(x)), model.variables["p"])
     return program._replace(
         cost=program.cost / (np.abs(program.cost).max() or 1.0),

@@ -94,6 +94,14 @@ def test_a_charge_above_its_highest_comes_down_as_fast_as_the_site_takes_it(cost
     assert_allclose(result.table[SOC], [90, 70, 70], atol=0.5)
 
 
+def test_a_charge_that_is_back_below_its_highest_stays_there(costs, broken):
+    text = "[grid]\nmax_import_kw = 10\nmax_export_kw = 0\n" + battery(100, "max_soc_percent = 50")
+    result = costs(1.5, text, {"load_kw": [5, 5, 13], "buy_per_kwh": 0.1})
+    assert_allclose(result.table[SOC], [50, 50, 20], atol=0.5)
+    found = broken(text.replace("\nmax_kw = 5", "\nmax_kw = 1"), {"load_kw": [5], "buy_per_kwh": 0.1}, [-1])
+    assert "storage 0 (battery) charge in MWh after moving away from its limits at 00:00" in found
+
+
 def test_self_discharge_below_the_least_is_noted_where_nothing_can_stop_it(plan):
     keys = "min_soc_percent = 20\nself_discharge_percent_per_day = 10\ncharge_from_grid = false"
     result = plan(
