@@ -148,32 +148,46 @@ def _weight_outside_limits(builder: ScheduleBuilder) -> Float:
 def _add_rest_above_highest(
     builder: ScheduleBuilder, device: DeviceVariables, charge: OneWayFlow, energy: Int
 ) -> None:
-    """Where the ceiling yields, forbid charging that ends above it."""
+    """Where the charge may be above its highest, forbid charging that ends there."""
+    site = builder.site
+    j = device.number
+    highest_mwh = site.devices.highest_e_mwh[j]
+    initial_mwh = site.devices.initial_e_mwh[j]
     yielding = builder.variant.yielding
-    if yielding is None or not yielding.ceiling[device.number]:
+    steps = np.flatnonzero(site.steps.max_e_mwh[:, j] > highest_mwh)
+    if yielding is not None and yielding.ceiling[j]:
+        steps = builder.steps
+    if not len(steps) or not charge.most_mw.any():
         return
     name = f"{device.name}.may_charge"
-    initial_mwh = builder.site.devices.initial_e_mwh[device.number]
-    excess_mwh = initial_mwh - builder.site.devices.highest_e_mwh[device.number]
-    may_charge = builder.add_variables(name, low=0, high=1, unit=1, integer=True)
-    builder.add_rows(name, [(1, charge.variables), (-charge.most_mw, may_charge)], high=0)
-    builder.add_rows(name, [(1, energy), (excess_mwh, may_charge)], high=initial_mwh)
+    may_charge = builder.add_variables(name, steps=steps, low=0, high=1, unit=1, integer=True)
+    builder.add_rows(name, [(1, charge.variables[steps]), (-charge.most_mw[steps], may_charge)], high=0)
+    builder.add_rows(name, [(1, energy[steps]), (initial_mwh - highest_mwh, may_charge)], high=initial_mwh)
 
 
 def _add_rest_below_least(
     builder: ScheduleBuilder, device: DeviceVariables, discharge: OneWayFlow, energy: Int
 ) -> Int | None:
-    """Where the floor yields, forbid a discharge that ends below it. Demand only delays the way back."""
+    """Where the charge may be below its least, forbid a discharge that ends there.
+
+    If the floor yields, that is in every step, and the binaries are returned.
+    """
+    site = builder.site
+    least_mwh = site.devices.min_e_mwh[device.number]
     yielding = builder.variant.yielding
-    if yielding is None or not yielding.floor[device.number]:
+    floor_yields = yielding is not None and yielding.floor[device.number]
+    steps = (
+        builder.steps if floor_yields else np.flatnonzero(site.steps.min_e_mwh[:, device.number] < least_mwh)
+    )
+    if not len(steps) or not discharge.most_mw.any():
         return None
     name = f"{device.name}.may_discharge"
-    may_discharge = builder.add_variables(name, low=0, high=1, unit=1, integer=True)
-    builder.add_rows(name, [(1, discharge.variables), (-discharge.most_mw, may_discharge)], high=0)
+    may_discharge = builder.add_variables(name, steps=steps, low=0, high=1, unit=1, integer=True)
     builder.add_rows(
-        name, [(1, energy), (-builder.site.devices.min_e_mwh[device.number], may_discharge)], low=0
+        name, [(1, discharge.variables[steps]), (-discharge.most_mw[steps], may_discharge)], high=0
     )
-    return may_discharge
+    builder.add_rows(name, [(1, energy[steps]), (-least_mwh, may_discharge)], low=0)
+    return may_discharge if floor_yields else None
 
 
 def _add_final_charge(builder: ScheduleBuilder, device: DeviceVariables, energy: Int) -> None:

@@ -57,6 +57,7 @@ leaves kept = retention energy'::
     wanted_charge     energy >= wanted_e_mwh
     reserve_power     reserve <= high - p
     reserve_energy    h reserve / discharge_efficiency <= energy - min_e_mwh
+    may_discharge     discharge = 0 or energy >= its own least,  where it is on its way back; may_charge likewise
     is_charging       charge = 0 or discharge = 0,  where the variant asks for it, and there also:
     charge_fits       kept + h charge_efficiency charge <= max_e_mwh
     discharge_fits    kept - h discharge / discharge_efficiency >= min_e_mwh
