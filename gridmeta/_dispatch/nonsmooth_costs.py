@@ -156,18 +156,19 @@ def _span_of(opf: OptimalPowerFlow, power: Power, control: int | None) -> Span |
     net = opf.grid.net
     controls = opf.controls
     within_reach = Span(-controls.reach_mw, controls.reach_mw)
+    if power.table == "dcline":  # priced at its from end, which differs from the set point by the losses
+        return within_reach
+    if control is not None:
+        return Span(controls.low[control], controls.high[control])
     is_slack = power.table == "ext_grid" or (power.table == "gen" and net.gen["slack"].iat[power.row])
     if is_slack and power.column == "p_mw":
         stated = stated_range(net, power.table, "p_mw")
         bounds = np.array([stated.low[power.row], stated.high[power.row]])
         low, high = np.where(np.abs(bounds) < NO_LIMIT, bounds, within_reach)
         return Span(low, high)
-    if power.table == "dcline":  # priced at its from end, which differs from the set point by the losses
-        return within_reach
-    if control is not None:
-        return Span(controls.low[control], controls.high[control])
-    follows_power_flow = power.column == "q_mvar" and power.table in ("gen", "ext_grid")
-    return within_reach if follows_power_flow else None
+    is_machine_q = power.column == "q_mvar" and power.table in ("gen", "ext_grid")
+    follows_voltage = opf.power_dependence.is_dependent[opf.position_of[power]]
+    return within_reach if is_machine_q or follows_voltage else None
 
 
 def _valve_points(name: str, valve: ValvePoint, span: Span) -> Float:

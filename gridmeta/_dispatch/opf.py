@@ -1,23 +1,30 @@
 """The optimal power flow: what a dispatch decides, minimises and must respect, apart from how it is solved."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from .._core.arrays import Float
 from .._core.errors import InputError, Note
 from .._grid.network.elements import Net
-from .._grid.network.model import Grid
+from .._grid.operation.capability import notes_on_curves
 from .._grid.operation.constraints import LimitConstraints
 from .._grid.operation.controls import Controls
-from .._grid.operation.costs import CostCurve, read_cost_curves
+from .._grid.operation.costs import CostCurve, Power, read_cost_curves
 from .._grid.operation.limits import Limits
+from .._grid.operation.own_q import OwnQ
 from .._grid.operation.quantities import Quantities
+from .._grid.operation.slacks import Slacks
+from .._grid.operation.zip_loads import voltage_dependence
+from .._grid.powerflow import kernel
 from .._grid.powerflow.flows import Flows, SolvedNet
 from .._grid.powerflow.input_map import InputMap
 from .._grid.powerflow.slots import LinearForms
-from .objective import Objective, TotalCost, Weights, generation_costs, read_weights
+from .curve_limits import dispatch_curve_limits
+from .objective import Algebra, Objective, TotalCost, Weights, generation_costs, read_weights
+from .start import present_controls
 from .zones import read_zones
 
 # Orders of magnitude, which set the penalty of named solvers. Too small a penalty makes it pay to break a
@@ -34,25 +41,31 @@ class OptimalPowerFlow:
 
     Attributes
     ----------
+    slacks : Slacks
+    own_q : OwnQ
     controls : Controls
+    present : ndarray of shape (controls,)
+        The controls' values in the user's net.
     input_map : InputMap
-        From the controls to the kernel's slots, over which all the linear forms here are taken.
+        From the controls' set points to the kernel's slots, over which all the linear forms here are taken.
     limits : Limits
-        The limits as the final check reads them.
     constraints : LimitConstraints
-        The same limits as an optimiser takes them.
+        The limits as an optimiser takes them, as far as they are linear forms.
+    nonconvex_curves : list of CurveLimit
+        The sides of capability curves that are not among the constraints.
     function : callable or None
         The user's own objective.
     weights : Weights
         With a function, those of the cost: its search starts from the cheapest dispatch, which is feasible.
     powers : list of Power
-        The live powers that have a cost or a prohibited zone.
+        The live powers that have a cost, a prohibited zone, or a limit that is no linear form.
     cost : TotalCost
         A function of `powers`.
     zones : dict
         The prohibited zones in MW, shape (zones, 2), by position in `powers`.
-    power_forms, loss_forms, deviation_forms : LinearForms
+    power_forms, power_vm_forms, loss_forms, deviation_forms : LinearForms
         What the objective is a function of. Terms without weight are left out, so that nobody computes them.
+        `delivered` makes the powers of the first two.
     total_mw, typical_mw : float
         All the demand, and the largest of one node.
     objective_per_mw : float
@@ -64,26 +77,37 @@ class OptimalPowerFlow:
         self.function = objective if callable(objective) else None
         self.weights = Weights(cost=1.0) if callable(objective) else read_weights(objective)
 
-        self.grid = Grid(net)
+        self.slacks = Slacks(net)
+        self.grid = self.slacks.grid
         self.grid.enforce_q_lims = False  # here they are constraints, whatever the net's stored options say
         self.limits = Limits(self.grid, slack_power=True)
-        self.controls = Controls(self.limits)
-        self.input_map = InputMap(self.grid, self.controls.inputs, echo=True)
-        self.quantities = Quantities(self.input_map, self.limits)
-
         curves = read_cost_curves(self.grid.net)
+        self.own_q = OwnQ(self.limits, priced=curves if self.weights.cost else ())
+        self.controls = Controls(self.limits, self.slacks.freed_gens, self.own_q)
+        self.input_map = InputMap(self.grid, self.controls.inputs, echo=True)
+        self.quantities = Quantities(self.input_map, self.limits, self.own_q)
+        self.present = present_controls(net, self.slacks, self.controls, self.input_map.present)
+
+        curve_limits = list(dispatch_curve_limits(self.controls))
+        convex_curves = [limit for limit in curve_limits if limit.is_convex]
+        self.nonconvex_curves = [limit for limit in curve_limits if not limit.is_convex]
+        self.constraints = LimitConstraints(self.quantities, self.controls.voltage_nodes(), convex_curves)
+
         zones = read_zones(self.grid.net)
         self.has_costs = bool(curves)
         if not self.has_costs:
             curves = generation_costs(self.controls)
-        powers = list(dict.fromkeys([*curves, *zones]))
-        is_live = self.quantities.is_live(powers)
-        self.powers = [power for power, live in zip(powers, is_live, strict=True) if live]
+        self.powers = self._live_powers([*curves, *zones])
+        self.position_of = {power: position for position, power in enumerate(self.powers)}
         self.cost = TotalCost([curves.get(power, CostCurve()) for power in self.powers])
         self.zones = {i: zones[power] for i, power in enumerate(self.powers) if power in zones}
 
-        self.constraints = LimitConstraints(self.quantities, self.controls.voltage_nodes())
         self.power_forms = self.quantities.powers(self.powers)
+        self.power_dependence = voltage_dependence(self.grid, self.powers)
+        self.power_vm_forms = LinearForms.zeros(0)
+        if self.power_dependence.is_dependent.any():
+            vm_slots = self.input_map.slots.node(kernel.VM, self.power_dependence.nodes)
+            self.power_vm_forms = LinearForms.of(vm_slots, np.where(self.power_dependence.is_dependent, 1.0, 0.0))
         self.loss_forms = self.quantities.losses_mw() if self.weights.losses else LinearForms.zeros(1)
         self.deviation_forms = LinearForms.zeros(0)
         if self.weights.voltage_deviation:
@@ -91,12 +115,40 @@ class OptimalPowerFlow:
 
         self.total_mw, self.typical_mw = self._demands_mw()
         self.objective_per_mw = self._objective_per_mw()
-        self.notes = [*self.grid.notes, *self.controls.notes, *self._own_notes()]
+        self.notes = [*self.grid.notes, *self.slacks.notes, *self.controls.notes, *self._own_notes()]
 
     @property
     def present_set_points(self) -> Float:
         """The net's own set points, moved within the controls' bounds."""
-        return np.clip(self.input_map.present, self.controls.low, self.controls.high)
+        return np.clip(self.present, self.controls.low, self.controls.high)
+
+    def delivered(self, at_nominal_voltage: Any, vm_pu: Any) -> Any:
+        """Return `powers`, from the values of `power_forms` and `power_vm_forms` as arrays or symbols."""
+        if not len(self.power_vm_forms.offset):
+            return at_nominal_voltage
+        return at_nominal_voltage * self.power_dependence.factors(vm_pu)
+
+    def read_powers(self, read: Callable[[LinearForms], Any]) -> Any:
+        """Return `powers` as symbols, given a function that reads linear forms."""
+        return self.delivered(read(self.power_forms), read(self.power_vm_forms))
+
+    def curve_excess_pu(self, powers: Any, algebra: Algebra) -> list[Any]:
+        """Return by how much each of `nonconvex_curves` is passed; negative where it holds."""
+        excess_pu = []
+        for limit in self.nonconvex_curves:
+            p_mw = algebra.entry(powers, self.position_of[limit.active])
+            q_mvar = algebra.entry(powers, self.position_of[limit.reactive])
+            excess_pu.append(limit.excess_mvar(p_mw, q_mvar) / self.grid.base_mva)
+        return excess_pu
+
+    def ratio_mismatch_pu(self, powers: Any, algebra: Algebra) -> list[Any]:
+        """Return ``Q - q_mvar_per_mw P`` for each of the constraints' `nonlinear_power_factors`."""
+        mismatch_pu = []
+        for factor in self.constraints.nonlinear_power_factors:
+            p_mw = algebra.entry(powers, self.position_of[factor.active])
+            q_mvar = algebra.entry(powers, self.position_of[factor.reactive])
+            mismatch_pu.append((q_mvar - p_mw * factor.q_mvar_per_mw) / self.grid.base_mva)
+        return mismatch_pu
 
     def warn(self) -> None:
         """Issue the notes as warnings, at the line that called a public function."""
@@ -116,6 +168,14 @@ class OptimalPowerFlow:
             raise InputError(f"The objective returned shape {values.shape}. {remedy}")
         return values.reshape(count)
 
+    def _live_powers(self, priced: list[Power]) -> list[Power]:
+        """Return the live ones of these powers, and then those of the limits that are no linear forms."""
+        limited = [power for limit in self.nonconvex_curves for power in (limit.active, limit.reactive)]
+        for factor in self.constraints.nonlinear_power_factors:
+            limited += [factor.active, factor.reactive]
+        powers = list(dict.fromkeys([*priced, *limited]))
+        return [power for power, live in zip(powers, self.quantities.is_live(powers), strict=True) if live]
+
     def _demands_mw(self) -> tuple[float, float]:
         """Return the total and the largest demand. Without any, the controls' ranges or the base stand in."""
         controls = self.controls
@@ -132,6 +192,7 @@ class OptimalPowerFlow:
         return of_cost + of_losses + of_deviation
 
     def _own_notes(self) -> Iterator[str]:
+        yield from notes_on_curves(self.grid.net)
         if not len(self.controls):
             yield "Nothing is controllable, so this only checks the present set points."
         if not self.has_costs and self.weights.cost and not self.function:

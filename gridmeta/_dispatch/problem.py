@@ -11,6 +11,7 @@ from .._core.result import Result
 from .._core.search import Search
 from .._core.stage import Stage
 from .._grid.operation.limits import TOLERANCE_PU
+from .._grid.operation.zip_loads import load_dependence
 from .._grid.powerflow.engine import Engine
 from .._grid.powerflow.flows import FlowLayout, Flows
 from .._grid.powerflow.input_map import KEYS, present_values
@@ -19,6 +20,7 @@ from ..solvers._auto.rounds import search_globally
 from ..solvers._papers.lshade import LSHADE
 from .objective import POPULATIONS, voltage_deviation
 from .opf import OptimalPowerFlow
+from .power_flow import set_points
 from .report import checked_result
 from .zones import depths_mw
 
@@ -35,7 +37,9 @@ _MISMATCH_FOR_FUNCTIONS_PU = 1e-12
 
 
 class DispatchProblem(Job):
-    """The variables are the controls. The inequalities are the lower limits, the upper ones, and the zones."""
+    """The variables are the controls. The inequalities are the lower limits, the upper ones, the zones, and
+    the limits that are no linear forms.
+    """
 
     def __init__(self, opf: OptimalPowerFlow) -> None:
         self.opf = opf
@@ -54,7 +58,9 @@ class DispatchProblem(Job):
         self._flow_layout = FlowLayout(opf.input_map) if opf.function else None
         outputs = {
             "flows": self._flow_layout.outputs if self._flow_layout else LinearForms.zeros(0),
+            "machine q": _machine_q_forms(opf),
             "powers": opf.power_forms,
+            "power voltages": opf.power_vm_forms,
             "losses": opf.loss_forms,
             "deviations": opf.deviation_forms,
             "excess": _excess_forms(opf),
@@ -72,22 +78,34 @@ class DispatchProblem(Job):
     def evaluate_population(self, x: Float) -> Evaluation:
         opf = self.opf
         start = self._ipopt_voltages.get(x.tobytes()) if len(x) == 1 else None
-        outputs, converged = self._engine.solve(x, start)
+        outputs, converged = self._engine.solve(set_points(opf, self._engine, x, start), start)
+        powers = self._powers(outputs)
 
         excess = outputs[:, self._columns["excess"]]
         if opf.zones:
-            depths_pu = depths_mw(opf.zones, outputs[:, self._columns["powers"]]) / opf.grid.base_mva
-            excess = np.hstack([excess, depths_pu])
-        objective = self._objective_values(x, outputs, converged)
+            excess = np.hstack([excess, depths_mw(opf.zones, powers) / opf.grid.base_mva])
+        mismatches = opf.ratio_mismatch_pu(powers, POPULATIONS)
+        nonlinear = [*opf.curve_excess_pu(powers, POPULATIONS), *mismatches, *map(np.negative, mismatches)]
+        if nonlinear:
+            excess = np.column_stack([excess, *nonlinear])
+        objective = self._objective_values(x, outputs, powers, converged)
         return Evaluation(np.where(converged, objective, np.nan), excess)
 
-    def _objective_values(self, x: Float, outputs: Float, converged: Bool) -> Float:
+    def _powers(self, outputs: Float) -> Float:
+        columns = self._columns
+        return np.asarray(self.opf.delivered(outputs[:, columns["powers"]], outputs[:, columns["power voltages"]]))
+
+    def _voltage(self, x: Float, start: Complex | None = None) -> Complex:
+        """Return the nodes' voltages at one point; NaN if its power flow diverges."""
+        return self._engine.voltages(set_points(self.opf, self._engine, x[None], start), start)[0]
+
+    def _objective_values(self, x: Float, outputs: Float, powers: Float, converged: Bool) -> Float:
         if self.opf.function:
             return self._users_objective(x, outputs, converged)
         weights = self.opf.weights
         cost = deviation = None
         if weights.cost:
-            cost = self.opf.cost(outputs[:, self._columns["powers"]], POPULATIONS)
+            cost = self.opf.cost(powers, POPULATIONS)
         if weights.voltage_deviation:
             deviation = voltage_deviation(outputs[:, self._columns["deviations"]], POPULATIONS)
         losses = outputs[:, self._columns["losses"].start]
@@ -95,13 +113,19 @@ class DispatchProblem(Job):
 
     def _users_objective(self, x: Float, outputs: Float, converged: Bool) -> Float:
         assert self._flow_layout is not None
-        set_points = {key: partial(self._set_points, key, x) for key in KEYS}
-        flows = Flows(self._flow_layout, outputs, converged, set_points=set_points)
-        return self.opf.call_function(flows)
+        layout = self._flow_layout
+        outputs[:, layout.columns["q"]] = outputs[:, self._columns["machine q"]]  # in place of runpp's split
+        node_vm_pu = outputs[:, layout.columns["vm"].start + layout.column_of_node]
+        readers = {key: partial(self._delivered_column, key, x, node_vm_pu) for key in KEYS}
+        return self.opf.call_function(Flows(layout, outputs, converged, set_points=readers))
 
-    def _set_points(self, key: str, x: Float) -> Float:
+    def _delivered_column(self, key: str, x: Float, node_vm_pu: Float) -> Float:
         """Return a column of the net, such as "sgen.p_mw", with each point's controls in it: shape (n, rows)."""
         values = np.tile(self._present_columns[key], (len(x), 1))
+        table, column = key.split(".")
+        if table == "load":
+            dependence = load_dependence(self.opf.grid, column)
+            values *= dependence.factors(node_vm_pu[:, dependence.nodes])
         for control_key, rows, controls in self.opf.controls.split(x):
             if control_key == key:
                 values[:, rows] = controls
@@ -131,7 +155,7 @@ class DispatchProblem(Job):
         with stage.substage("present set points") as substage:
             present = substage.decode(substage.encode(self.start[None]))
             substage.evaluate(substage.encode(present))
-        optimise(self.opf, stage, self._evaluate_from, present[0], self._engine.voltages(present)[0])
+        optimise(self.opf, stage, self._evaluate_from, present[0], self._voltage(present[0]))
 
         incumbent = stage.incumbent
         if self.opf.function:
@@ -149,16 +173,22 @@ class DispatchProblem(Job):
         from .auto import refine  # casadi is loaded only if Ipopt is needed
 
         x = incumbent.x
-        outputs, _ = self._engine.solve(x[None])
-        voltage = self._engine.voltages(x[None])[0]
-        refine(self.opf, stage, self._evaluate_from, x, voltage, outputs[0, self._columns["powers"]])
+        outputs, _ = self._engine.solve(set_points(self.opf, self._engine, x[None]))
+        refine(self.opf, stage, self._evaluate_from, x, self._voltage(x), self._powers(outputs)[0])
         return True
 
     def finish(self, result: Result) -> Result:
         start = self._ipopt_voltages.get(result.x.tobytes())
         self._ipopt_voltages = {}
-        voltage = self._engine.voltages(result.x[None], start)[0]
-        return checked_result(self.opf, result, voltage)
+        return checked_result(self.opf, result, self._voltage(result.x, start))
+
+
+def _machine_q_forms(opf: OptimalPowerFlow) -> LinearForms:
+    """Return each machine's Mvar as the result will show it, if a user's function may ask for that."""
+    if not opf.function:
+        return LinearForms.zeros(0)
+    machines = np.arange(len(opf.grid.machines.node))
+    return opf.quantities.machine_q_pu(machines).scaled(opf.grid.base_mva)
 
 
 def _excess_forms(opf: OptimalPowerFlow) -> LinearForms:
@@ -175,11 +205,12 @@ def _penalty_weights(opf: OptimalPowerFlow) -> Float:
     """Return each inequality's penalty per p.u. One p.u. of anything but a power counts as all the demand."""
     constraints = opf.constraints
     zone_count = sum(len(zones) for zones in opf.zones.values())
+    nonlinear_count = len(opf.nonconvex_curves) + 2 * len(constraints.nonlinear_power_factors)
     is_power = np.concatenate(
         [
             constraints.is_power[np.isfinite(constraints.low)],
             constraints.is_power[np.isfinite(constraints.high)],
-            np.ones(zone_count, bool),
+            np.ones(zone_count + nonlinear_count, bool),
         ]
     )
     mw_per_pu = np.where(is_power, opf.grid.base_mva, opf.total_mw)

@@ -12,7 +12,9 @@ from .._core.keywords import spellchecked
 from .._grid.network.elements import SIDES, Net
 from .._grid.operation.ac_equations import AcEquations
 from .._grid.operation.costs import PRICED_TABLES, Power, result_key
+from .._grid.operation.limits import TOLERANCE_PU
 from .._grid.operation.symbols import Vector
+from .._grid.operation.zip_loads import load_dependence
 from .._grid.powerflow import kernel
 from .._grid.powerflow.slots import LinearForms
 from .objective import Objective, voltage_deviation
@@ -64,12 +66,12 @@ def dispatch_model(net: Net, objective: Objective = "cost") -> Any:
     start = opf.controls.rounded(opf.present_set_points)
     controls = _add_controls(model, opf, start)
     vm, va = _add_voltages(model, state, start)
-    equations = AcEquations(_SYMBOLS, opf.input_map, controls)
+    equations = AcEquations(_SYMBOLS, opf.input_map, _set_points(opf, controls, vm))
     equations.set_voltages(vm, va, state.no_load_va)
     _add_power_flow(model, opf, equations, vm)
     _add_bus_results(model, opf, vm, va)
     _add_limits(model, opf, equations)
-    _add_element_results(model, opf, equations)
+    _add_element_results(model, opf, equations, vm)
     _add_branch_results(model, opf, equations)
     _add_objective(model, opf, equations)
     return model
@@ -140,6 +142,15 @@ def _add_voltages(model: Any, state: PowerFlowState, start: Float) -> tuple[Vect
     return as_vector(magnitudes), as_vector(angles + slack_angles)
 
 
+def _set_points(opf: OptimalPowerFlow, controls: Vector, vm: Vector) -> Vector:
+    """Return the controls, with a voltage-dependent load's set point in place of the power that it draws."""
+    positions = opf.controls.zip_positions
+    dependence = opf.controls.zip_dependence
+    set_points = controls.copy()
+    set_points[positions] = controls[positions] / dependence.factors(vm[dependence.nodes])
+    return set_points
+
+
 # Constraints
 
 
@@ -152,10 +163,20 @@ def _add_power_flow(model: Any, opf: OptimalPowerFlow, equations: AcEquations, v
 
 def _add_limits(model: Any, opf: OptimalPowerFlow, equations: AcEquations) -> None:
     rows = equations.limit_rows(opf.constraints)
-    model.limit = _constraints(opf.constraints.names(), rows.expressions, rows.low, rows.high)
+    powers = opf.read_powers(equations.read)
+    excesses = opf.curve_excess_pu(powers, _SYMBOLS)
+    mismatches = opf.ratio_mismatch_pu(powers, _SYMBOLS)
+    names = [
+        *opf.constraints.names(),
+        *(f"{limit.name} curve" for limit in opf.nonconvex_curves),
+        *(factor.name for factor in opf.constraints.nonlinear_power_factors),
+    ]
+    bodies = as_vector([*rows.expressions, *excesses, *mismatches])
+    low = np.concatenate([rows.low, np.full(len(excesses), -np.inf), np.zeros(len(mismatches))])
+    high = np.concatenate([rows.high, np.zeros(len(excesses) + len(mismatches))])
+    model.limit = _constraints(names, bodies, low, high)
 
     # A parabola that is positive inside a zone, and near its edges equals the depth in p.u.
-    powers = equations.read(opf.power_forms)
     depths = []
     for position, zones in opf.zones.items():
         p_mw = powers[position]
@@ -176,11 +197,15 @@ def _constraints(keys: Sequence[Any], bodies: Vector, low: Float | float, high: 
 
     def constraint(_: Any, key: Any) -> Any:
         i = position_of[key]
-        if isinstance(bodies[i], int | float):  # nothing can change it, and Pyomo refuses a constant
-            return pyo.Constraint.Skip
+        body = bodies[i]
+        if isinstance(body, int | float):  # nothing can change it, and Pyomo refuses a plain number
+            if lows[i] - TOLERANCE_PU <= body <= highs[i] + TOLERANCE_PU:
+                return pyo.Constraint.Skip
+            body = pyo.Param(initialize=body, mutable=True)
+            body.construct()
         if lows[i] == highs[i]:
-            return bodies[i] == lows[i]
-        return (_finite_or_none(lows[i]), bodies[i], _finite_or_none(highs[i]))
+            return body == lows[i]
+        return (_finite_or_none(lows[i]), body, _finite_or_none(highs[i]))
 
     return pyo.Constraint(list(position_of), rule=constraint)
 
@@ -200,7 +225,7 @@ def _add_bus_results(model: Any, opf: OptimalPowerFlow, vm: Vector, va: Vector) 
     _add_result(model, grid.net, "bus.va_degree", rows, va[nodes] * np.degrees(1.0))
 
 
-def _add_element_results(model: Any, opf: OptimalPowerFlow, equations: AcEquations) -> None:
+def _add_element_results(model: Any, opf: OptimalPowerFlow, equations: AcEquations, vm: Vector) -> None:
     """Add the P and Q of the live elements that can have a cost."""
     net = opf.grid.net
     for table in PRICED_TABLES:
@@ -208,7 +233,11 @@ def _add_element_results(model: Any, opf: OptimalPowerFlow, equations: AcEquatio
         rows = np.flatnonzero(is_live)
         for column in ("p_mw", "q_mvar"):
             forms = opf.quantities.powers([Power(table, row, column) for row in rows.tolist()])
-            _add_result(model, net, result_key(table, column), rows, equations.read(forms))
+            powers = equations.read(forms)
+            if table == "load":
+                dependence = load_dependence(opf.grid, column).at(rows)
+                powers = powers * dependence.factors(vm[dependence.nodes])
+            _add_result(model, net, result_key(table, column), rows, powers)
 
 
 def _add_branch_results(model: Any, opf: OptimalPowerFlow, equations: AcEquations) -> None:
@@ -233,7 +262,7 @@ def _add_result(model: Any, net: Net, key: str, rows: Int, expressions: Vector) 
 
 def _add_objective(model: Any, opf: OptimalPowerFlow, equations: AcEquations) -> None:
     """Add all three terms, also those without weight, for the user's own constraints."""
-    powers = equations.read(opf.power_forms)
+    powers = opf.read_powers(equations.read)
     (losses_mw,) = equations.read(opf.quantities.losses_mw())
     deviations_pu = equations.read(opf.quantities.deviations_pu())
     model.cost = pyo.Expression(expr=opf.cost(powers, _SYMBOLS))

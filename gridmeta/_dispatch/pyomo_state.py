@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Float
+from .._core.arrays import Complex, Float
 from .._core.result import Result
 from .._grid.operation.limits import TOLERANCE_PU
 from .._grid.operation.verify import grid_figures
@@ -13,6 +13,7 @@ from .._grid.powerflow.engine import Engine
 from .._grid.powerflow.slots import LinearForms
 from .._pyomo.compile.state import State
 from .opf import OptimalPowerFlow
+from .power_flow import set_points
 from .report import VerifiedNet, verified_copy
 
 # Finite differences of the user's expressions need power flows that are exact to rounding.
@@ -43,13 +44,16 @@ class PowerFlowState:
 
     def solve(self, x: Float) -> Float:
         """Return, for each row of controls, all nodes' magnitudes and then the angles of all but the slacks."""
-        voltage = self._engine.voltages(x)
+        voltage = self._voltages(x)
         va = self.no_load_va + np.angle(voltage * np.exp(-1j * self.no_load_va))
         return np.hstack([np.abs(voltage), va[:, : self.opf.grid.free]])
 
+    def _voltages(self, x: Float) -> Complex:
+        return self._engine.voltages(set_points(self.opf, self._engine, x))
+
     def verified_net(self, x: Float) -> VerifiedNet:
         """Return a copy of the net with these controls, solved by runpp."""
-        return verified_copy(self.opf, x, self._engine.voltages(x[None])[0])
+        return verified_copy(self.opf, x, self._voltages(x[None])[0])
 
     def finish(self, result: Result, x: Float) -> Result:
         """Have runpp confirm the voltages. The constraints that rest on them are the user's to change."""

@@ -11,15 +11,20 @@ from .._core.arrays import Complex, Float
 from .._core.result import Result
 from .._grid.network.elements import Net, copy_of, label
 from .._grid.network.model import Grid
+from .._grid.operation.control_groups import OWN_Q_KEYS
 from .._grid.operation.controls import Controls
 from .._grid.operation.costs import Power, result_key
 from .._grid.operation.limits import TOLERANCE_PU, Violation, violation_table
+from .._grid.operation.machine_results import MachineSplit
 from .._grid.operation.quantities import load_buses
-from .._grid.operation.verify import Verdict, grid_figures, verify
-from .._grid.powerflow.flows import SolvedNet
+from .._grid.operation.solved_tables import is_live, result_column
+from .._grid.operation.verify import Verdict, grid_figures, verify_dispatch
+from .._grid.powerflow.flows import MACHINE_KEYS, SolvedNet
+from .._grid.powerflow.starts import ColdStarts
 from .._loadflow.diagnosis import Loadability
 from .objective import POPULATIONS, voltage_deviation
 from .opf import OptimalPowerFlow
+from .zones import read_zones
 
 # A limit this near is listed as binding. Ipopt ends slightly inside its limits, so much less would miss some.
 _BINDING_PU = 1e-5
@@ -40,22 +45,47 @@ class VerifiedNet(NamedTuple):
 def verified_copy(opf: OptimalPowerFlow, x: Float, voltage: Complex) -> VerifiedNet:
     """Solve a copy of the net at these set points. `voltage` is the kernel's solution there, or NaN."""
     net = copy_of(opf.grid.net)
-    opf.controls.write(net, x)
-    verdict = verify(net, opf.limits, expected_voltage=voltage, beyond_pu=-_BINDING_PU)
-    return VerifiedNet(net, verdict, [*opf.notes, *verdict.notes])
+    controls = opf.controls
+    set_points = x.copy()
+    if np.isfinite(voltage).all():
+        dependence = controls.zip_dependence
+        set_points[controls.zip_positions] /= dependence.factors(np.abs(voltage[dependence.nodes]))
+    controls.write(net, set_points)
+
+    notes = list(opf.notes)
+    if opf.slacks.are_dispatched:
+        features = opf.input_map.features(set_points[None])
+        no_load_va = ColdStarts(opf.input_map).angles(features, loaded=False)[0]
+        notes += opf.slacks.write_angles(net, voltage, no_load_va)
+    verdict = verify_dispatch(net, opf.grid, voltage, _machine_split(opf, x), beyond_pu=-_BINDING_PU)
+    return VerifiedNet(net, verdict, [*notes, *verdict.notes])
+
+
+def _machine_split(opf: OptimalPowerFlow, x: Float) -> MachineSplit:
+    """Return the controls that are powers of machines, and that no column of the net can hold."""
+    grid = opf.grid
+    p_mw = np.full(len(grid.machines.node), np.nan)
+    q_mvar = p_mw.copy()
+    for key, rows, values in opf.controls.split(x):
+        if key == "ext_grid.p_mw":
+            p_mw[grid.machines_of("ext_grid")[rows]] = values
+        elif key in OWN_Q_KEYS:
+            kind = OWN_Q_KEYS[key]
+            q_mvar[grid.machines_of(kind)[rows]] = MACHINE_KEYS[kind].sign * values
+    return MachineSplit(opf.own_q, p_mw, q_mvar)
 
 
 def checked_result(opf: OptimalPowerFlow, result: Result, voltage: Complex) -> Result:
     """Replace what the search claims by what runpp finds. `voltage` is the kernel's solution at `result.x`."""
     net, verdict, notes = verified_copy(opf, result.x, voltage)
-    details = {"set_points": opf.controls.table(result.x, opf.input_map.present)}
+    details = {"set_points": opf.controls.table(result.x, opf.present)}
     state = verdict.state
     if state is None:
         return _diverged(dataclasses.replace(result, net=net, notes=notes, details=details))
 
-    own_limits = [*_zone_violations(opf, state), *_power_factor_violations(opf, state)]
-    near = violation_table(verdict.violations + [row for row in own_limits if row.violation > -_BINDING_PU])
-    is_broken = ~(near["violation"] <= TOLERANCE_PU)  # also where it is unknown
+    near_zones = [row for row in _zone_violations(net) if row.violation > -_BINDING_PU]
+    near = violation_table(verdict.violations + near_zones)
+    is_broken = near["violation"] > TOLERANCE_PU
     details["generation"] = _generation(net, state)
     details["binding_limits"] = near[~is_broken].drop(columns="violation").reset_index(drop=True)
     if is_broken.any():
@@ -88,32 +118,23 @@ def _diverged(result: Result) -> Result:
     )
 
 
-def _read_powers(state: SolvedNet, powers: list[Power]) -> Float:
+def _read_powers(solved: Net, powers: list[Power]) -> Float:
     """Return the powers that runpp reports, shape (powers,)."""
     keys = [result_key(power.table, power.column) for power in powers]
-    columns = {key: state[key][0] for key in set(keys)}
+    columns = {key: result_column(solved, *key.split(".")) for key in set(keys)}
     return np.array([columns[key][power.row] for key, power in zip(keys, powers, strict=True)])
 
 
-def _zone_violations(opf: OptimalPowerFlow, state: SolvedNet) -> Iterator[Violation]:
-    """Yield how deep each power lies in each of its zones, with the nearer edge as the limit."""
-    net = opf.grid.net
-    for position, zones in opf.zones.items():
-        power = opf.powers[position]
-        (p_mw,) = _read_powers(state, [power])
+def _zone_violations(solved: Net) -> Iterator[Violation]:
+    """Yield how deep each live power lies in each of its zones, with the nearer edge as the limit."""
+    for power, zones in read_zones(solved).items():
+        if not is_live(solved, power.table)[power.row]:
+            continue
+        (p_mw,) = _read_powers(solved, [power])
         for start, end in zones:
-            name = f"{label(net, power.table, power.row)} prohibited zone {start:g} to {end:g} MW"
+            name = f"{label(solved, power.table, power.row)} prohibited zone {start:g} to {end:g} MW"
             depth_mw, edge = min((p_mw - start, start), (end - p_mw, end))
-            yield Violation(name, p_mw, edge, depth_mw / net.sn_mva)
-
-
-def _power_factor_violations(opf: OptimalPowerFlow, state: SolvedNet) -> Iterator[Violation]:
-    factors = opf.constraints.power_factors
-    active = _read_powers(state, [factor.active for factor in factors])
-    reactive = _read_powers(state, [factor.reactive for factor in factors])
-    for factor, p_mw, q_mvar in zip(factors, active, reactive, strict=True):
-        wanted_mvar = factor.q_mvar_per_mw * p_mw
-        yield Violation(factor.name, q_mvar, wanted_mvar, abs(q_mvar - wanted_mvar) / opf.grid.base_mva)
+            yield Violation(name, p_mw, edge, np.inf if np.isnan(p_mw) else depth_mw / solved.sn_mva)
 
 
 def _generation(net: Net, state: SolvedNet) -> pd.DataFrame:
@@ -128,7 +149,7 @@ def _generation(net: Net, state: SolvedNet) -> pd.DataFrame:
 def _figures_and_objective(
     opf: OptimalPowerFlow, net: Net, state: SolvedNet
 ) -> tuple[dict[str, float], float]:
-    cost = float(opf.cost(_read_powers(state, opf.powers)[None], POPULATIONS)[0])
+    cost = float(opf.cost(_read_powers(net, opf.powers)[None], POPULATIONS)[0])
     deviation = float(voltage_deviation(state.vm_pu[:, load_buses(opf.grid)] - 1, POPULATIONS)[0])
     figures = {"cost_per_h": cost} if opf.has_costs else {}
     figures |= grid_figures(net)

@@ -1,6 +1,7 @@
 """A net's limits as an optimiser takes them: bounded linear forms over the kernel's slots."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,12 @@ from ..network.elements import SIDES, label, numbers
 from ..network.model import Grid
 from ..powerflow import kernel
 from ..powerflow.slots import LinearForms
-from .costs import Power
-from .limit_groups import LimitGroup
+from .capability import CurveLimit
+from .costs import CostCurve, Power
+from .limit_groups import LimitGroup, Range
+from .limits import TOLERANCE_PU
 from .quantities import Quantities
+from .zip_loads import voltage_dependence
 
 
 class PowerFactor(NamedTuple):
@@ -40,16 +44,27 @@ def fixed_power_factors(grid: Grid) -> list[PowerFactor]:
     return factors
 
 
+def reactive_margin_pu(grid: Grid) -> Float:
+    """Return how far within their reactive limits each node's machines must stay.
+
+    Under `enforce_q_lims`, runpp pins a machine that is beyond a limit by however little. Its voltage is then no
+    longer held, and beside a voltage-dependent load it jumps, since runpp scales a pinned machine like that load.
+    """
+    is_sensitive = grid.zip_share.any(axis=1) | bool(grid.source.options["enforce_q_lims"])
+    return np.where(is_sensitive, TOLERANCE_PU, 0.0)
+
+
 class _GroupRows(NamedTuple):
     """The constraints of one LimitGroup, or of one terminal of its branches."""
 
     group: LimitGroup
     forms: LinearForms  # in p.u.
     side: str = ""  # the terminal, for a limit on the magnitude of a flow
+    names: list[str] | None = None  # for rows that are no rows of a table
 
 
 class LimitConstraints:
-    """``low <= forms <= high``, in p.u.: the voltages, then the other limits, then the fixed power factors.
+    """``low <= forms <= high``, in p.u.: the voltages, then the other limits, the curves, and the fixed power factors.
 
     Unlike in `Limits`, both bounds of a quantity make one row, and each end of a branch has a row of its own.
 
@@ -58,6 +73,8 @@ class LimitConstraints:
     quantities : Quantities
     controlled_nodes : ndarray of int
         The nodes whose voltage is a control. They get no row, because the control's bounds keep the limit.
+    curve_limits : sequence of CurveLimit
+        Convex ones. Each of their segments is a row.
 
     Attributes
     ----------
@@ -70,21 +87,26 @@ class LimitConstraints:
         The row counts in p.u. of the base power, and not of a voltage, a rating or a radian.
     node_vm_pu : Range
         The voltage limits of all nodes, for a program that takes them as bounds on its variables.
-    power_factors : list of PowerFactor
+    nonlinear_power_factors : list of PowerFactor
+        Those of voltage-dependent loads. They are no linear forms, and so have no rows here.
     """
 
-    def __init__(self, quantities: Quantities, controlled_nodes: Int) -> None:
+    def __init__(self, quantities: Quantities, controlled_nodes: Int, curve_limits: Sequence[CurveLimit] = ()) -> None:
         self._quantities = quantities
         self._limits = quantities.limits
         self._grid = quantities.grid
         self._slots = quantities.slots
         self.node_vm_pu = self._limits.node_vm_pu()
-        self.power_factors = fixed_power_factors(self._grid)
+        power_factors = [factor for factor in fixed_power_factors(self._grid) if not self._is_built_in(factor)]
+        self.nonlinear_power_factors = [factor for factor in power_factors if self._follows_voltage(factor)]
+        linear_factors = [factor for factor in power_factors if factor not in self.nonlinear_power_factors]
 
         self._parts = [self._voltage_rows(controlled_nodes)]
         for group in self._limits.groups:
             self._parts += self._limit_rows(group)
-        self._parts.append(self._power_factor_rows())
+        self._parts += self._own_q_rows()
+        self._parts += [self._curve_rows(limit) for limit in curve_limits]
+        self._parts.append(self._power_factor_rows(linear_factors))
 
         groups = [part.group for part in self._parts]
         counts = [len(group.rows) for group in groups]
@@ -97,18 +119,27 @@ class LimitConstraints:
         self.is_power: Bool = np.isin(quantity, ["p_mw", "q_mvar", "s_mva", "q_mvar_per_mw"])
 
     def names(self) -> list[str]:
-        """Name each row, as in "line 3 from loading_percent". This is slow on a large net."""
+        """Name each row, as in "line 3 from loading_percent". A name's repeats get "#2" and so on.
+
+        This is slow on a large net.
+        """
         names = []
         for part in self._parts:
             group = part.group
             if group.quantity == "vm_pu":
                 names += [f"{self._grid.node_label(node)} vm_pu" for node in group.rows]
-            elif group.quantity == "q_mvar_per_mw":
-                names += [factor.name for factor in self.power_factors]
+            elif part.names is not None:
+                names += part.names
             else:
                 # Users' models index `limit` by these names, in which an element's double spaces are single.
                 names += [self._limits.name(group, row, part.side).replace("  ", " ") for row in group.rows]
-        return names
+
+        seen: Counter[str] = Counter()
+        unique_names = []
+        for name in names:
+            seen[name] += 1
+            unique_names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+        return unique_names
 
     def _voltage_rows(self, controlled_nodes: Int) -> _GroupRows:
         """Return one row for each node, however many buses and gens limit it."""
@@ -120,7 +151,7 @@ class LimitConstraints:
     def _limit_rows(self, group: LimitGroup) -> Iterator[_GroupRows]:
         """Yield the rows of any group but one of voltages."""
         if group.quantity == "q_mvar":
-            yield _GroupRows(group, self._slots.node_q(group.rows))
+            yield self._node_q_rows(group)
         elif group.quantity == "p_mw":
             machines = self._grid.machines_of(group.table)[group.rows]
             yield _GroupRows(group, self._slots.machine_p(machines))
@@ -130,6 +161,53 @@ class LimitConstraints:
             yield _GroupRows(group, LinearForms.of(angle_slots))
         elif group.quantity in ("loading_percent", "s_mva"):
             yield from self._flow_rows(group)
+
+    def _node_q_rows(self, group: LimitGroup) -> _GroupRows:
+        """Return the summed reactive limits of the nodes at which no machine has its own Q."""
+        is_shared = ~np.isin(group.rows, self._grid.machines.node[self._quantities.own_q.is_own])
+        nodes = group.rows[is_shared]
+        low, high = self._within_margin(nodes, Range(group.low, group.high).at(is_shared))
+        return _GroupRows(group._replace(rows=nodes, low=low, high=high), self._slots.node_q(nodes))
+
+    def _own_q_rows(self) -> Iterator[_GroupRows]:
+        """Yield the reactive limits at the other nodes: of the sharing machines, and of each with a fixed ratio."""
+        quantities = self._quantities
+        own_q = quantities.own_q
+        node = self._grid.machines.node
+        for own_node in np.unique(node[own_q.is_own]):
+            nodes = np.array([own_node])
+            sharing = np.flatnonzero((node == own_node) & ~own_q.is_own)
+            allowed = self._limits.machine_q_mvar.at(sharing)
+            summed = Range(allowed.low.sum(keepdims=True), allowed.high.sum(keepdims=True))
+            yield from self._machine_rows(sharing, self._within_margin(nodes, summed), quantities.shared_q_pu(nodes))
+        for machine in np.flatnonzero(own_q.is_own & ~own_q.is_control):
+            machines = np.array([machine])
+            allowed = self._limits.machine_q_mvar.at(machines)
+            yield from self._machine_rows(machines, allowed, quantities.machine_q_pu(machines))
+
+    def _machine_rows(self, machines: Int, allowed: Range, q_pu: LinearForms) -> Iterator[_GroupRows]:
+        """Yield the one row of some machines' summed Q, if it has a bound."""
+        if allowed.is_bounded.any():
+            group = LimitGroup("machines", "q_mvar", machines[:1], allowed.low, allowed.high, self._grid.base_mva)
+            yield _GroupRows(group, q_pu, names=[f"{self._limits.machines_label(machines)} q_mvar"])
+
+    def _within_margin(self, nodes: Int, allowed: Range) -> Range:
+        margin_mvar = reactive_margin_pu(self._grid)[nodes] * self._grid.base_mva
+        margin_mvar = np.minimum(margin_mvar, (allowed.high - allowed.low) / 2)
+        return Range(allowed.low + margin_mvar, allowed.high - margin_mvar)
+
+    def _curve_rows(self, limit: CurveLimit) -> _GroupRows:
+        """Return ``sign Q - slope P >= intercept`` for each segment of a convex limit."""
+        curve = CostCurve(piecewise=limit.least).in_lines()
+        lines = curve.lines or ((curve.linear, curve.constant),)
+        slopes, intercepts = np.array(lines).T
+        p_mw = self._quantities.powers([limit.active] * len(lines))
+        q_mvar = self._quantities.powers([limit.reactive] * len(lines))
+        base_mva = self._grid.base_mva
+        forms = q_mvar.scaled(limit.sign).plus(p_mw.scaled(-slopes)).scaled(1 / base_mva)
+        segments = np.arange(len(lines))
+        group = LimitGroup("curves", "q_mvar", segments, intercepts, np.full(len(lines), np.inf), base_mva)
+        return _GroupRows(group, forms, names=[f"{limit.name} segment {segment + 1}" for segment in segments])
 
     def _flow_rows(self, group: LimitGroup) -> Iterator[_GroupRows]:
         """Yield the rows of each terminal: its current or apparent power, for a loading over its rating."""
@@ -148,9 +226,18 @@ class LimitConstraints:
             live_group = group._replace(rows=rows, low=group.low[live], high=group.high[live])
             yield _GroupRows(live_group, LinearForms.of(flow_slots, weights[terminal, rows]), side)
 
-    def _power_factor_rows(self) -> _GroupRows:
+    def _is_built_in(self, factor: PowerFactor) -> bool:
+        """Return whether the element is a machine whose own Q is defined by its ratio."""
+        table, row, _ = factor.active
+        if table not in ("gen", "ext_grid"):
+            return False
+        return bool(self._quantities.own_q.is_own[self._grid.machines_of(table)[row]])
+
+    def _follows_voltage(self, factor: PowerFactor) -> bool:
+        return bool(voltage_dependence(self._grid, [factor.active, factor.reactive]).is_dependent.any())
+
+    def _power_factor_rows(self, factors: list[PowerFactor]) -> _GroupRows:
         """Return the equations ``Q - q_mvar_per_mw P = 0``."""
-        factors = self.power_factors
         p_mw = self._quantities.powers([factor.active for factor in factors])
         q_mvar = self._quantities.powers([factor.reactive for factor in factors])
         ratios = np.array([factor.q_mvar_per_mw for factor in factors])
@@ -158,4 +245,4 @@ class LimitConstraints:
         zeros = np.zeros(len(factors))
         base_mva = self._grid.base_mva
         group = LimitGroup("power factors", "q_mvar_per_mw", np.arange(len(factors)), zeros, zeros, base_mva)
-        return _GroupRows(group, mismatch_mvar.scaled(1 / base_mva))
+        return _GroupRows(group, mismatch_mvar.scaled(1 / base_mva), names=[factor.name for factor in factors])

@@ -10,14 +10,19 @@ from ..network.elements import Net, flags, numbers
 from ..network.taps import TapChangers, table_rows
 from ..network.validate import blame
 from ..powerflow.input_map import VOLTAGE_KEYS, present_values
+from .capability import has_curve
 from .limit_groups import Range, stated_range
 from .limits import Limits
+from .own_q import OwnQ
+from .zip_loads import load_dependence
 
 # The range of a voltage set point that has no limits. runopp allows 0 to 2, but near 0 no power flow solves.
 DEFAULT_MIN_VM_PU = 0.5
 DEFAULT_MAX_VM_PU = 2.0
 # The least power that a dcline sends forward. At exactly zero, runpp books the fixed loss at the other end.
 LEAST_FORWARD_MW = 1e-9
+# The controls for machines' own Q, each with the name that `Machines.table` gives its machines.
+OWN_Q_KEYS = {"ext_grid.q_mvar": "ext_grid", "gen.q_mvar": "gen", "dcline.q_from_mvar": "dcline_from"}
 
 
 class ControlGroup(NamedTuple):
@@ -50,11 +55,18 @@ class ControlReader:
 
     # Powers
 
-    def powers(self) -> Iterator[ControlGroup]:
-        """Yield the P of the gens but the slacks, and the P and Q of sgens, loads and storage."""
+    def powers(self, freed_gens: Bool) -> Iterator[ControlGroup]:
+        """Yield the P of the machines but the grid's slacks, and the P and Q of sgens, loads and storage.
+
+        `freed_gens` are slacks in the user's net. Their power is free also where no column limits it.
+        """
         net = self.net
         free = is_controllable(net, "gen") & (self.grid.nodes_of("gen") >= 0) & ~flags(net, "gen", "slack")
-        yield self._group("gen.p_mw", free, stated_range(net, "gen", "p_mw"))
+        yield self._injection("gen", "p_mw", free, needs_no_columns=freed_gens)
+
+        machines = self.grid.machines_of("ext_grid")
+        free = (machines >= 0) & ~self.grid.machines.is_slack[machines]
+        yield self._group("ext_grid.p_mw", free, stated_range(net, "ext_grid", "p_mw"))
 
         for table in ("sgen", "load", "storage"):
             free = is_controllable(net, table)
@@ -63,18 +75,49 @@ class ControlReader:
             free &= self.grid.nodes_of(table) >= 0
             stopped = free & (numbers(net, table, "scaling") == 0)
             self._note(table, stopped, "controllable, so the result has scaling 1 in place of 0")
-            for column in ("p_mw", "q_mvar"):
-                yield self._injection(table, column, free)
+            yield self._injection(table, "p_mw", free)
+            yield self._injection(table, "q_mvar", free, needs_no_columns=has_curve(net, table))
 
-    def _injection(self, table: str, column: str, free: Bool) -> ControlGroup:
+    def _injection(
+        self, table: str, column: str, free: Bool, needs_no_columns: Bool | None = None
+    ) -> ControlGroup:
         key = f"{table}.{column}"
-        allowed = stated_range(self.net, table, column)
-        columns = self.net[table].columns
-        if f"min_{column}" not in columns and f"max_{column}" not in columns:
-            self._note(table, free, f"{column} stays as it is, for want of min_ and max_{column}")
-            present = present_values(self.grid, key, np.arange(len(free)))
-            allowed = Range(present, present)
-        return self._group(key, free, allowed)
+        net = self.net
+        low, high = stated_range(net, table, column)
+        if key in self.grid.source.clipped_keys:  # res_sgen is clipped to the columns, also beside a curve
+            low = np.maximum(low, numbers(net, table, f"min_{column}", -np.inf))
+            high = np.minimum(high, numbers(net, table, f"max_{column}", np.inf))
+        if {f"min_{column}", f"max_{column}"} & set(net[table].columns):
+            return self._group(key, free, Range(low, high))
+
+        stays = free if needs_no_columns is None else free & ~needs_no_columns
+        self._note(table, stays, f"{column} stays as it is, for want of min_ and max_{column}")
+        if table == "load":  # the set point stays, so what is delivered follows the voltage
+            free = free & ~load_dependence(self.grid, column).is_dependent
+        present = present_values(self.grid, key, np.arange(len(free)))
+        return self._group(key, free, Range(np.where(stays, present, low), np.where(stays, present, high)))
+
+    def own_reactive_powers(self, own_q: OwnQ) -> Iterator[ControlGroup]:
+        """Yield the Q of the machines that decide their own, each in its element's sign."""
+        for key, kind in OWN_Q_KEYS.items():
+            machines = self.grid.machines_of(kind)
+            supplied = self.limits.machine_q_mvar.at(machines)
+            allowed = Range(-supplied.high, -supplied.low) if kind == "dcline_from" else supplied
+            yield self._group(key, (machines >= 0) & own_q.is_control[machines], allowed)
+
+    def rows_to_unscale(self, table: str) -> Int:
+        """Return the gens or sgens that the result gives a scaling of 1.
+
+        runpp reads a capability curve, and clips to limits, before scaling. A dispatch limits what is delivered.
+        """
+        net = self.net
+        is_free = is_controllable(net, table)
+        is_clipped = any(key.startswith(f"{table}.") for key in self.grid.source.clipped_keys)
+        follows_curve = has_curve(net, table) & (is_free | (table == "gen"))
+        is_scaled = (numbers(net, table, "scaling", 1.0) != 1) & (self.grid.nodes_of(table) >= 0)
+        chosen = is_scaled & (follows_curve | (is_free & is_clipped))
+        self._note(table, chosen, "the result has scaling 1, since runpp would apply the limits before scaling")
+        return np.flatnonzero(chosen)
 
     def dclines(self) -> ControlGroup:
         """Return the dclines' P. As in runopp it flows one way up to max_p_mw, unless min_p_mw says otherwise."""

@@ -10,12 +10,17 @@ from ..._core.arrays import Bool, Float, Int
 from ..network.elements import Net, label
 from ..network.validate import refuse
 from ..powerflow.input_map import VOLTAGE_KEYS, Input
-from .control_groups import DEFAULT_MAX_VM_PU, DEFAULT_MIN_VM_PU, ControlReader
+from .control_groups import DEFAULT_MAX_VM_PU, DEFAULT_MIN_VM_PU, OWN_Q_KEYS, ControlReader
+from .costs import Power
 from .limits import Limits
-from .set_points import write_rows
+from .own_q import OwnQ
+from .set_points import fold_scaling, write_rows
+from .zip_loads import voltage_dependence
 
 # A bound this large is somebody's way of writing "none": pandapower's converters write 1e9.
 NO_LIMIT = 1e8
+# The controls for which a net has no column. They reach the result through angles, weights and result tables.
+RESULT_KEYS = ("ext_grid.p_mw", *OWN_Q_KEYS)
 
 
 class Control(NamedTuple):
@@ -36,7 +41,16 @@ class Control(NamedTuple):
 class Controls:
     """The controllable set points of a net, in the order of a point x.
 
-    A power counts as delivered, after `scaling`. The machines of a node share one voltage control.
+    A power counts as delivered, after `scaling` and at its bus's voltage. The machines of a node share one
+    voltage control.
+
+    Parameters
+    ----------
+    limits : Limits
+    freed_gens : ndarray of bool, optional
+        As in `Slacks`.
+    own_q : OwnQ, optional
+        By default, no cost depends on a machine's Q.
 
     Attributes
     ----------
@@ -50,15 +64,29 @@ class Controls:
     reach_mw : float
         More power than any sensible dispatch moves: the stand-in for a missing bound on a power.
     is_integer, is_power, is_voltage : ndarray of bool
+    zip_positions : ndarray of int
+        Where in x the powers of voltage-dependent loads stand. Only their set points differ from x.
+    zip_dependence : VoltageDependence
+        Of those powers.
     notes : list of str
         What the user should know of how the net was read.
     """
 
-    def __init__(self, limits: Limits) -> None:
+    def __init__(self, limits: Limits, freed_gens: Bool | None = None, own_q: OwnQ | None = None) -> None:
         self.grid = limits.grid
         self.net = limits.grid.net
         reader = ControlReader(limits)
-        groups = [*reader.powers(), reader.dclines(), *reader.voltages(), *reader.taps(), reader.shunts()]
+        if freed_gens is None:
+            freed_gens = np.zeros(len(self.net.gen), bool)
+        groups = [
+            *reader.powers(freed_gens),
+            reader.dclines(),
+            *reader.voltages(),
+            *reader.taps(),
+            reader.shunts(),
+            *reader.own_reactive_powers(own_q or OwnQ(limits)),
+        ]
+        self._rows_to_unscale = {table: reader.rows_to_unscale(table) for table in ("gen", "sgen")}
         refuse(reader.faults)
         self.notes = reader.notes
 
@@ -67,12 +95,17 @@ class Controls:
         self.is_integer: Bool = np.concatenate([group.is_integer for group in groups])
         self.is_power: Bool = np.array([c.key.endswith(("_mw", "_mvar")) for c in self.each], dtype=bool)
         self.is_voltage: Bool = np.array([c.key in VOLTAGE_KEYS for c in self.each], dtype=bool)
+        dependence = voltage_dependence(self.grid, [Power(c.table, c.row, c.column) for c in self.each])
+        self.zip_positions: Int = np.flatnonzero(dependence.is_dependent)
+        self.zip_dependence = dependence.at(self.zip_positions)
 
         low = np.concatenate([group.low for group in groups])
         high = np.concatenate([group.high for group in groups])
         self.lacks_low: Bool = ~(np.abs(low) < NO_LIMIT)
         self.lacks_high: Bool = ~(np.abs(high) < NO_LIMIT)
         self.reach_mw = self._reach_mw(low, high)
+        if freed_gens.any() or len(self.positions("ext_grid.p_mw")):  # all that one slack gives, another may take
+            self.reach_mw += _slack_bounds_mw(limits)
         default_low = np.where(self.is_voltage, DEFAULT_MIN_VM_PU, -self.reach_mw)
         default_high = np.where(self.is_voltage, DEFAULT_MAX_VM_PU, self.reach_mw)
         self.low: Float = np.where(self.lacks_low, default_low, low)
@@ -117,13 +150,16 @@ class Controls:
             yield key, rows, x[..., first : first + len(rows)]
             first += len(rows)
 
-    def write(self, net: Net, x: Float) -> None:
-        """Write a point into a copy of the net. All machines of a node get its voltage."""
+    def write(self, net: Net, set_points: Float) -> None:
+        """Write a point's set points into a copy of the net. All machines of a node get its voltage."""
+        for table, rows in self._rows_to_unscale.items():
+            fold_scaling(net, table, rows)
+
         node_vm_pu = np.full(self.grid.nodes, np.nan)
-        for key, rows, values in self.split(x):
+        for key, rows, values in self.split(set_points):
             if key in VOLTAGE_KEYS:
                 node_vm_pu[self._nodes_of(key, rows)] = values
-            else:
+            elif key not in RESULT_KEYS:
                 write_rows(net, key, rows, values)
 
         machines = self.grid.machines
@@ -147,3 +183,10 @@ class Controls:
     def _nodes_of(self, voltage_key: str, rows: Int) -> Int:
         machines = self.grid.machines_of(VOLTAGE_KEYS[voltage_key])[rows]
         return self.grid.machines.node[machines]
+
+
+def _slack_bounds_mw(limits: Limits) -> float:
+    """Return the sum of the sizes of the bounds on the slacks' power."""
+    bounds = [np.append(group.low, group.high) for group in limits.groups if group.quantity == "p_mw"]
+    sizes = np.abs(np.concatenate([np.empty(0), *bounds]))
+    return float(sizes[sizes < NO_LIMIT].sum())

@@ -209,7 +209,17 @@ def _add_polynomials(net: Net, curves: dict[Power, CostCurve]) -> None:
             if not np.isfinite(min_p_mw):
                 raise InputError(f"{label(net, table, row)} has a valve-point cost. Give it a min_p_mw.")
             valve = ValvePoint(float(valve_eur[cost_row]), float(valve_rad_per_mw[cost_row]), min_p_mw)
-            curves[active] = curves[active]._replace(valve=valve)
+            _add_valve(curves, active, valve, label(net, table, row))
+
+
+def _add_valve(curves: dict[Power, CostCurve], power: Power, valve: ValvePoint, name: str) -> None:
+    """Ripples of one period add up to one ripple. Others do not."""
+    earlier = curves[power].valve
+    if earlier is not None:
+        if earlier.rad_per_mw != valve.rad_per_mw:
+            raise InputError(f"{name} has poly_cost rows that differ in valve_rad_per_mw. Keep one of them.")
+        valve = valve._replace(eur=earlier.eur + valve.eur)
+    curves[power] = curves[power]._replace(valve=valve)
 
 
 def _add_polynomial(curves: dict[Power, CostCurve], power: Power, coefficients: Float) -> None:

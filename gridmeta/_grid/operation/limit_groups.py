@@ -8,9 +8,9 @@ import numpy as np
 from ..._core.arrays import Bool, Float, Int
 from ..network.elements import SIDES, Net, numbers
 from ..network.model import Grid
-from ..network.pandapower_internals import reactive_limits_mvar
 from ..network.validate import blame
 from ..powerflow.flows import MACHINE_KEYS
+from .capability import CapabilityCurve, read_curves
 
 
 class Range(NamedTuple):
@@ -44,11 +44,16 @@ class LimitGroup(NamedTuple):
 
 
 def stated_range(net: Net, table: str, column: str) -> Range:
-    """Return what each row's min_ and max_ columns say of a column. For q_mvar a capability curve counts too."""
-    if column == "q_mvar":
-        return Range(*reactive_limits_mvar(net, table))
+    """Return what each row's min_ and max_ columns say of a column.
+
+    A capability curve replaces those of q_mvar by its outermost values.
+    """
     low = numbers(net, table, f"min_{column}", -np.inf)
     high = numbers(net, table, f"max_{column}", np.inf)
+    if column == "q_mvar":
+        for row, curve in read_curves(net, table).items():
+            low[row] = curve.low_mvar.min()
+            high[row] = curve.high_mvar.max()
     return Range(low, high)
 
 
@@ -72,6 +77,12 @@ class LimitReader:
             of_kind = machines.table == kind
             low[of_kind], high[of_kind] = stated.at(machines.row[of_kind])
         return Range(low, high)
+
+    def machine_curves(self) -> dict[int, CapabilityCurve]:
+        """Return the capability curves, by machine."""
+        machines = self.grid.machines_of("gen").tolist()
+        curves = read_curves(self.net, "gen")
+        return {machines[row]: curve for row, curve in curves.items() if machines[row] >= 0}
 
     def reactive_power(self, machine_q_mvar: Range) -> LimitGroup:
         """Return the summed reactive limits of the machines at each node."""

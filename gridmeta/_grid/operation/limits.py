@@ -1,4 +1,4 @@
-"""The operating limits of a net, and by how much a solved power flow passes them."""
+"""The operating limits of a net, and by how much a batch of power flows passes them."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._core.arrays import Float
+from ..._core.arrays import Float, Int
 from ..network.elements import SIDES, Net, bus_rows, label
 from ..network.model import Grid
 from ..network.validate import refuse
-from ..powerflow.flows import MACHINE_KEYS, Flows, SolvedNet
+from ..powerflow.flows import MACHINE_KEYS, Flows
 from .limit_groups import LimitGroup, LimitReader, Range
 
 # A limit holds if it is passed by at most this.
@@ -64,13 +64,16 @@ class Limits:
     ----------
     groups : list of LimitGroup
     machine_q_mvar : Range
-        The reactive range of each machine of the grid.
+        The reactive range of each machine of the grid. With a capability curve, its outermost values.
+    machine_curves : dict of CapabilityCurve
+        By machine.
     """
 
     def __init__(self, net: Net | Grid, slack_power: bool = False) -> None:
         self.grid = net if isinstance(net, Grid) else Grid(net)
         reader = LimitReader(self.grid)
         self.machine_q_mvar = reader.machine_q_mvar()
+        self.machine_curves = reader.machine_curves()
         groups = [*reader.voltages(), *reader.branches(), reader.reactive_power(self.machine_q_mvar)]
         if slack_power:
             groups += reader.slack_power()
@@ -86,14 +89,17 @@ class Limits:
 
     def name(self, group: LimitGroup, row: int, side: str) -> str:
         """Name a limit, as in "line 3 max loading_percent". The side may be empty."""
-        is_node = group.table == "machines"
-        owner = self._machines_label(row) if is_node else label(self.grid.net, group.table, row)
+        if group.table == "machines":
+            owner = self.machines_label(np.flatnonzero(self.grid.machines.node == row))
+        else:
+            owner = label(self.grid.net, group.table, row)
         return " ".join(word for word in (owner, side, group.quantity) if word)
 
-    def _machines_label(self, node: int) -> str:
+    def machines_label(self, chosen: Int) -> str:
+        """Name some machines together, as in "gen 1 + gen 2"."""
         machines = self.grid.machines
         labels = []
-        for machine in np.flatnonzero(machines.node == node):
+        for machine in chosen:
             p_key, _, _ = MACHINE_KEYS[machines.table[machine]]
             table, _ = p_key.split(".")
             labels.append(label(self.grid.net, table, machines.row[machine]))
@@ -101,22 +107,11 @@ class Limits:
 
     # Judging power flows
 
-    def excess(self, state: Flows | SolvedNet) -> Float:
+    def excess(self, state: Flows) -> Float:
         """Return by how many p.u. each limit is passed, shape (n, limits); negative where it holds."""
-        return self._excess_of(self._values(state))
+        return self._signs * (self._values(state) - self._limits) / self._units
 
-    def violations(self, state: SolvedNet, beyond_pu: float = TOLERANCE_PU) -> list[Violation]:
-        """List the limits that are passed by more than `beyond_pu`, or whose value is unknown."""
-        values = self._values(state)[0]
-        excess = self._excess_of(values)
-        violations = []
-        for i in np.flatnonzero(~(excess <= beyond_pu)):
-            bound = self._bounds[i]
-            name = self.name(bound.group, bound.row, bound.side)
-            violations.append(Violation(name, float(values[i]), bound.limit, float(excess[i])))
-        return violations
-
-    def node_q_mvar(self, state: Flows | SolvedNet) -> Float:
+    def _node_q_mvar(self, state: Flows) -> Float:
         """Return the reactive power that each node's machines supply, shape (n, nodes)."""
         machines = self.grid.machines
         total = np.zeros((self.grid.nodes, len(state.converged)))
@@ -165,23 +160,39 @@ class Limits:
     def _units(self) -> Float:
         return np.array([bound.group.unit for bound in self._bounds])
 
-    def _excess_of(self, values: Float) -> Float:
-        return self._signs * (values - self._limits) / self._units
-
-    def _values(self, state: Flows | SolvedNet) -> Float:
+    def _values(self, state: Flows) -> Float:
         """Return the quantity that each limit bounds, in its own unit, shape (n, limits)."""
         columns = [np.empty((len(state.converged), 0))]
         for group in self.groups:
             values = self._quantity(state, group.table, group.quantity)[:, group.rows]
-            columns.append(values[:, np.isfinite(group.low)])
-            columns.append(values[:, np.isfinite(group.high)])
+            against_low = against_high = values
+            if group.table == "machines" and self.machine_curves:
+                narrowing = self._narrowing_mvar(state)
+                against_low = values - narrowing.low[:, group.rows]
+                against_high = values + narrowing.high[:, group.rows]
+            columns.append(against_low[:, np.isfinite(group.low)])
+            columns.append(against_high[:, np.isfinite(group.high)])
         return np.hstack(columns)
 
-    def _quantity(self, state: Flows | SolvedNet, table: str, quantity: str) -> Float:
+    def _narrowing_mvar(self, state: Flows) -> Range:
+        """Return how far the curves lie within their outermost values at each flow's P, shape (n, nodes)."""
+        machines = self.grid.machines
+        p_mw = state["gen.p_mw"]
+        narrowing = Range(np.zeros((len(p_mw), self.grid.nodes)), np.zeros((len(p_mw), self.grid.nodes)))
+        for machine, curve in self.machine_curves.items():
+            node = machines.node[machine]
+            own_mw = p_mw[:, machines.row[machine]]
+            if np.isfinite(curve.low_mvar[0]):
+                narrowing.low[:, node] += curve.low_at(own_mw) - curve.low_mvar.min()
+            if np.isfinite(curve.high_mvar[0]):
+                narrowing.high[:, node] += curve.high_mvar.max() - curve.high_at(own_mw)
+        return narrowing
+
+    def _quantity(self, state: Flows, table: str, quantity: str) -> Float:
         """Return a quantity for all rows of a table, shape (n, rows)."""
         net = self.grid.net
         if table == "machines":
-            return self.node_q_mvar(state)
+            return self._node_q_mvar(state)
         if table == "gen" and quantity == "vm_pu":
             return state.vm_pu[:, bus_rows(net, "gen")]
         if quantity == "s_mva":

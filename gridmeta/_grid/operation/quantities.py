@@ -4,23 +4,31 @@ The batched power flow and the AC equations fill the same slots, so one form ser
 """
 
 import numpy as np
+from scipy import sparse
 
 from ..._core.arrays import Bool, Int
 from ..network.model import Grid
 from ..powerflow import kernel
-from ..powerflow.flows import LOSSY_TABLES
+from ..powerflow.flows import LOSSY_TABLES, MACHINE_KEYS
 from ..powerflow.input_map import InputMap, present_values
 from ..powerflow.slots import LinearForms
+from .control_groups import OWN_Q_KEYS
 from .costs import Power
 from .limits import Limits
+from .own_q import OwnQ
 
 _NO_ECHO = 0  # a slot of a node, and so never one of an input
 
 
 class Quantities:
-    """Builds the linear forms for an InputMap that echoes its inputs."""
+    """Builds the linear forms for an InputMap that echoes its inputs.
 
-    def __init__(self, input_map: InputMap, limits: Limits) -> None:
+    By default, `own_q` is that of a net in which no cost depends on a machine's Q.
+    """
+
+    def __init__(self, input_map: InputMap, limits: Limits, own_q: OwnQ | None = None) -> None:
+        self.own_q = own_q or OwnQ(limits)
+        self._size = input_map.size
         self.limits = limits
         self.grid = input_map.grid
         self.slots = input_map.slots
@@ -36,7 +44,7 @@ class Quantities:
         return np.array([nodes[power.table][power.row] >= 0 for power in powers], dtype=bool)
 
     def powers(self, powers: list[Power]) -> LinearForms:
-        """Return live elements' powers in MW or Mvar, each in its own sign."""
+        """Return live elements' powers in MW or Mvar, each in its own sign. A load's is that at 1 p.u."""
         positions_by_key: dict[str, list[int]] = {}
         for position, power in enumerate(powers):
             positions_by_key.setdefault(power.key, []).append(position)
@@ -82,8 +90,43 @@ class Quantities:
         machines = self.grid.machines_of(kind)[rows]
         if column == "p_mw":
             return self.slots.machine_p(machines)
-        q_range = self.limits.sharing_range_pu()
-        return self.slots.machine_q(machines, q_range.low, q_range.high)
+        return self.machine_q_pu(machines)
+
+    def machine_q_pu(self, machines: Int) -> LinearForms:
+        """Return what some machines supply: their own Q, or their share of the rest."""
+        own_q = self.own_q
+        is_own = own_q.is_own[machines]
+        share = np.where(is_own, 0.0, own_q.share[machines])
+        offset = np.where(is_own, 0.0, own_q.offset_pu[machines])
+        shared = self.shared_q_pu(self.grid.machines.node[machines]).scaled(share, offset)
+        return shared.plus(self._own_q_pu(machines)) if is_own.any() else shared
+
+    def shared_q_pu(self, nodes: Int) -> LinearForms:
+        """Return the Q of each of these nodes, less that of the machines which have their own."""
+        of_all = self.slots.node_q(nodes)
+        own = np.flatnonzero(self.own_q.is_own)
+        if not len(own):
+            return of_all
+        entries = (np.ones(len(own)), (self.grid.machines.node[own], np.arange(len(own))))
+        at_node = sparse.csr_array(entries, shape=(self.grid.nodes, len(own)))[nodes]
+        own_forms = self._own_q_pu(own)
+        terms = (at_node @ own_forms.matrix(self._size)).tocoo()
+        of_own = LinearForms(terms.row, terms.col, terms.data, at_node @ own_forms.offset)
+        return of_all.plus(of_own.scaled(-1.0))
+
+    def _own_q_pu(self, machines: Int) -> LinearForms:
+        """Return the Q of machines that have their own, as an input or as a multiple of P; zero for others."""
+        table = self.grid.machines.table
+        row = self.grid.machines.row
+        key_of_kind = {kind: key for key, kind in OWN_Q_KEYS.items()}
+        echo = np.full(len(machines), _NO_ECHO)
+        weight = np.zeros(len(machines))
+        for position in np.flatnonzero(self.own_q.is_control[machines]):
+            machine = machines[position]
+            echo[position] = self._echo_slots[key_of_kind[table[machine]], row[machine]]
+            weight[position] = MACHINE_KEYS[table[machine]].sign / self.grid.base_mva
+        ratio = np.nan_to_num(self.own_q.q_mvar_per_mw[machines])
+        return LinearForms.of(echo, weight).plus(self.slots.machine_p(machines).scaled(ratio))
 
 
 def load_buses(grid: Grid) -> Bool:

@@ -24,6 +24,16 @@ def write_rows(net: Net, key: str, rows: Int, values: Float) -> None:
     _assign(net, key, rows, values)
 
 
+def fold_scaling(net: Net, table: str, rows: Int) -> None:
+    """Multiply some gens' or sgens' scaling into their powers, so that the columns hold what is delivered."""
+    scaling = numbers(net, table, "scaling", 1.0)[rows]
+    for key in (f"{table}.p_mw", f"{table}.q_mvar"):
+        if key in SCALED_KEYS:
+            _, column = key.split(".")
+            _assign(net, key, rows, numbers(net, table, column)[rows] * scaling)
+    _assign(net, f"{table}.scaling", rows, 1.0)
+
+
 def unscaled_copy(net: Net) -> Net:
     """Return a copy of the net with every scaling at 1, in which whole columns can be written as they are."""
     unscaled = copy.deepcopy(net)

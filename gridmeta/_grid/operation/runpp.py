@@ -1,0 +1,158 @@
+"""Running runpp for a check, with every means by which it may converge."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pandapower
+
+from ..._core.arrays import Complex
+from ..network.elements import Net
+from ..network.model import Grid
+from ..network.pandapower_internals import mismatch_floor_pu, solve_from, translated_errors
+from ..powerflow.flows import SolvedNet
+from ..powerflow.starts import cold_start
+
+RUNPP_TOLERANCE_MVA = 1e-8  # runpp's default; despite its name, it is compared with p.u.
+_RUNPP_ITERATIONS = 10  # runpp's default, which gives up on some heavily loaded nets that do have a solution
+# With many more, Newton's method mostly wanders off to a collapsed solution, or delays the verdict on none.
+_MORE_ITERATIONS = 50
+# Beside voltage-dependent loads runpp converges only linearly, the more slowly the nearer to collapse.
+_MORE_ITERATIONS_WITH_ZIP = 500
+# The floor is taken from single branches, whereas a node adds up several.
+_FLOOR_MARGIN = 4
+# Voltages further apart than this belong to different solutions of the power flow, and not to rounding.
+_SAME_SOLUTION_PU = 1e-3
+
+# Stored options that say how to iterate. A check iterates in its own way first.
+_ITERATION_OPTIONS = ("algorithm", "init", "init_vm_pu", "init_va_degree", "init_results", "max_iteration")
+# Stored options that would leave a check without the results of an AC power flow at the present set points.
+_UNUSABLE_OPTIONS = ("ac", "mode", "only_v_results", "recycle")
+
+
+def least_tolerance_mva(grid: Grid) -> float:
+    """Return the least tolerance that rounding lets runpp reach. A very short line lifts it above the default."""
+    return _FLOOR_MARGIN * mismatch_floor_pu(grid.admittance)
+
+
+def solve_at(net: Net, grid: Grid, expected_voltage: Complex) -> tuple[bool, list[str]]:
+    """Solve the net in place, at the expected voltages of the grid's nodes if runpp agrees that they solve it.
+
+    Return whether it converged, and notes on what a plain runpp would do otherwise.
+    """
+    notes = []
+    if not net.user_pf_options.get("ac", True):
+        notes.append("The stored option ac=False is not applied: this is an AC power flow.")
+    if not np.isfinite(expected_voltage).all():
+        return solve_somehow(net, grid), notes
+
+    def is_as_expected() -> bool:
+        return distance_pu(net, grid, expected_voltage) < _SAME_SOLUTION_PU
+
+    if _newton(net):
+        if is_as_expected():
+            return True, notes
+    elif _patient_newton(net, grid) and is_as_expected():
+        return True, [*notes, _store_patience(net, grid)]
+
+    has_same_nodes = len(net.xward) == len(grid.net.xward)
+    if has_same_nodes and _newton_from(net, expected_voltage[grid.rank]) and is_as_expected():
+        notes.append(
+            "runpp does not reach this state from its default start, so it started from ours. "
+            'Use init="results".'
+        )
+        return True, notes
+    if net.user_pf_options.get("enforce_q_lims"):
+        notes.append("Under the stored enforce_q_lims, runpp gives up the voltage of a gen at its limit.")
+    return solve_somehow(net, grid), notes
+
+
+def solve_somehow(net: Net, grid: Grid) -> bool:
+    """Solve the net in place from runpp's start, ours, or as its options say; return whether any converged.
+
+    `grid` has the net's branches, but may have other set points.
+    """
+    # runpp's start does not see a phase shift in net.impedance, and from there it may end at collapsed voltages.
+    has_hidden_shift = bool((grid.ratios.shift_rad != grid.source.shift_rad).any())
+    if has_hidden_shift and _newton_from_our_start(net):
+        return True
+    if _newton(net) or _patient_newton(net, grid) or _newton_from_our_start(net):
+        return True
+    if not any(option in net.user_pf_options for option in _ITERATION_OPTIONS):
+        return False
+    with _without_options(net, _UNUSABLE_OPTIONS):
+        return _converges(net, numba=False, lightsim2grid=False)
+
+
+def rerun(net: Net) -> bool:
+    """Solve a solved net again after its P and Q have changed."""
+    return _converges(net, recycle={"bus_pq": True, "gen": False, "trafo": False})
+
+
+def distance_pu(solved: Net, grid: Grid, node_voltage: Complex) -> float:
+    """Return the largest distance of a supplied bus's complex voltage from that of its node."""
+    state = SolvedNet(solved)
+    bus_voltage = state.vm_pu[0] * np.exp(1j * np.radians(state.va_degree[0]))
+    distance = np.abs(bus_voltage - node_voltage[grid.node_of_bus])
+    return float(distance[grid.node_of_bus >= 0].max())
+
+
+def _newton(net: Net, iterations: int = _RUNPP_ITERATIONS, least_tolerance: float = 0.0) -> bool:
+    """Run Newton's method from runpp's own start. A stored tolerance counts only if it is the finer one."""
+    stored_tolerance = net.user_pf_options.get("tolerance_mva", RUNPP_TOLERANCE_MVA)
+    tolerance = max(min(stored_tolerance, RUNPP_TOLERANCE_MVA), least_tolerance)
+    with _without_options(net, (*_ITERATION_OPTIONS, *_UNUSABLE_OPTIONS, "tolerance_mva")):
+        # pandapower compiles its numba kernels anew in every process, which takes longer than they save here.
+        return _converges(
+            net, max_iteration=iterations, tolerance_mva=tolerance, numba=False, lightsim2grid=False
+        )
+
+
+def _patient_newton(net: Net, grid: Grid) -> bool:
+    """Run Newton's method with more iterations, to a tolerance that rounding allows."""
+    return _newton(net, _more_iterations(grid), least_tolerance_mva(grid))
+
+
+def _more_iterations(grid: Grid) -> int:
+    return _MORE_ITERATIONS_WITH_ZIP if grid.zip_share.any() else _MORE_ITERATIONS
+
+
+def _store_patience(net: Net, grid: Grid) -> str:
+    """Store the options of `_patient_newton`, so that a plain runpp solves the net too. Return a note."""
+    options = net.user_pf_options
+    needed: dict[str, float | str] = {"algorithm": "nr", "max_iteration": _more_iterations(grid)}
+    if least_tolerance_mva(grid) > options.get("tolerance_mva", RUNPP_TOLERANCE_MVA):
+        needed["tolerance_mva"] = least_tolerance_mva(grid)
+    options.update(needed)
+    return f"runpp's defaults do not converge here, so result.net stores the options {needed}."
+
+
+def _newton_from(net: Net, voltage: Complex) -> bool:
+    """Run Newton's method from voltages in pandapower's order of nodes."""
+    with _without_options(net, _UNUSABLE_OPTIONS):
+        return solve_from(net, voltage, False, iterate=True) is not None
+
+
+def _newton_from_our_start(net: Net) -> bool:
+    grid = Grid(net)
+    return _newton_from(net, cold_start(grid)[grid.rank])
+
+
+def _converges(net: Net, **options: object) -> bool:
+    with translated_errors():
+        try:
+            pandapower.runpp(net, **options)
+        except (pandapower.LoadflowNotConverged, FloatingPointError):
+            return False
+    return True
+
+
+@contextmanager
+def _without_options(net: Net, names: tuple[str, ...]) -> Iterator[None]:
+    """Hide some of the net's stored options. runpp would let them replace an argument that has its default."""
+    stored = net.user_pf_options
+    net.user_pf_options = {name: value for name, value in stored.items() if name not in names}
+    try:
+        yield
+    finally:
+        net.user_pf_options = stored
