@@ -107,7 +107,9 @@ class OptimalPowerFlow:
         self.power_vm_forms = LinearForms.zeros(0)
         if self.power_dependence.is_dependent.any():
             vm_slots = self.input_map.slots.node(kernel.VM, self.power_dependence.nodes)
-            self.power_vm_forms = LinearForms.of(vm_slots, np.where(self.power_dependence.is_dependent, 1.0, 0.0))
+            self.power_vm_forms = LinearForms.of(
+                vm_slots, np.where(self.power_dependence.is_dependent, 1.0, 0.0)
+            )
         self.loss_forms = self.quantities.losses_mw() if self.weights.losses else LinearForms.zeros(1)
         self.deviation_forms = LinearForms.zeros(0)
         if self.weights.voltage_deviation:

@@ -93,7 +93,9 @@ class DispatchProblem(Job):
 
     def _powers(self, outputs: Float) -> Float:
         columns = self._columns
-        return np.asarray(self.opf.delivered(outputs[:, columns["powers"]], outputs[:, columns["power voltages"]]))
+        return np.asarray(
+            self.opf.delivered(outputs[:, columns["powers"]], outputs[:, columns["power voltages"]])
+        )
 
     def _voltage(self, x: Float, start: Complex | None = None) -> Complex:
         """Return the nodes' voltages at one point; NaN if its power flow diverges."""

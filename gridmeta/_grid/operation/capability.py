@@ -138,7 +138,9 @@ def curve_limits(
             continue
         least = _between(_without_steps(curve.p_mw, sign * q_mvar), low_mw, high_mw)
         if least.eur.max() > (sign * q_mvar).min():
-            yield CurveLimit(f"{name} {side} q_mvar", active, sign, least._replace(eur=least.eur + margin_mvar))
+            yield CurveLimit(
+                f"{name} {side} q_mvar", active, sign, least._replace(eur=least.eur + margin_mvar)
+            )
 
 
 def _without_steps(p_mw: Float, least: Float) -> PiecewiseLinear:

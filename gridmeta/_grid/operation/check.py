@@ -111,7 +111,13 @@ class LimitCheck:
         return worst_pu, violations
 
     def _rule(
-        self, table: str, quantity: str, applies: Bool, reading: _Columns, unit: float, is_set_point: bool = False
+        self,
+        table: str,
+        quantity: str,
+        applies: Bool,
+        reading: _Columns,
+        unit: float,
+        is_set_point: bool = False,
     ) -> Iterator[_Rule]:
         """Yield a rule for the rows to which it applies and that have a limit, if there are any."""
         rows = np.flatnonzero(applies & (np.isfinite(reading.low) | np.isfinite(reading.high)))
@@ -256,7 +262,9 @@ class LimitCheck:
                 wanted_mvar = float(ratio[row] * p_mw[row])
                 excess_pu = float(abs(q_mvar[row] - wanted_mvar) / net.sn_mva)
                 name = f"{label(net, table, row)} q_mvar_per_mw"
-                yield Violation(name, float(q_mvar[row]), wanted_mvar, np.inf if np.isnan(excess_pu) else excess_pu)
+                yield Violation(
+                    name, float(q_mvar[row]), wanted_mvar, np.inf if np.isnan(excess_pu) else excess_pu
+                )
 
     # What a dispatch decides
 

@@ -91,13 +91,17 @@ class LimitConstraints:
         Those of voltage-dependent loads. They are no linear forms, and so have no rows here.
     """
 
-    def __init__(self, quantities: Quantities, controlled_nodes: Int, curve_limits: Sequence[CurveLimit] = ()) -> None:
+    def __init__(
+        self, quantities: Quantities, controlled_nodes: Int, curve_limits: Sequence[CurveLimit] = ()
+    ) -> None:
         self._quantities = quantities
         self._limits = quantities.limits
         self._grid = quantities.grid
         self._slots = quantities.slots
         self.node_vm_pu = self._limits.node_vm_pu()
-        power_factors = [factor for factor in fixed_power_factors(self._grid) if not self._is_built_in(factor)]
+        power_factors = [
+            factor for factor in fixed_power_factors(self._grid) if not self._is_built_in(factor)
+        ]
         self.nonlinear_power_factors = [factor for factor in power_factors if self._follows_voltage(factor)]
         linear_factors = [factor for factor in power_factors if factor not in self.nonlinear_power_factors]
 
@@ -179,7 +183,9 @@ class LimitConstraints:
             sharing = np.flatnonzero((node == own_node) & ~own_q.is_own)
             allowed = self._limits.machine_q_mvar.at(sharing)
             summed = Range(allowed.low.sum(keepdims=True), allowed.high.sum(keepdims=True))
-            yield from self._machine_rows(sharing, self._within_margin(nodes, summed), quantities.shared_q_pu(nodes))
+            yield from self._machine_rows(
+                sharing, self._within_margin(nodes, summed), quantities.shared_q_pu(nodes)
+            )
         for machine in np.flatnonzero(own_q.is_own & ~own_q.is_control):
             machines = np.array([machine])
             allowed = self._limits.machine_q_mvar.at(machines)
@@ -188,7 +194,9 @@ class LimitConstraints:
     def _machine_rows(self, machines: Int, allowed: Range, q_pu: LinearForms) -> Iterator[_GroupRows]:
         """Yield the one row of some machines' summed Q, if it has a bound."""
         if allowed.is_bounded.any():
-            group = LimitGroup("machines", "q_mvar", machines[:1], allowed.low, allowed.high, self._grid.base_mva)
+            group = LimitGroup(
+                "machines", "q_mvar", machines[:1], allowed.low, allowed.high, self._grid.base_mva
+            )
             yield _GroupRows(group, q_pu, names=[f"{self._limits.machines_label(machines)} q_mvar"])
 
     def _within_margin(self, nodes: Int, allowed: Range) -> Range:
@@ -245,4 +253,6 @@ class LimitConstraints:
         zeros = np.zeros(len(factors))
         base_mva = self._grid.base_mva
         group = LimitGroup("power factors", "q_mvar_per_mw", np.arange(len(factors)), zeros, zeros, base_mva)
-        return _GroupRows(group, mismatch_mvar.scaled(1 / base_mva), names=[factor.name for factor in factors])
+        return _GroupRows(
+            group, mismatch_mvar.scaled(1 / base_mva), names=[factor.name for factor in factors]
+        )

@@ -116,7 +116,9 @@ class ControlReader:
         follows_curve = has_curve(net, table) & (is_free | (table == "gen"))
         is_scaled = (numbers(net, table, "scaling", 1.0) != 1) & (self.grid.nodes_of(table) >= 0)
         chosen = is_scaled & (follows_curve | (is_free & is_clipped))
-        self._note(table, chosen, "the result has scaling 1, since runpp would apply the limits before scaling")
+        self._note(
+            table, chosen, "the result has scaling 1, since runpp would apply the limits before scaling"
+        )
         return np.flatnonzero(chosen)
 
     def dclines(self) -> ControlGroup:

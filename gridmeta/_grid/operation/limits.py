@@ -10,7 +10,7 @@ from ..._core.arrays import Float, Int
 from ..network.elements import SIDES, Net, bus_rows, label
 from ..network.model import Grid
 from ..network.validate import refuse
-from ..powerflow.flows import MACHINE_KEYS, Flows
+from ..powerflow.flows import MACHINE_KEYS, Flows, SolvedNet
 from .limit_groups import LimitGroup, LimitReader, Range
 
 # A limit holds if it is passed by at most this.
@@ -111,7 +111,7 @@ class Limits:
         """Return by how many p.u. each limit is passed, shape (n, limits); negative where it holds."""
         return self._signs * (self._values(state) - self._limits) / self._units
 
-    def _node_q_mvar(self, state: Flows) -> Float:
+    def node_q_mvar(self, state: Flows | SolvedNet) -> Float:
         """Return the reactive power that each node's machines supply, shape (n, nodes)."""
         machines = self.grid.machines
         total = np.zeros((self.grid.nodes, len(state.converged)))
@@ -192,7 +192,7 @@ class Limits:
         """Return a quantity for all rows of a table, shape (n, rows)."""
         net = self.grid.net
         if table == "machines":
-            return self._node_q_mvar(state)
+            return self.node_q_mvar(state)
         if table == "gen" and quantity == "vm_pu":
             return state.vm_pu[:, bus_rows(net, "gen")]
         if quantity == "s_mva":

@@ -55,7 +55,10 @@ def split_active_power(solved: Net, grid: Grid, split: MachineSplit) -> list[str
 
     weighted = "slack_weight was set, so that runpp splits their bus's power as dispatched"
     beyond = "their powers cancel, which a plain runpp cannot show; it confirms only their sum"
-    return [*blame(solved, "ext_grid", is_weighted, weighted), *blame(solved, "ext_grid", is_beyond_runpp, beyond)]
+    return [
+        *blame(solved, "ext_grid", is_weighted, weighted),
+        *blame(solved, "ext_grid", is_beyond_runpp, beyond),
+    ]
 
 
 def split_reactive_power(solved: Net, grid: Grid, split: MachineSplit) -> list[str]:

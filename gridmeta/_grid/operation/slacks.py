@@ -98,7 +98,9 @@ class Slacks:
 
         if np.isin(np.arange(grid.free), nodes).all():
             _add_idle_xward(net, int(is_moved.argmax()))
-            notes.append("result.net has an idle xward: where all buses are slacks, runpp ignores their angles.")
+            notes.append(
+                "result.net has an idle xward: where all buses are slacks, runpp ignores their angles."
+            )
         return notes
 
 

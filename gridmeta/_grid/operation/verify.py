@@ -71,7 +71,9 @@ def verify_dispatch(
     is_own = split.own_q.is_own
     own_q = list(zip(grid.machines.table[is_own], grid.machines.row[is_own].tolist(), strict=True))
     worst_pu, violations = LimitCheck(net, is_dispatch=True, own_q=own_q).judge(beyond_pu)
-    return Verdict(SolvedNet(net), worst_pu, violations, distance_pu(net, grid, expected_voltage), tuple(notes))
+    return Verdict(
+        SolvedNet(net), worst_pu, violations, distance_pu(net, grid, expected_voltage), tuple(notes)
+    )
 
 
 def verify_steps(net: Net, limits: Limits, set_points: Mapping[str, Float], steps: int) -> Iterator[Verdict]:
