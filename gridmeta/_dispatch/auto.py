@@ -74,7 +74,7 @@ def refine(
         region=regions.root()._replace(forward=x[regions.dclines] > 0),
         objective=np.inf,
         x=x,
-        nonsmooth_powers=powers[[term.position for term in regions.nonsmooth]],
+        powers=powers,
         voltage=voltage,
         variables=runs.nlp.start(x, voltage if np.isfinite(voltage).all() else None),
     )

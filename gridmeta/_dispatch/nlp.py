@@ -5,7 +5,10 @@ import numpy as np
 from .._core.arrays import Complex, Float
 from .._grid.operation.ac_block import AcBlock
 from .._grid.operation.ac_start import unloaded_magnitudes
+from .._grid.operation.casadi_symbols import CasadiSymbols
 from .._grid.operation.control_groups import LEAST_FORWARD_MW
+from .._grid.operation.costs import Line
+from .._grid.operation.symbols import replaced
 from .._programs.ipopt import Ipopt, Watcher
 from .._programs.nonlinear import Bounds, Expression, NonlinearBuilder
 from .._programs.solution import Status
@@ -33,17 +36,26 @@ _OBJECTIVE_SLOPE = 10
 
 # The blocks of variables, besides the network's.
 _CONTROLS = "controls"
+_LOAD_SET_POINTS = "load set points"
+_BEYOND_LIMITS = "beyond nonlinear limits"
 _DEVIATION_BOUNDS = "deviation bounds"
 _ENVELOPES = "envelopes"
 # The blocks of parameters.
 _DCLINE_FORWARD = "dcline forward"
 _SLOPES = "envelope slopes"
 _INTERCEPTS = "envelope intercepts"
+_CURVE_SLOPES = "curve slopes"
+_CURVE_INTERCEPTS = "curve intercepts"
 _VALVE_SIGNS = "valve signs"
 # The blocks of rows, besides the network's.
 _DEVIATIONS = "deviations"
 _SPANS = "spans"
 _ENVELOPE_LINES = "envelope lines"
+_CURVE_LINES = "curve lines"
+_DELIVERED = "delivered powers"
+_RATIOS = "ratios"
+
+_NO_LINE = Line(0.0, 0.0)  # fills the rows that an envelope has no line for
 
 
 class DispatchNlp:
@@ -56,9 +68,12 @@ class DispatchNlp:
                     -d <= vm - 1 <= d
                     e_k >= slope p_k + intercept      for each line of the envelope, times the cost's weight
                     p_k within its span
+                    sign Q_k >= slope p_k + intercept for each line of a nonconvex curve's envelope
 
     In a relaxed region the envelope covers the valve points too, and sign is 0. In an exact one the sine stands
     for them, with the sign that makes it positive.
+
+    For a voltage-dependent load the block's input is a variable s of its own, with ``s factor(vm) = x``.
 
     An `elastic` program minimises the sum of broken limits instead.
 
@@ -83,26 +98,71 @@ class DispatchNlp:
         builder = NonlinearBuilder()
         controls = builder.add_variables(_CONTROLS, len(opf.controls)) * self._control_unit
         forward = builder.add_parameters(_DCLINE_FORWARD, len(regions.dclines))
+        inputs = self._add_inputs(builder, controls)
         self.network = AcBlock(
-            builder, "base", opf.input_map, controls, opf.constraints, dcline_forward=forward, elastic=elastic
+            builder, "base", opf.input_map, inputs, opf.constraints, dcline_forward=forward, elastic=elastic
         )
-        powers = self.network.read(opf.power_forms)
+        self._add_delivered_powers(builder, inputs, controls)
+        powers = opf.read_powers(self.network.read)
         objective = self.network.violation if elastic else self._add_smooth_objective(builder, powers)
         cost_weight = 0.0 if elastic else opf.weights.cost / self.objective_unit
         for term in regions.nonsmooth:
             objective += self._add_nonsmooth_cost(builder, term, powers[term.position], cost_weight)
+        objective += self._add_nonlinear_limits(builder, powers, elastic)
 
         self.program = builder.build(objective)
         widening = max(1.0, self.network.rounding_pu / _TOLERANCES["constr_viol_tol"])
         tolerances = {name: tolerance * widening for name, tolerance in _TOLERANCES.items()}
         self._ipopt = Ipopt(self.program, _IPOPT_OPTIONS | tolerances)
-        positions = np.array([term.position for term in regions.nonsmooth], dtype=int)
-        nonsmooth_powers = self.network.symbols.take(powers, positions)
         self._evaluate = self.program.evaluator(
-            {"powers": nonsmooth_powers, "vm": self.network.vm, "va": self.network.va}
+            {"powers": powers, "vm": self.network.vm, "va": self.network.va}
         )
 
     # Building
+
+    def _add_inputs(self, builder: NonlinearBuilder, controls: Expression) -> Expression:
+        """Return the controls, with a variable for the set point of each voltage-dependent load in its place."""
+        positions = self._opf.controls.zip_positions
+        if not len(positions):
+            return controls
+        set_points = builder.add_variables(_LOAD_SET_POINTS, len(positions)) * self._opf.typical_mw
+        return replaced(CasadiSymbols(), controls, len(self._opf.controls), positions, set_points)
+
+    def _add_delivered_powers(
+        self, builder: NonlinearBuilder, inputs: Expression, controls: Expression
+    ) -> None:
+        opf = self._opf
+        positions = opf.controls.zip_positions
+        if not len(positions):
+            return
+        take = self.network.symbols.take
+        dependence = opf.controls.zip_dependence
+        delivered = take(inputs, positions) * dependence.factors(take(self.network.vm, dependence.nodes))
+        builder.add_rows(
+            _DELIVERED, (delivered - take(controls, positions)) / opf.typical_mw, low=0.0, high=0.0
+        )
+
+    def _add_nonlinear_limits(
+        self, builder: NonlinearBuilder, powers: Expression, elastic: bool
+    ) -> Expression:
+        """Add the nonconvex curves and the voltage-dependent loads' ratios. Return by how much they are broken."""
+        violations = []
+
+        def allowance() -> Expression:
+            if elastic:
+                violations.append(builder.add_variables(_BEYOND_LIMITS, 1, low=0.0))
+            return violations[-1] if elastic else 0.0
+
+        for term in self._regions.nonsmooth:
+            for curve in term.curves:
+                slopes = builder.add_parameters(_CURVE_SLOPES, len(term.corners))
+                intercepts = builder.add_parameters(_CURVE_INTERCEPTS, len(term.corners))
+                least_mvar = slopes * powers[term.position] + intercepts
+                room_mvar = curve.limit.sign * powers[curve.reactive_position] - least_mvar
+                builder.add_rows(_CURVE_LINES, room_mvar / self._opf.grid.base_mva + allowance(), low=0.0)
+        for mismatch in self._opf.ratio_mismatch_pu(powers, self.network.symbols):
+            builder.add_rows(_RATIOS, mismatch - allowance() + allowance(), low=0.0, high=0.0)
+        return sum(violations)
 
     def _add_smooth_objective(self, builder: NonlinearBuilder, powers: Expression) -> Expression:
         opf = self._opf
@@ -141,7 +201,11 @@ class DispatchNlp:
         """Return the variables for these controls; by default with the voltages of the unloaded network."""
         # A tap table has values only at whole positions.
         network_start = self.network.start(self._opf.controls.rounded(x), voltage)
-        return self.program.point({_CONTROLS: x / self._control_unit, **network_start})
+        values = {_CONTROLS: x / self._control_unit, **network_start}
+        positions = self._opf.controls.zip_positions
+        if len(positions):
+            values[_LOAD_SET_POINTS] = x[positions] / self._opf.typical_mw
+        return self.program.point(values)
 
     def cold_start(self, region: Region) -> Float:
         """Return variables that need no power flow: the middle of the bounds, and voltages that drive little flow."""
@@ -170,6 +234,8 @@ class DispatchNlp:
         named_parameters = {_DCLINE_FORWARD: region.forward.astype(float)}
         if self._regions.nonsmooth:
             named_parameters |= self._set_envelopes(region, bounds)
+        if self._opf.nonconvex_curves:
+            named_parameters |= self._set_curve_envelopes(region, bounds)
         parameters = self.program.parameter_values(named_parameters)
 
         solution = self._ipopt.solve(
@@ -185,7 +251,7 @@ class DispatchNlp:
             region=region,
             objective=solution.objective * self.objective_unit if is_optimal else np.inf,
             x=np.clip(solution.x[controls] * self._control_unit, low, high),
-            nonsmooth_powers=values["powers"],
+            powers=values["powers"],
             voltage=values["vm"] * np.exp(1j * values["va"]),
             variables=solution.x,
             solution=solution,
@@ -202,28 +268,35 @@ class DispatchNlp:
         return low, high
 
     def _set_envelopes(self, region: Region, bounds: Bounds) -> dict[str, Float]:
-        """Write the region's spans into the bounds, and return the parameters of its envelopes.
-
-        The rows that an envelope has no line for lose their bound.
-        """
-        slopes: list[float] = []
-        intercepts: list[float] = []
-        is_spare: list[bool] = []
+        """Write the region's spans into the bounds, and return the parameters of its costs' envelopes."""
+        lines: list[Line] = []
         valve_signs = []
         for term, span in zip(self._regions.nonsmooth, region.spans, strict=True):
-            lines = term.envelope(span, with_valve=not region.exact)
-            spare_rows = len(term.corners) - len(lines)
-            slopes += [line.slope for line in lines] + [0.0] * spare_rows
-            intercepts += [line.intercept for line in lines] + [0.0] * spare_rows
-            is_spare += [False] * len(lines) + [True] * spare_rows
+            lines += _padded(term.envelope(span, with_valve=not region.exact), len(term.corners))
             valve_signs.append(term.valve_sign(span) if region.exact else 0.0)
 
         rows = self.program.rows
         bounds.row_low[rows[_SPANS]] = [span.low / self._opf.typical_mw for span in region.spans]
         bounds.row_high[rows[_SPANS]] = [span.high / self._opf.typical_mw for span in region.spans]
-        bounds.row_low[rows[_ENVELOPE_LINES][is_spare]] = -np.inf
-        return {
-            _SLOPES: np.array(slopes),
-            _INTERCEPTS: np.array(intercepts),
-            _VALVE_SIGNS: np.array(valve_signs),
-        }
+        slopes, intercepts = self._line_parameters(_ENVELOPE_LINES, lines, bounds)
+        return {_SLOPES: slopes, _INTERCEPTS: intercepts, _VALVE_SIGNS: np.array(valve_signs)}
+
+    def _set_curve_envelopes(self, region: Region, bounds: Bounds) -> dict[str, Float]:
+        """Return the parameters of the nonconvex curves' envelopes over the region's spans."""
+        lines: list[Line] = []
+        for term, span in zip(self._regions.nonsmooth, region.spans, strict=True):
+            for curve in term.curves:
+                lines += _padded(term.curve_envelope(curve, span), len(term.corners))
+        slopes, intercepts = self._line_parameters(_CURVE_LINES, lines, bounds)
+        return {_CURVE_SLOPES: slopes, _CURVE_INTERCEPTS: intercepts}
+
+    def _line_parameters(self, block: str, lines: list[Line], bounds: Bounds) -> tuple[Float, Float]:
+        """Return the slopes and intercepts of a block's rows. Those that have no line lose their bound."""
+        is_spare = [line is _NO_LINE for line in lines]
+        bounds.row_low[self.program.rows[block][is_spare]] = -np.inf
+        slopes, intercepts = np.array(lines).T
+        return slopes, intercepts
+
+
+def _padded(lines: list[Line], rows: int) -> list[Line]:
+    return lines + [_NO_LINE] * (rows - len(lines))

@@ -1,4 +1,4 @@
-"""What Ipopt cannot take as it is: valve points, the corners of piecewise linear costs, and prohibited zones."""
+"""What Ipopt cannot take as it is: valve points, piecewise linear costs, prohibited zones and nonconvex curves."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -8,9 +8,11 @@ import numpy as np
 from .._core.arrays import Float
 from .._core.errors import InputError
 from .._grid.network.elements import label
+from .._grid.operation.capability import CurveLimit
 from .._grid.operation.controls import NO_LIMIT, Control
 from .._grid.operation.costs import CostCurve, Line, Power, ValvePoint
 from .._grid.operation.limit_groups import stated_range
+from .._grid.operation.limits import TOLERANCE_PU
 from .opf import OptimalPowerFlow
 
 # Each valve point is a row of the program. A real unit has a handful, so more than this is a fault in the data.
@@ -18,6 +20,8 @@ _MAX_VALVE_POINTS = 200
 # A power this near to a zone's edge, relative to its size, counts as on the edge. With less, Ipopt's own
 # tolerance would put it inside; with more, the final check might find the zone broken.
 _EDGE_TOLERANCE = 1e-7
+# A capability curve that is passed by less counts as kept. With more, the final check might find it broken.
+_CURVE_TOLERANCE_PU = TOLERANCE_PU / 10
 
 
 class Span(NamedTuple):
@@ -34,28 +38,47 @@ class Span(NamedTuple):
         return max(self.low - power, power - self.high, 0.0)
 
 
-class NonsmoothCost:
-    """The valve points, the piecewise linear cost and the prohibited zones of one power.
+class NonconvexCurve(NamedTuple):
+    """A side of a capability curve whose allowed points are no convex set."""
 
-    A corner is an end of the power's range, a valve point, a corner of the piecewise cost or the edge of a
-    zone. Between two corners the cost is concave or prohibited, so its convex envelope runs through corners.
+    limit: CurveLimit
+    reactive_position: int  # that of the element's Q in `OptimalPowerFlow.powers`
+    tolerance_mvar: float
+
+
+class NonsmoothCost:
+    """The valve points, the piecewise linear cost, the prohibited zones and the nonconvex curves of one power.
+
+    A corner is an end of the power's range, a valve point, a corner of the piecewise cost or of a curve, or the
+    edge of a zone. Between two corners the cost is concave or prohibited, so its convex envelope runs through
+    corners. A curve is relaxed to its convex envelope in the same way.
 
     Attributes
     ----------
     position : int
         That of the power in `OptimalPowerFlow.powers`.
+    curves : list of NonconvexCurve
     corners : ndarray
         The corners that are allowed, rising.
     """
 
-    def __init__(self, name: str, position: int, span: Span, curve: CostCurve, zones: Float) -> None:
+    def __init__(
+        self,
+        name: str,
+        position: int,
+        span: Span,
+        curve: CostCurve,
+        zones: Float,
+        curves: list[NonconvexCurve],
+    ) -> None:
+        self.curves = curves
         self.name = name
         self.position = position
         self.valve = curve.valve
         self._piecewise = curve.piecewise
         self._zones = [Span(start, end) for start, end in zones.tolist()]
 
-        candidates = [np.array(span), zones.ravel()]
+        candidates = [np.array(span), zones.ravel(), *(own.limit.least.power for own in curves)]
         if self._piecewise is not None:
             candidates.append(self._piecewise.power)
         if self.valve is not None:
@@ -85,34 +108,54 @@ class NonsmoothCost:
 
     def envelope(self, span: Span, with_valve: bool = True) -> list[Line]:
         """Return the lines whose maximum is the convex envelope of the cost over the span."""
-        inner_corners = self.corners[(span.low < self.corners) & (self.corners < span.high)]
-        points = np.unique([span.low, span.high, *inner_corners])
-        costs = self.cost(points, with_valve)
-        if len(points) == 1:
-            return [Line(0.0, costs[0])]
+        points = self._corners_of(span)
+        return _lower_hull(points, self.cost(points, with_valve))
 
-        # From each point of the lower hull, go on to the farthest of those that the least slope reaches.
-        lines = []
-        here = 0
-        while here < len(points) - 1:
-            slopes = (costs[here + 1 :] - costs[here]) / (points[here + 1 :] - points[here])
-            least = slopes.min()
-            lines.append(Line(least, costs[here] - least * points[here]))
-            here += len(slopes) - int(slopes[::-1].argmin())
-        return lines
+    def curve_envelope(self, curve: NonconvexCurve, span: Span) -> list[Line]:
+        """Return the lines whose maximum is the convex envelope of a curve's `least` over the span."""
+        points = self._corners_of(span)
+        return _lower_hull(points, curve.limit.least(points))
 
-    def gap(self, span: Span, power: float) -> float:
-        """Return by how much the envelope over the span understates the cost here; infinity inside a zone."""
-        if self._zone_around(power, self._edge_tolerance_mw) is not None:
+    def gap(self, span: Span, powers: Float) -> float:
+        """Return by how much the envelope over the span understates the cost, given all of the dispatch's powers.
+
+        It is infinite inside a zone, and beyond a curve.
+        """
+        power = powers[self.position]
+        if self._zone_around(power, self._edge_tolerance_mw) is not None or self._is_beyond_curve(
+            span, powers
+        ):
             return np.inf
-        relaxed_cost = max(line.slope * power + line.intercept for line in self.envelope(span))
-        return float(self.cost(np.array([power]))[0] - relaxed_cost)
+        return float(self.cost(np.array([power]))[0] - _highest_at(self.envelope(span), power))
 
-    def split(self, span: Span, power: float) -> list[Span]:
-        """Cut the span at the power, or cut out the zone around it."""
-        cut = self._zone_around(power) or Span(power, power)
+    def split(self, span: Span, powers: Float) -> list[Span]:
+        """Cut out the zone around the power, or cut at a broken curve's nearest corner, or at the power."""
+        power = powers[self.position]
+        cut = self._zone_around(power)
+        if cut is None and self._is_beyond_curve(span, powers):
+            inner_corners = self._corners_of(span)[1:-1]
+            nearest = inner_corners[np.abs(inner_corners - power).argmin()]
+            cut = Span(nearest, nearest)
+        cut = cut or Span(power, power)
         parts = [Span(span.low, cut.low), Span(cut.high, span.high)]
         return [part for part in parts if part.low <= part.high]
+
+    def _corners_of(self, span: Span) -> Float:
+        """Return the span's ends, and the corners between them."""
+        inner_corners = self.corners[(span.low < self.corners) & (self.corners < span.high)]
+        return np.unique([span.low, span.high, *inner_corners])
+
+    def _is_beyond_curve(self, span: Span, powers: Float) -> bool:
+        """Return whether the powers pass a curve where its envelope over the span lets them."""
+        p_mw = powers[self.position]
+        if len(self._corners_of(span)) <= 2:
+            return False
+        for curve in self.curves:
+            understated_mvar = curve.limit.least(p_mw) - _highest_at(self.curve_envelope(curve, span), p_mw)
+            excess_mvar = curve.limit.excess_mvar(p_mw, powers[curve.reactive_position])
+            if min(understated_mvar, excess_mvar) > curve.tolerance_mvar:
+                return True
+        return False
 
     def smooth_piece(self, power: float) -> Span:
         """Return the allowed span between two neighbouring corners, or the lone corner, nearest to the power."""
@@ -135,19 +178,47 @@ class NonsmoothCost:
         return None
 
 
+def _lower_hull(points: Float, values: Float) -> list[Line]:
+    """Return the lines whose maximum is the greatest convex function below these values at rising points."""
+    if len(points) == 1:
+        return [Line(0.0, values[0])]
+
+    # From each point of the lower hull, go on to the farthest of those that the least slope reaches.
+    lines = []
+    here = 0
+    while here < len(points) - 1:
+        slopes = (values[here + 1 :] - values[here]) / (points[here + 1 :] - points[here])
+        least = slopes.min()
+        lines.append(Line(least, values[here] - least * points[here]))
+        here += len(slopes) - int(slopes[::-1].argmin())
+    return lines
+
+
+def _highest_at(lines: list[Line], power: float) -> float:
+    return max(line.slope * power + line.intercept for line in lines)
+
+
 def nonsmooth_costs(opf: OptimalPowerFlow) -> list[NonsmoothCost]:
     """Return the non-smooth terms of the powers that some control can change."""
     position_of_control = {control: i for i, control in enumerate(opf.controls.each)}
+    curves_of: dict[Power, list[NonconvexCurve]] = {}
+    for limit in opf.nonconvex_curves:
+        nonconvex = NonconvexCurve(
+            limit, opf.position_of[limit.reactive], _CURVE_TOLERANCE_PU * opf.grid.base_mva
+        )
+        curves_of.setdefault(limit.active, []).append(nonconvex)
+
     terms = []
     for position, power in enumerate(opf.powers):
         curve = opf.cost.curves[position] if opf.weights.cost else CostCurve()
-        if curve.valve is None and curve.piecewise is None and position not in opf.zones:
+        is_smooth = curve.valve is None and curve.piecewise is None
+        if is_smooth and position not in opf.zones and power not in curves_of:
             continue
         span = _span_of(opf, power, position_of_control.get(Control(power.key, power.row)))
         if span is not None:
             name = label(opf.grid.net, power.table, power.row)
             zones = opf.zones.get(position, np.empty((0, 2)))
-            terms.append(NonsmoothCost(name, position, span, curve, zones))
+            terms.append(NonsmoothCost(name, position, span, curve, zones, curves_of.get(power, [])))
     return terms
 
 

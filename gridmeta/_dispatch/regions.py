@@ -56,7 +56,7 @@ class OperatingPoint(NamedTuple):
     region: Region
     objective: float  # with the region's envelopes; infinite if Ipopt found no optimum
     x: Float  # the controls
-    nonsmooth_powers: Float
+    powers: Float  # the values of `OptimalPowerFlow.powers`
     voltage: Complex  # of the nodes
     variables: Float  # all of the program's, to start another run from
     solution: Solution | None = None  # with Ipopt's status and duals; None if the point is not from Ipopt
@@ -107,11 +107,10 @@ class Regions:
         """Return the region with the whole steps and the smooth pieces that are nearest to a point."""
         controls = self._controls
         steps = np.clip(point.x.round(), np.ceil(controls.low), np.floor(controls.high))
-        powers = zip(self.nonsmooth, point.nonsmooth_powers, strict=True)
         return Region(
             low=np.where(controls.is_integer, steps, controls.low),
             high=np.where(controls.is_integer, steps, controls.high),
-            spans=tuple(term.smooth_piece(power) for term, power in powers),
+            spans=tuple(term.smooth_piece(point.powers[term.position]) for term in self.nonsmooth),
             forward=point.region.forward,
             exact=True,
         )
@@ -125,9 +124,9 @@ class Regions:
         return bool(self.distance_to_integer(point).max(initial=0.0) <= INTEGER_TOLERANCE)
 
     def cost_gaps(self, point: OperatingPoint) -> Float:
-        """Return by how much the point's objective understates each non-smooth cost; infinity inside a zone."""
-        terms = zip(self.nonsmooth, point.region.spans, point.nonsmooth_powers, strict=True)
-        gaps = np.array([term.gap(span, power) for term, span, power in terms])
+        """Return by how much the point's objective understates each non-smooth cost; infinity if prohibited."""
+        terms = zip(self.nonsmooth, point.region.spans, strict=True)
+        gaps = np.array([term.gap(span, point.powers) for term, span in terms])
         return gaps * (self._opf.weights.cost or 1)  # a zone holds also where costs have no weight
 
     def negligible_gain(self, point: OperatingPoint) -> float:
@@ -144,7 +143,7 @@ class Regions:
         gaps = self.cost_gaps(point)
         if gaps.sum() > self.negligible_gain(point):
             term = int(gaps.argmax())
-            parts = self.nonsmooth[term].split(region.spans[term], point.nonsmooth_powers[term])
+            parts = self.nonsmooth[term].split(region.spans[term], point.powers)
             return [region.with_span(term, part) for part in parts]
         if self.has_whole_steps(point):
             return []

@@ -2,6 +2,7 @@
 
 import pandapower as pp
 
+import gridmeta as gm
 from networks import empty
 
 
@@ -15,3 +16,10 @@ def one_bus(load_mw, price, **grid):
 
 def flexible(low, high):
     return {"controllable": True, "min_p_mw": low, "max_p_mw": high, "min_q_mvar": 0.0, "max_q_mvar": 0.0}
+
+
+def solve_by(way, net, objective="cost"):
+    """Dispatch by a solver's name, or as a Pyomo "model"."""
+    if way == "model":
+        return gm.solve(gm.dispatch_model(net, objective), seed=1, max_evals=3000)
+    return gm.dispatch(net, objective, way, seed=1, max_evals=None if way == "auto" else 6000)

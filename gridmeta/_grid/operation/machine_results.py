@@ -13,6 +13,7 @@ from ..network.model import Grid
 from ..network.validate import blame
 from ..powerflow.flows import MACHINE_KEYS, SolvedNet
 from .own_q import OwnQ
+from .runpp import store_start_without_dc
 from .set_points import write_rows
 
 # Weights are powers over their sum. If the sum is less than this share of the largest power, they magnify
@@ -53,12 +54,13 @@ def split_active_power(solved: Net, grid: Grid, split: MachineSplit) -> list[str
         else:
             is_beyond_runpp[rows] = largest_mw > _NO_POWER_PU * grid.base_mva
 
-    weighted = "slack_weight was set, so that runpp splits their bus's power as dispatched"
-    beyond = "their powers cancel, which a plain runpp cannot show; it confirms only their sum"
-    return [
-        *blame(solved, "ext_grid", is_weighted, weighted),
-        *blame(solved, "ext_grid", is_beyond_runpp, beyond),
-    ]
+    remark = "their powers cancel, which a plain runpp cannot show; it confirms only their sum"
+    notes = list(blame(solved, "ext_grid", is_beyond_runpp, remark))
+    if is_weighted.any():
+        start = store_start_without_dc(solved)
+        remark = f'result.net has the slack_weight, and stores the init="{start}", by which runpp splits as dispatched'
+        notes += blame(solved, "ext_grid", is_weighted, remark)
+    return notes
 
 
 def split_reactive_power(solved: Net, grid: Grid, split: MachineSplit) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandapower
 
 from ..._core.arrays import Complex
-from ..network.elements import Net
+from ..network.elements import Net, copy_of
 from ..network.model import Grid
 from ..network.pandapower_internals import mismatch_floor_pu, solve_from, translated_errors
 from ..powerflow.flows import SolvedNet
@@ -84,6 +84,23 @@ def solve_somehow(net: Net, grid: Grid) -> bool:
         return _converges(net, numba=False, lightsim2grid=False)
 
 
+def store_start_without_dc(solved: Net) -> str:
+    """Store a start from which a plain runpp finds the net's results without a DC power flow. Return its name.
+
+    After a DC power flow, the ext_grids at one bus share equally, and their weights apply only to the losses.
+    """
+    options = solved.user_pf_options
+    for name in ("init_vm_pu", "init_va_degree"):  # runpp refuses these beside `init`
+        options.pop(name, None)
+    options["init"] = "flat"
+    trial = copy_of(solved)
+    with _without_options(trial, _UNUSABLE_OPTIONS):
+        converged = _converges(trial, numba=False, lightsim2grid=False)
+    if not converged or np.nanmax(np.abs(_bus_voltages(trial) - _bus_voltages(solved))) > _SAME_SOLUTION_PU:
+        options["init"] = "results"
+    return str(options["init"])
+
+
 def rerun(net: Net) -> bool:
     """Solve a solved net again after its P and Q have changed."""
     return _converges(net, recycle={"bus_pq": True, "gen": False, "trafo": False})
@@ -91,10 +108,13 @@ def rerun(net: Net) -> bool:
 
 def distance_pu(solved: Net, grid: Grid, node_voltage: Complex) -> float:
     """Return the largest distance of a supplied bus's complex voltage from that of its node."""
-    state = SolvedNet(solved)
-    bus_voltage = state.vm_pu[0] * np.exp(1j * np.radians(state.va_degree[0]))
-    distance = np.abs(bus_voltage - node_voltage[grid.node_of_bus])
+    distance = np.abs(_bus_voltages(solved) - node_voltage[grid.node_of_bus])
     return float(distance[grid.node_of_bus >= 0].max())
+
+
+def _bus_voltages(solved: Net) -> Complex:
+    state = SolvedNet(solved)
+    return np.asarray(state.vm_pu[0] * np.exp(1j * np.radians(state.va_degree[0])))
 
 
 def _newton(net: Net, iterations: int = _RUNPP_ITERATIONS, least_tolerance: float = 0.0) -> bool:
