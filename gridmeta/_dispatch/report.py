@@ -81,7 +81,7 @@ def checked_result(opf: OptimalPowerFlow, result: Result, voltage: Complex) -> R
     details = {"set_points": opf.controls.table(result.x, opf.present)}
     state = verdict.state
     if state is None:
-        return _diverged(dataclasses.replace(result, net=net, notes=notes, details=details))
+        return _diverged(dataclasses.replace(result, net=net, notes=[*notes, *result.notes], details=details))
 
     near_zones = [row for row in _zone_violations(net) if row.violation > -_BINDING_PU]
     near = violation_table(verdict.violations + near_zones)

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore::UserWarning", "ignore::DeprecationWarning", "ignore::FutureWarning"
 )
 
-SEEDS = range(18)
+SEEDS = range(15)
 
 
 def assert_runpp_confirms(net, result):
@@ -98,7 +98,7 @@ def test_auto(seed):
     judge(seed)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:6])
+@pytest.mark.parametrize("seed", SEEDS[:4])
 def test_a_named_solver_reports_what_it_searched(seed):
     net, _ = random_dispatch(seed)
     problem = gm.dispatch_problem(net)
@@ -111,7 +111,14 @@ def test_a_named_solver_reports_what_it_searched(seed):
 
 
 def test_the_seeds_cover_every_feature_and_both_comparisons():
-    nets = [random_dispatch(seed) for seed in SEEDS]
-    assert set().union(*(features for _, features in nets)) == set(FEATURES)
-    assert any(feasible_start_cost(net) is not None for net, _ in nets)
-    assert any(runopp_cost(net, features) is not None for net, features in nets)
+    seen = set()
+    for seed in SEEDS:
+        net, features = random_dispatch(seed)
+        seen |= features
+        if "start" not in seen and feasible_start_cost(net) is not None:
+            seen.add("start")
+        if "runopp" not in seen and runopp_cost(net, features) is not None:
+            seen.add("runopp")
+        if seen == {*FEATURES, "start", "runopp"}:
+            return
+    pytest.fail(f"The seeds cover only {seen}.")

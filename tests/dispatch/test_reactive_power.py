@@ -98,7 +98,7 @@ def test_gens_at_one_bus_each_keep_their_curve():
 def test_a_missing_curve_is_refused():
     net = weak_town("gen", [(0, -60, 60), (100, -10, 10)])
     net.gen["id_q_capability_characteristic"] = 4
-    with pytest.raises(gm.InputError, match="gen 0.*no curve 4"):
+    with pytest.raises(gm.InputError, match=r"gen 0.*no curve 4"):
         gm.dispatch(net)
 
 

@@ -149,13 +149,14 @@ def test_a_dead_tertiary_hides_no_overload():
     assert not plan.feasible and (plan.table["max_loading_percent"] > 195).all()
 
 
-def test_a_net_that_needs_more_iterations_stores_them():
+@pytest.mark.parametrize(("p_mw", "option"), [(15, "max_iteration"), (45, "init")])
+def test_a_net_that_a_plain_runpp_gives_up_on_stores_what_it_takes(p_mw, option):
     net = radial(0.0)
-    pp.create_load(net, 2, 90, 30, const_z_p_percent=100, const_z_q_percent=100)
+    pp.create_load(net, 2, p_mw, p_mw / 3, const_z_p_percent=100, const_z_q_percent=100)
     with pytest.raises(pp.LoadflowNotConverged):
         fresh_runpp(net)
     result = gm.dispatch(net)
-    assert result.feasible
+    assert result.feasible and option in result.net.user_pf_options
     assert_allclose(fresh_runpp(result.net).res_bus.vm_pu, result.net.res_bus.vm_pu, atol=1e-7)
 
 

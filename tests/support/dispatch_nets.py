@@ -22,4 +22,6 @@ def solve_by(way, net, objective="cost"):
     """Dispatch by a solver's name, or as a Pyomo "model"."""
     if way == "model":
         return gm.solve(gm.dispatch_model(net, objective), seed=1, max_evals=3000)
-    return gm.dispatch(net, objective, way, seed=1, max_evals=None if way == "auto" else 6000)
+    if way == "auto":
+        return gm.dispatch(net, objective, seed=1)
+    return gm.dispatch(net, objective, way, seed=1, max_evals=6000, constraint_handling="feasibility")

@@ -158,19 +158,20 @@ class LimitCheck:
             if not len(net[table]):
                 continue
             live = live_terminals(net, table)
+            live_sides = np.count_nonzero(live, axis=0)
             if table != "impedance":
                 loading = self._up_to(table, "loading_percent", partial(loading_percent, net, table, live))
-                yield from self._rule(table, "loading_percent", live.any(axis=0), loading, unit=100.0)
+                yield from self._rule(table, "loading_percent", live_sides > 0, loading, unit=100.0)
             if table == "trafo3w":
                 continue
             apparent = self._up_to(table, "s_mva", partial(self._s_mva, table, live))
-            yield from self._rule(table, "s_mva", live.any(axis=0), apparent, unit=net.sn_mva)
+            yield from self._rule(table, "s_mva", live_sides > 0, apparent, unit=net.sn_mva)
 
             angle = self._stated(table, "angle_degree", partial(self._angle_degree, table))
             low = np.where(angle.low > -180, angle.low, -np.inf)
             high = np.where(angle.high < 180, angle.high, np.inf)
             angle = angle._replace(low=low, high=high)
-            yield from self._rule(table, "angle_degree", live.all(axis=0), angle, unit=np.degrees(1.0))
+            yield from self._rule(table, "angle_degree", live_sides == len(live), angle, unit=np.degrees(1.0))
 
     def _up_to(self, table: str, column: str, values: Callable[[], Float]) -> _Columns:
         """Return an upper limit alone, for which zero means none."""

@@ -49,17 +49,21 @@ def solve_at(net: Net, grid: Grid, expected_voltage: Complex) -> tuple[bool, lis
     def is_as_expected() -> bool:
         return distance_pu(net, grid, expected_voltage) < _SAME_SOLUTION_PU
 
+    # On a large net from a hopeless start, more iterations only take time. Our start is then the surer way.
+    is_slow = grid.zip_share.any() or least_tolerance_mva(grid) > RUNPP_TOLERANCE_MVA
     if _newton(net):
         if is_as_expected():
             return True, notes
-    elif _patient_newton(net, grid) and is_as_expected():
+    elif is_slow and _patient_newton(net, grid) and is_as_expected():
         return True, [*notes, _store_patience(net, grid)]
 
     has_same_nodes = len(net.xward) == len(grid.net.xward)
     if has_same_nodes and _newton_from(net, expected_voltage[grid.rank]) and is_as_expected():
+        _store_start(net, "results")
+        _store_tolerance(net, grid)
         notes.append(
             "runpp does not reach this state from its default start, so it started from ours. "
-            'Use init="results".'
+            'result.net stores init="results".'
         )
         return True, notes
     if net.user_pf_options.get("enforce_q_lims"):
@@ -89,16 +93,13 @@ def store_start_without_dc(solved: Net) -> str:
 
     After a DC power flow, the ext_grids at one bus share equally, and their weights apply only to the losses.
     """
-    options = solved.user_pf_options
-    for name in ("init_vm_pu", "init_va_degree"):  # runpp refuses these beside `init`
-        options.pop(name, None)
-    options["init"] = "flat"
+    _store_start(solved, "flat")
     trial = copy_of(solved)
     with _without_options(trial, _UNUSABLE_OPTIONS):
         converged = _converges(trial, numba=False, lightsim2grid=False)
     if not converged or np.nanmax(np.abs(_bus_voltages(trial) - _bus_voltages(solved))) > _SAME_SOLUTION_PU:
-        options["init"] = "results"
-    return str(options["init"])
+        _store_start(solved, "results")
+    return str(solved.user_pf_options["init"])
 
 
 def rerun(net: Net) -> bool:
@@ -139,12 +140,21 @@ def _more_iterations(grid: Grid) -> int:
 
 def _store_patience(net: Net, grid: Grid) -> str:
     """Store the options of `_patient_newton`, so that a plain runpp solves the net too. Return a note."""
-    options = net.user_pf_options
-    needed: dict[str, float | str] = {"algorithm": "nr", "max_iteration": _more_iterations(grid)}
-    if least_tolerance_mva(grid) > options.get("tolerance_mva", RUNPP_TOLERANCE_MVA):
-        needed["tolerance_mva"] = least_tolerance_mva(grid)
-    options.update(needed)
-    return f"runpp's defaults do not converge here, so result.net stores the options {needed}."
+    net.user_pf_options.update(algorithm="nr", max_iteration=_more_iterations(grid))
+    _store_tolerance(net, grid)
+    return "runpp's defaults do not converge here, so result.net stores user_pf_options that do."
+
+
+def _store_tolerance(net: Net, grid: Grid) -> None:
+    """Raise the net's tolerance, if it is less than rounding allows."""
+    if least_tolerance_mva(grid) > net.user_pf_options.get("tolerance_mva", RUNPP_TOLERANCE_MVA):
+        net.user_pf_options["tolerance_mva"] = least_tolerance_mva(grid)
+
+
+def _store_start(net: Net, init: str) -> None:
+    for name in ("init_vm_pu", "init_va_degree"):  # runpp refuses these beside `init`
+        net.user_pf_options.pop(name, None)
+    net.user_pf_options["init"] = init
 
 
 def _newton_from(net: Net, voltage: Complex) -> bool:
