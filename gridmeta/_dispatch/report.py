@@ -81,7 +81,8 @@ def checked_result(opf: OptimalPowerFlow, result: Result, voltage: Complex) -> R
     details = {"set_points": opf.controls.table(result.x, opf.present)}
     state = verdict.state
     if state is None:
-        return _diverged(dataclasses.replace(result, net=net, notes=[*notes, *result.notes], details=details))
+        unsolved = dataclasses.replace(result, net=net, notes=[*notes, *result.notes], details=details)
+        return _diverged(unsolved, has_own_solution=bool(np.isfinite(voltage).all()))
 
     near_zones = [row for row in _zone_violations(net) if row.violation > -_BINDING_PU]
     near = violation_table(verdict.violations + near_zones)
@@ -107,14 +108,16 @@ def checked_result(opf: OptimalPowerFlow, result: Result, voltage: Complex) -> R
     )
 
 
-def _diverged(result: Result) -> Result:
-    loadability = Loadability(Grid(result.net)).verdict()
+def _diverged(result: Result, has_own_solution: bool) -> Result:
+    notes = list(result.notes)
+    if not has_own_solution:
+        notes += ["The power flow diverged at all set points tried.", Loadability(Grid(result.net)).verdict()]
     return dataclasses.replace(
         result,
         feasible=False,
         max_violation=np.inf,
         violations=violation_table([Violation("power flow converges", np.nan, np.nan, np.inf)]),
-        notes=[*result.notes, "The power flow diverged at all set points tried.", loadability],
+        notes=notes,
     )
 
 

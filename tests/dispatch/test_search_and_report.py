@@ -149,15 +149,26 @@ def test_a_dead_tertiary_hides_no_overload():
     assert not plan.feasible and (plan.table["max_loading_percent"] > 195).all()
 
 
-@pytest.mark.parametrize(("p_mw", "option"), [(15, "max_iteration"), (45, "init")])
-def test_a_net_that_a_plain_runpp_gives_up_on_stores_what_it_takes(p_mw, option):
+def test_a_net_that_a_plain_runpp_gives_up_on_stores_what_it_takes():
     net = radial(0.0)
-    pp.create_load(net, 2, p_mw, p_mw / 3, const_z_p_percent=100, const_z_q_percent=100)
+    pp.create_load(net, 2, 25, 8, const_z_p_percent=100, const_z_q_percent=100)
     with pytest.raises(pp.LoadflowNotConverged):
         fresh_runpp(net)
     result = gm.dispatch(net)
-    assert result.feasible and option in result.net.user_pf_options
+    assert result.feasible and "max_iteration" in result.net.user_pf_options
     assert_allclose(fresh_runpp(result.net).res_bus.vm_pu, result.net.res_bus.vm_pu, atol=1e-7)
+
+
+@pytest.mark.parametrize("p_mw", [35, 45])
+def test_no_collapsed_state_of_runpp_is_called_feasible(p_mw):
+    net = radial(0.0)
+    pp.create_load(net, 2, p_mw, p_mw / 3, const_z_p_percent=100, const_z_q_percent=100)
+    result = gm.dispatch(net)
+    if result.feasible:
+        load_ohm = 20**2 / (p_mw - 1j * p_mw / 3)
+        assert result.net.res_bus.vm_pu[2] == pytest.approx(abs(load_ohm / (load_ohm + 8 * (0.3 + 0.4j))))
+    else:
+        assert any("does not confirm" in note for note in result.notes)
 
 
 def test_valve_rows_add_up_or_are_refused():

@@ -22,7 +22,7 @@ _MORE_ITERATIONS_WITH_ZIP = 500
 # The floor is taken from single branches, whereas a node adds up several.
 _FLOOR_MARGIN = 4
 # Voltages further apart than this belong to different solutions of the power flow, and not to rounding.
-_SAME_SOLUTION_PU = 1e-3
+SAME_SOLUTION_PU = 1e-3
 
 # Stored options that say how to iterate. A check iterates in its own way first.
 _ITERATION_OPTIONS = ("algorithm", "init", "init_vm_pu", "init_va_degree", "init_results", "max_iteration")
@@ -47,7 +47,7 @@ def solve_at(net: Net, grid: Grid, expected_voltage: Complex) -> tuple[bool, lis
         return solve_somehow(net, grid), notes
 
     def is_as_expected() -> bool:
-        return distance_pu(net, grid, expected_voltage) < _SAME_SOLUTION_PU
+        return distance_pu(net, grid, expected_voltage) < SAME_SOLUTION_PU
 
     # On a large net from a hopeless start, more iterations only take time. Our start is then the surer way.
     is_slow = grid.zip_share.any() or least_tolerance_mva(grid) > RUNPP_TOLERANCE_MVA
@@ -68,6 +68,10 @@ def solve_at(net: Net, grid: Grid, expected_voltage: Complex) -> tuple[bool, lis
         return True, notes
     if net.user_pf_options.get("enforce_q_lims"):
         notes.append("Under the stored enforce_q_lims, runpp gives up the voltage of a gen at its limit.")
+    else:
+        notes.append(
+            "The batched power flow solves these set points, but runpp does not confirm its voltages."
+        )
     return solve_somehow(net, grid), notes
 
 
@@ -97,7 +101,7 @@ def store_start_without_dc(solved: Net) -> str:
     trial = copy_of(solved)
     with _without_options(trial, _UNUSABLE_OPTIONS):
         converged = _converges(trial, numba=False, lightsim2grid=False)
-    if not converged or np.nanmax(np.abs(_bus_voltages(trial) - _bus_voltages(solved))) > _SAME_SOLUTION_PU:
+    if not converged or np.nanmax(np.abs(_bus_voltages(trial) - _bus_voltages(solved))) > SAME_SOLUTION_PU:
         _store_start(solved, "results")
     return str(solved.user_pf_options["init"])
 

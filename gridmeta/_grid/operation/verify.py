@@ -14,7 +14,15 @@ from ..powerflow.flows import SolvedNet
 from .check import LimitCheck
 from .limits import TOLERANCE_PU, Limits, Violation
 from .machine_results import MachineSplit, split_active_power, split_reactive_power
-from .runpp import RUNPP_TOLERANCE_MVA, distance_pu, least_tolerance_mva, rerun, solve_at, solve_somehow
+from .runpp import (
+    RUNPP_TOLERANCE_MVA,
+    SAME_SOLUTION_PU,
+    distance_pu,
+    least_tolerance_mva,
+    rerun,
+    solve_at,
+    solve_somehow,
+)
 from .set_points import write_step
 
 _SPUR_IMPEDANCE_PU = 0.1  # any value will do, since no current flows
@@ -64,16 +72,20 @@ def verify_dispatch(
     """
     converged, notes = solve_at(net, grid, expected_voltage)
     if not converged:
-        return _diverged()
+        return _diverged()._replace(notes=tuple(notes))
     notes += split_active_power(net, grid, split)
     notes += split_reactive_power(net, grid, split)
 
     is_own = split.own_q.is_own
     own_q = list(zip(grid.machines.table[is_own], grid.machines.row[is_own].tolist(), strict=True))
     worst_pu, violations = LimitCheck(net, is_dispatch=True, own_q=own_q).judge(beyond_pu)
-    return Verdict(
-        SolvedNet(net), worst_pu, violations, distance_pu(net, grid, expected_voltage), tuple(notes)
-    )
+    difference_pu = distance_pu(net, grid, expected_voltage)
+    if (
+        difference_pu > SAME_SOLUTION_PU and worst_pu <= TOLERANCE_PU
+    ):  # no limit shows that the state is another
+        violations.append(Violation("runpp confirms the voltages", difference_pu, 0.0, difference_pu))
+        worst_pu = difference_pu
+    return Verdict(SolvedNet(net), worst_pu, violations, difference_pu, tuple(notes))
 
 
 def verify_steps(net: Net, limits: Limits, set_points: Mapping[str, Float], steps: int) -> Iterator[Verdict]:
