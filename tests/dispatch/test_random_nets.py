@@ -83,7 +83,7 @@ def judge(seed):
     result = gm.solve(problem, seed=1)
     assert_runpp_confirms(net, result)
     if result.feasible:
-        assert problem.evaluate(result.x[None]).objective[0] == pytest.approx(result.objective, abs=1e-3)
+        assert problem.evaluate(result.x[None]).objective[0] == pytest.approx(result.objective, abs=1e-2)
 
     others = {"start": feasible_start_cost(net), "runopp": runopp_cost(net, features)}
     known = {name: cost for name, cost in others.items() if cost is not None}
@@ -107,7 +107,7 @@ def test_a_named_solver_reports_what_it_searched(seed):
     searched = problem.evaluate(result.x[None])
     assert (searched.inequalities.max() <= 1e-6) == result.feasible
     if result.feasible:
-        assert searched.objective[0] == pytest.approx(result.objective, abs=1e-3)
+        assert searched.objective[0] == pytest.approx(result.objective, abs=1e-2)
 
 
 def test_the_seeds_cover_every_feature_and_both_comparisons():

@@ -86,7 +86,6 @@ def test_a_gen_at_its_limit_beside_a_zip_load_is_not_pinned():
         ({"enforce_p_lims": True}, 0.9, 5),
         ({"enforce_q_lims": True}, 0.97, 50),
         ({"algorithm": "gs", "max_iteration": 2, "tolerance_mva": 0.1}, 0.97, 50),
-        ({"ac": False}, 0.97, 50),
         ({"only_v_results": True, "init": "results"}, 0.97, 50),
     ],
 )
@@ -160,15 +159,13 @@ def test_a_net_that_a_plain_runpp_gives_up_on_stores_what_it_takes():
 
 
 @pytest.mark.parametrize("p_mw", [35, 45])
-def test_no_collapsed_state_of_runpp_is_called_feasible(p_mw):
+def test_a_state_that_runpps_iteration_leaves_is_confirmed_all_the_same(p_mw):
     net = radial(0.0)
     pp.create_load(net, 2, p_mw, p_mw / 3, const_z_p_percent=100, const_z_q_percent=100)
     result = gm.dispatch(net)
-    if result.feasible:
-        load_ohm = 20**2 / (p_mw - 1j * p_mw / 3)
-        assert result.net.res_bus.vm_pu[2] == pytest.approx(abs(load_ohm / (load_ohm + 8 * (0.3 + 0.4j))))
-    else:
-        assert any("does not confirm" in note for note in result.notes)
+    load_ohm = 20**2 / (p_mw - 1j * p_mw / 3)
+    assert result.feasible
+    assert result.net.res_bus.vm_pu[2] == pytest.approx(abs(load_ohm / (load_ohm + 8 * (0.3 + 0.4j))))
 
 
 def test_valve_rows_add_up_or_are_refused():

@@ -40,8 +40,8 @@ class CapabilityCurve(NamedTuple):
 
 
 def has_curve(net: Net, table: str) -> Bool:
-    """Return whether each row is in service and asks for a capability curve."""
-    if table not in CURVE_TABLES:
+    """Return whether each row is in service and has a capability curve that runpp would read."""
+    if table not in CURVE_TABLES or "q_capability_characteristic" not in net:
         return np.zeros(len(net[table]), bool)
     return flags(net, table, "reactive_capability_curve") & flags(net, table, "in_service")
 
@@ -68,23 +68,16 @@ def read_curves(net: Net, table: str) -> dict[int, CapabilityCurve]:
 
 
 def _points(net: Net, curve_id: float, name: str) -> CapabilityCurve:
-    """Return a curve as runpp has it, or else from the table that pandapower makes its characteristics of."""
-    characteristics = net.get("q_capability_characteristic")
-    if characteristics is not None and curve_id in characteristics.index:
-        low = characteristics.at[curve_id, "q_min_characteristic"]
-        high = characteristics.at[curve_id, "q_max_characteristic"]
-        if hasattr(low, "x_vals") and hasattr(high, "x_vals"):
-            return CapabilityCurve(_floats(high.x_vals), _floats(low.y_vals), _floats(high.y_vals))
-
-    table = "q_capability_curve_table"
-    if table in net:
-        is_own = numbers(net, table, "id_q_capability_curve") == curve_id
-        if is_own.any():
-            columns = ("p_mw", "q_min_mvar", "q_max_mvar")
-            return CapabilityCurve(*(numbers(net, table, column)[is_own] for column in columns))
-    raise InputError(
-        f"{name}: net.{table} has no curve {curve_id:g}. Add it, or set reactive_capability_curve to False."
-    )
+    """Return a curve as runpp has it."""
+    characteristics = net.q_capability_characteristic
+    if curve_id not in characteristics.index:
+        raise InputError(
+            f"{name}: net.q_capability_characteristic has no curve {curve_id:g}. "
+            "Add it, or set reactive_capability_curve to False."
+        )
+    low = characteristics.at[curve_id, "q_min_characteristic"]
+    high = characteristics.at[curve_id, "q_max_characteristic"]
+    return CapabilityCurve(_floats(high.x_vals), _floats(low.y_vals), _floats(high.y_vals))
 
 
 def _floats(values: Any) -> Float:

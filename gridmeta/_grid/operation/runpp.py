@@ -1,17 +1,16 @@
 """Running runpp for a check, with every means by which it may converge."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 import pandapower
 
 from ..._core.arrays import Complex
 from ..network.elements import Net, copy_of
 from ..network.model import Grid
-from ..network.pandapower_internals import mismatch_floor_pu, solve_from, translated_errors
+from ..network.options import honoured_options, stored_as
+from ..network.pandapower_internals import mismatch_floor_pu, solve_from, solve_in_state, translated_errors
 from ..powerflow.flows import SolvedNet
 from ..powerflow.starts import cold_start
+from .limits import TOLERANCE_PU
 
 RUNPP_TOLERANCE_MVA = 1e-8  # runpp's default; despite its name, it is compared with p.u.
 _RUNPP_ITERATIONS = 10  # runpp's default, which gives up on some heavily loaded nets that do have a solution
@@ -24,11 +23,6 @@ _FLOOR_MARGIN = 4
 # Voltages further apart than this belong to different solutions of the power flow, and not to rounding.
 SAME_SOLUTION_PU = 1e-3
 
-# Stored options that say how to iterate. A check iterates in its own way first.
-_ITERATION_OPTIONS = ("algorithm", "init", "init_vm_pu", "init_va_degree", "init_results", "max_iteration")
-# Stored options that would leave a check without the results of an AC power flow at the present set points.
-_UNUSABLE_OPTIONS = ("ac", "mode", "only_v_results", "recycle")
-
 
 def least_tolerance_mva(grid: Grid) -> float:
     """Return the least tolerance that rounding lets runpp reach. A very short line lifts it above the default."""
@@ -40,9 +34,7 @@ def solve_at(net: Net, grid: Grid, expected_voltage: Complex) -> tuple[bool, lis
 
     Return whether it converged, and notes on what a plain runpp would do otherwise.
     """
-    notes = []
-    if not net.user_pf_options.get("ac", True):
-        notes.append("The stored option ac=False is not applied: this is an AC power flow.")
+    notes: list[str] = []
     if not np.isfinite(expected_voltage).all():
         return solve_somehow(net, grid), notes
 
@@ -66,6 +58,12 @@ def solve_at(net: Net, grid: Grid, expected_voltage: Complex) -> tuple[bool, lis
             'result.net stores init="results".'
         )
         return True, notes
+    if has_same_nodes and grid.zip_share.any() and _holds_in_state(net, expected_voltage[grid.rank]):
+        notes.append(
+            "runpp's iteration cannot settle under these voltage-dependent loads. "
+            "It confirms this state with the loads held at what they draw here."
+        )
+        return True, notes
     if net.user_pf_options.get("enforce_q_lims"):
         notes.append("Under the stored enforce_q_lims, runpp gives up the voltage of a gen at its limit.")
     else:
@@ -84,12 +82,7 @@ def solve_somehow(net: Net, grid: Grid) -> bool:
     has_hidden_shift = bool((grid.ratios.shift_rad != grid.source.shift_rad).any())
     if has_hidden_shift and _newton_from_our_start(net):
         return True
-    if _newton(net) or _patient_newton(net, grid) or _newton_from_our_start(net):
-        return True
-    if not any(option in net.user_pf_options for option in _ITERATION_OPTIONS):
-        return False
-    with _without_options(net, _UNUSABLE_OPTIONS):
-        return _converges(net, numba=False, lightsim2grid=False)
+    return _newton(net) or _patient_newton(net, grid) or _newton_from_our_start(net)
 
 
 def store_start_without_dc(solved: Net) -> str:
@@ -99,8 +92,8 @@ def store_start_without_dc(solved: Net) -> str:
     """
     _store_start(solved, "flat")
     trial = copy_of(solved)
-    with _without_options(trial, _UNUSABLE_OPTIONS):
-        converged = _converges(trial, numba=False, lightsim2grid=False)
+    with stored_as(trial, honoured_options(trial)):
+        converged = _converges(trial, init="flat", numba=False, lightsim2grid=False)
     if not converged or np.nanmax(np.abs(_bus_voltages(trial) - _bus_voltages(solved))) > SAME_SOLUTION_PU:
         _store_start(solved, "results")
     return str(solved.user_pf_options["init"])
@@ -126,11 +119,9 @@ def _newton(net: Net, iterations: int = _RUNPP_ITERATIONS, least_tolerance: floa
     """Run Newton's method from runpp's own start. A stored tolerance counts only if it is the finer one."""
     stored_tolerance = net.user_pf_options.get("tolerance_mva", RUNPP_TOLERANCE_MVA)
     tolerance = max(min(stored_tolerance, RUNPP_TOLERANCE_MVA), least_tolerance)
-    with _without_options(net, (*_ITERATION_OPTIONS, *_UNUSABLE_OPTIONS, "tolerance_mva")):
+    with stored_as(net, honoured_options(net) | {"tolerance_mva": tolerance}):
         # pandapower compiles its numba kernels anew in every process, which takes longer than they save here.
-        return _converges(
-            net, max_iteration=iterations, tolerance_mva=tolerance, numba=False, lightsim2grid=False
-        )
+        return _converges(net, max_iteration=iterations, numba=False, lightsim2grid=False)
 
 
 def _patient_newton(net: Net, grid: Grid) -> bool:
@@ -163,8 +154,15 @@ def _store_start(net: Net, init: str) -> None:
 
 def _newton_from(net: Net, voltage: Complex) -> bool:
     """Run Newton's method from voltages in pandapower's order of nodes."""
-    with _without_options(net, _UNUSABLE_OPTIONS):
-        return solve_from(net, voltage, False, iterate=True) is not None
+    return solve_from(net, voltage, False, iterate=True) is not None
+
+
+def _holds_in_state(net: Net, voltage: Complex) -> bool:
+    """Fill the net's results at these voltages, if runpp stays at them with the loads held at what they draw."""
+    found = solve_in_state(copy_of(net), voltage, False, False)
+    if found is None or np.abs(found - voltage).max() > TOLERANCE_PU:
+        return False
+    return solve_from(net, found, False, iterate=False) is not None
 
 
 def _newton_from_our_start(net: Net) -> bool:
@@ -179,14 +177,3 @@ def _converges(net: Net, **options: object) -> bool:
         except (pandapower.LoadflowNotConverged, FloatingPointError):
             return False
     return True
-
-
-@contextmanager
-def _without_options(net: Net, names: tuple[str, ...]) -> Iterator[None]:
-    """Hide some of the net's stored options. runpp would let them replace an argument that has its default."""
-    stored = net.user_pf_options
-    net.user_pf_options = {name: value for name, value in stored.items() if name not in names}
-    try:
-        yield
-    finally:
-        net.user_pf_options = stored
