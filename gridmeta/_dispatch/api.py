@@ -62,7 +62,9 @@ def dispatch(
     Result
         `net` is a copy of the net that holds the set points, solved by `runpp`. The objective, `feasible`
         and `violations` are read from it. `details` has the tables "set_points", "generation" and
-        "binding_limits".
+        "binding_limits", the last with a `shadow_price` for each limit. The nodal prices are `lam_p` and
+        `lam_q` in `net.res_bus`. All prices are NaN unless Ipopt has shown the point to be an optimum with its
+        whole steps held; if it has, `details` also has "nodal_prices".
 
     Examples
     --------

@@ -1,23 +1,19 @@
 """What `auto` and a polish do on a dispatch: Ipopt for all that is smooth, and a search over the rest."""
 
-import numpy as np
-
 from .._core.arrays import Complex, Float
 from .._core.stage import Stage
 from .branch_and_bound import DiscreteSearch, Unsettled
-from .ipopt_runs import Evaluate, IpoptRuns
-from .opf import OptimalPowerFlow
+from .ipopt_runs import IpoptRuns
 from .regions import OperatingPoint
 from .relaxation import least_violation, solve_relaxation
 
 
-def optimise(opf: OptimalPowerFlow, stage: Stage, evaluate: Evaluate, x: Float, voltage: Complex) -> None:
+def optimise(runs: IpoptRuns, x: Float, voltage: Complex) -> None:
     """Search from the net's own set points and their voltages, which may be NaN."""
-    runs = IpoptRuns(opf, stage, evaluate)
     root = solve_relaxation(runs, x, voltage)
     if root.is_solved:
         _search_regions(runs, root)
-    if not opf.function:  # for which Ipopt gives only the start
+    if not runs.opf.function:  # for which Ipopt gives only the start
         runs.conclude()
 
 
@@ -61,23 +57,8 @@ def _regions(bounds: list[float]) -> str:
     return "1 region" if len(bounds) == 1 else f"{len(bounds)} regions"
 
 
-def refine(
-    opf: OptimalPowerFlow, stage: Stage, evaluate: Evaluate, x: Float, voltage: Complex, powers: Float
-) -> None:
-    """Improve a point, with its whole steps, smooth pieces and dclines' directions held.
-
-    `voltage` is its power flow, or NaN, and `powers` are its values of `opf.powers`.
-    """
-    runs = IpoptRuns(opf, stage, evaluate)
-    regions = runs.regions
-    point = OperatingPoint(
-        region=regions.root()._replace(forward=x[regions.dclines] > 0),
-        objective=np.inf,
-        x=x,
-        powers=powers,
-        voltage=voltage,
-        variables=runs.nlp.start(x, voltage if np.isfinite(voltage).all() else None),
-    )
+def refine(runs: IpoptRuns, point: OperatingPoint) -> None:
+    """Improve a point, with its whole steps, smooth pieces and dclines' directions held."""
     with runs.substage("ipopt"):
         DiscreteSearch(runs).round_and_solve(point)
     runs.conclude()

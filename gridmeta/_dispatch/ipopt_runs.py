@@ -85,15 +85,26 @@ class IpoptRuns:
             f"infeasibility {iteration.infeasibility:.0e}"
         )
 
+    def point_at(self, x: Float, voltage: Complex, powers: Float) -> OperatingPoint:
+        """Return a start at some controls, given their power flow, or NaN, and their values of `opf.powers`."""
+        return OperatingPoint(
+            region=self.regions.root()._replace(forward=x[self.regions.dclines] > 0),
+            objective=np.inf,
+            x=x,
+            powers=powers,
+            voltage=voltage,
+            variables=self.nlp.start(x, voltage if np.isfinite(voltage).all() else None),
+        )
+
     def evaluate(self, point: OperatingPoint) -> None:
         """Let a point compete for the result."""
         self._evaluate(self._substage, point.x, point.voltage)
 
     def accept(self, point: OperatingPoint) -> None:
         """Evaluate a point whose steps are whole and whose objective is its true one, and keep the best."""
-        self.evaluate(point)
         if self.best is None or point.objective < self.best.objective:
             self.best = point
+        self.evaluate(point)  # last, since it may halt the search
 
     def conclude(self) -> None:
         """Tell the run whether its best point is at least as good as an optimum that Ipopt found."""

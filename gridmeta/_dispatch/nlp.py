@@ -35,7 +35,7 @@ _IPOPT_OPTIONS: dict[str, int | float | str] = {
 _OBJECTIVE_SLOPE = 10
 
 # The blocks of variables, besides the network's.
-_CONTROLS = "controls"
+CONTROLS = "controls"
 _LOAD_SET_POINTS = "load set points"
 _BEYOND_LIMITS = "beyond nonlinear limits"
 _DEVIATION_BOUNDS = "deviation bounds"
@@ -47,13 +47,14 @@ _INTERCEPTS = "envelope intercepts"
 _CURVE_SLOPES = "curve slopes"
 _CURVE_INTERCEPTS = "curve intercepts"
 _VALVE_SIGNS = "valve signs"
+_POWER_SHIFTS = "power shifts"
 # The blocks of rows, besides the network's.
 _DEVIATIONS = "deviations"
-_SPANS = "spans"
+SPANS = "spans"
 _ENVELOPE_LINES = "envelope lines"
-_CURVE_LINES = "curve lines"
+CURVE_LINES = "curve lines"
 _DELIVERED = "delivered powers"
-_RATIOS = "ratios"
+RATIOS = "ratios"
 
 _NO_LINE = Line(0.0, 0.0)  # fills the rows that an envelope has no line for
 
@@ -83,6 +84,10 @@ class DispatchNlp:
     network : AcBlock
     objective_unit : float
         What 1 of the program's objective, and so of its duals, is in the dispatch's.
+    control_unit : ndarray
+        What 1 of each control's variable is in the control's own unit.
+    power_shifts : Expression
+        Parameters that are added to the powers, and are always zero. Prices need the derivatives by them.
     runs, iterations : int
         Ipopt's work so far.
     """
@@ -90,20 +95,21 @@ class DispatchNlp:
     def __init__(self, opf: OptimalPowerFlow, regions: Regions, elastic: bool = False) -> None:
         self._opf = opf
         self._regions = regions
-        self._control_unit = np.where(opf.controls.is_power, opf.typical_mw, 1.0)
+        self.control_unit = np.where(opf.controls.is_power, opf.typical_mw, 1.0)
         self.objective_unit = 1.0 if elastic else opf.objective_per_mw * opf.typical_mw / _OBJECTIVE_SLOPE
         self.runs = 0
         self.iterations = 0
 
         builder = NonlinearBuilder()
-        controls = builder.add_variables(_CONTROLS, len(opf.controls)) * self._control_unit
+        controls = builder.add_variables(CONTROLS, len(opf.controls)) * self.control_unit
         forward = builder.add_parameters(_DCLINE_FORWARD, len(regions.dclines))
         inputs = self._add_inputs(builder, controls)
         self.network = AcBlock(
             builder, "base", opf.input_map, inputs, opf.constraints, dcline_forward=forward, elastic=elastic
         )
         self._add_delivered_powers(builder, inputs, controls)
-        powers = opf.read_powers(self.network.read)
+        self.power_shifts = builder.add_parameters(_POWER_SHIFTS, len(opf.powers))
+        powers = opf.read_powers(self.network.read) + self.power_shifts
         objective = self.network.violation if elastic else self._add_smooth_objective(builder, powers)
         cost_weight = 0.0 if elastic else opf.weights.cost / self.objective_unit
         for term in regions.nonsmooth:
@@ -159,9 +165,9 @@ class DispatchNlp:
                 intercepts = builder.add_parameters(_CURVE_INTERCEPTS, len(term.corners))
                 least_mvar = slopes * powers[term.position] + intercepts
                 room_mvar = curve.limit.sign * powers[curve.reactive_position] - least_mvar
-                builder.add_rows(_CURVE_LINES, room_mvar / self._opf.grid.base_mva + allowance(), low=0.0)
+                builder.add_rows(CURVE_LINES, room_mvar / self._opf.grid.base_mva + allowance(), low=0.0)
         for mismatch in self._opf.ratio_mismatch_pu(powers, self.network.symbols):
-            builder.add_rows(_RATIOS, mismatch - allowance() + allowance(), low=0.0, high=0.0)
+            builder.add_rows(RATIOS, mismatch - allowance() + allowance(), low=0.0, high=0.0)
         return sum(violations)
 
     def _add_smooth_objective(self, builder: NonlinearBuilder, powers: Expression) -> Expression:
@@ -188,7 +194,7 @@ class DispatchNlp:
         intercepts = builder.add_parameters(_INTERCEPTS, len(term.corners))
         valve_sign = builder.add_parameters(_VALVE_SIGNS, 1)
         envelope = builder.add_variables(_ENVELOPES, 1)
-        builder.add_rows(_SPANS, power / self._opf.typical_mw, labels=lambda: [term.name])
+        builder.add_rows(SPANS, power / self._opf.typical_mw, labels=lambda: [term.name])
         builder.add_rows(_ENVELOPE_LINES, envelope - weight * (slopes * power + intercepts), low=0.0)
         if term.valve is None:
             return envelope
@@ -201,7 +207,7 @@ class DispatchNlp:
         """Return the variables for these controls; by default with the voltages of the unloaded network."""
         # A tap table has values only at whole positions.
         network_start = self.network.start(self._opf.controls.rounded(x), voltage)
-        values = {_CONTROLS: x / self._control_unit, **network_start}
+        values = {CONTROLS: x / self.control_unit, **network_start}
         positions = self._opf.controls.zip_positions
         if len(positions):
             values[_LOAD_SET_POINTS] = x[positions] / self._opf.typical_mw
@@ -225,13 +231,16 @@ class DispatchNlp:
         self, region: Region, start: Float, seconds: float, watcher: Watcher | None = None
     ) -> OperatingPoint:
         """Run Ipopt on a region, from these values of all variables."""
-        controls = self.program.variables[_CONTROLS]
+        controls = self.program.variables[CONTROLS]
         low, high = self._control_bounds(region)
         bounds = self.program.bounds.copy()
-        bounds.low[controls] = low / self._control_unit
-        bounds.high[controls] = high / self._control_unit
+        bounds.low[controls] = low / self.control_unit
+        bounds.high[controls] = high / self.control_unit
 
-        named_parameters = {_DCLINE_FORWARD: region.forward.astype(float)}
+        named_parameters = {
+            _DCLINE_FORWARD: region.forward.astype(float),
+            _POWER_SHIFTS: np.zeros(len(self._opf.powers)),
+        }
         if self._regions.nonsmooth:
             named_parameters |= self._set_envelopes(region, bounds)
         if self._opf.nonconvex_curves:
@@ -250,11 +259,12 @@ class DispatchNlp:
         return OperatingPoint(
             region=region,
             objective=solution.objective * self.objective_unit if is_optimal else np.inf,
-            x=np.clip(solution.x[controls] * self._control_unit, low, high),
+            x=np.clip(solution.x[controls] * self.control_unit, low, high),
             powers=values["powers"],
             voltage=values["vm"] * np.exp(1j * values["va"]),
             variables=solution.x,
             solution=solution,
+            parameters=parameters,
         )
 
     def _control_bounds(self, region: Region) -> tuple[Float, Float]:
@@ -276,8 +286,8 @@ class DispatchNlp:
             valve_signs.append(term.valve_sign(span) if region.exact else 0.0)
 
         rows = self.program.rows
-        bounds.row_low[rows[_SPANS]] = [span.low / self._opf.typical_mw for span in region.spans]
-        bounds.row_high[rows[_SPANS]] = [span.high / self._opf.typical_mw for span in region.spans]
+        bounds.row_low[rows[SPANS]] = [span.low / self._opf.typical_mw for span in region.spans]
+        bounds.row_high[rows[SPANS]] = [span.high / self._opf.typical_mw for span in region.spans]
         slopes, intercepts = self._line_parameters(_ENVELOPE_LINES, lines, bounds)
         return {_SLOPES: slopes, _INTERCEPTS: intercepts, _VALVE_SIGNS: np.array(valve_signs)}
 
@@ -287,7 +297,7 @@ class DispatchNlp:
         for term, span in zip(self._regions.nonsmooth, region.spans, strict=True):
             for curve in term.curves:
                 lines += _padded(term.curve_envelope(curve, span), len(term.corners))
-        slopes, intercepts = self._line_parameters(_CURVE_LINES, lines, bounds)
+        slopes, intercepts = self._line_parameters(CURVE_LINES, lines, bounds)
         return {_CURVE_SLOPES: slopes, _CURVE_INTERCEPTS: intercepts}
 
     def _line_parameters(self, block: str, lines: list[Line], bounds: Bounds) -> tuple[Float, Float]:

@@ -21,6 +21,7 @@ from ..solvers._papers.lshade import LSHADE
 from .objective import POPULATIONS, voltage_deviation
 from .opf import OptimalPowerFlow
 from .power_flow import set_points
+from .prices import Prices
 from .report import checked_result
 from .zones import depths_mw
 
@@ -70,6 +71,7 @@ class DispatchProblem(Job):
         self._engine = Engine(opf.input_map, LinearForms.stack(list(outputs.values())), mismatch_pu)
 
         self._ipopt_voltages: dict[bytes, Complex] = {}  # by point, for this run
+        self._prices: dict[bytes, Prices] = {}  # likewise
         if not opf.function:
             self.penalty_weights = _penalty_weights(opf)
 
@@ -100,6 +102,11 @@ class DispatchProblem(Job):
     def _voltage(self, x: Float, start: Complex | None = None) -> Complex:
         """Return the nodes' voltages at one point; NaN if its power flow diverges."""
         return self._engine.voltages(set_points(self.opf, self._engine, x[None], start), start)[0]
+
+    def _solve_flow(self, x: Float) -> tuple[Complex, Float]:
+        """Return the nodes' voltages and the values of `opf.powers` at one point."""
+        outputs, _ = self._engine.solve(set_points(self.opf, self._engine, x[None]))
+        return self._voltage(x), self._powers(outputs)[0]
 
     def _objective_values(self, x: Float, outputs: Float, powers: Float, converged: Bool) -> Float:
         if self.opf.function:
@@ -152,12 +159,14 @@ class DispatchProblem(Job):
 
     def run_strategy(self, stage: Stage) -> bool:
         from .auto import optimise  # casadi is loaded only if Ipopt is needed
+        from .held_optimum import priced_runs
 
         assert self.start is not None
         with stage.substage("present set points") as substage:
             present = substage.decode(substage.encode(self.start[None]))
             substage.evaluate(substage.encode(present))
-        optimise(self.opf, stage, self._evaluate_from, present[0], self._voltage(present[0]))
+        with priced_runs(self.opf, stage, self._evaluate_from, self._solve_flow, self._prices) as runs:
+            optimise(runs, present[0], self._voltage(present[0]))
 
         incumbent = stage.incumbent
         if self.opf.function:
@@ -173,16 +182,25 @@ class DispatchProblem(Job):
         if self.opf.function or incumbent is None or incumbent.cost == np.inf or not stage.dimension:
             return False
         from .auto import refine  # casadi is loaded only if Ipopt is needed
+        from .held_optimum import priced_runs
 
-        x = incumbent.x
-        outputs, _ = self._engine.solve(set_points(self.opf, self._engine, x[None]))
-        refine(self.opf, stage, self._evaluate_from, x, self._voltage(x), self._powers(outputs)[0])
+        voltage, powers = self._solve_flow(incumbent.x)
+        with priced_runs(self.opf, stage, self._evaluate_from, self._solve_flow, self._prices) as runs:
+            refine(runs, runs.point_at(incumbent.x, voltage, powers))
         return True
 
     def finish(self, result: Result) -> Result:
         start = self._ipopt_voltages.get(result.x.tobytes())
+        prices = self._prices.get(result.x.tobytes())
         self._ipopt_voltages = {}
-        return checked_result(self.opf, result, self._voltage(result.x, start))
+        self._prices = {}
+        voltage = self._voltage(result.x, start)
+        has_one_point = (self.lower == self.upper).all()
+        if has_one_point and result.feasible and result.solver == "auto" and not self.opf.function:
+            from .held_optimum import prices_without_controls  # casadi is loaded only if Ipopt is needed
+
+            prices = prices_without_controls(self.opf, result.x, voltage)
+        return checked_result(self.opf, result, voltage, prices)
 
 
 def _machine_q_forms(opf: OptimalPowerFlow) -> LinearForms:

@@ -60,6 +60,7 @@ class OperatingPoint(NamedTuple):
     voltage: Complex  # of the nodes
     variables: Float  # all of the program's, to start another run from
     solution: Solution | None = None  # with Ipopt's status and duals; None if the point is not from Ipopt
+    parameters: Float | None = None  # the program's, in that run
 
     @property
     def is_solved(self) -> bool:

@@ -24,10 +24,14 @@ from .._grid.powerflow.starts import ColdStarts
 from .._loadflow.diagnosis import Loadability
 from .objective import POPULATIONS, voltage_deviation
 from .opf import OptimalPowerFlow
-from .zones import read_zones
+from .prices import Prices, binding_limit_table, nodal_price_table, write_nodal_prices
+from .zones import read_zones, zone_name
 
 # A limit this near is listed as binding. Ipopt ends slightly inside its limits, so much less would miss some.
 _BINDING_PU = 1e-5
+# A limit this near is listed if it has a price. With less, one that Ipopt has tightened beside a stiff branch
+# could be missed.
+_PRICED_PU = 2e-3
 # A control this near to a stand-in bound, relative to it, has run into it.
 _AT_BOUND = 1e-5
 # More notes on such controls would bury the others.
@@ -42,7 +46,9 @@ class VerifiedNet(NamedTuple):
     notes: list[str]
 
 
-def verified_copy(opf: OptimalPowerFlow, x: Float, voltage: Complex) -> VerifiedNet:
+def verified_copy(
+    opf: OptimalPowerFlow, x: Float, voltage: Complex, near_pu: float = _BINDING_PU
+) -> VerifiedNet:
     """Solve a copy of the net at these set points. `voltage` is the kernel's solution there, or NaN."""
     net = copy_of(opf.grid.net)
     controls = opf.controls
@@ -57,7 +63,7 @@ def verified_copy(opf: OptimalPowerFlow, x: Float, voltage: Complex) -> Verified
         features = opf.input_map.features(set_points[None])
         no_load_va = ColdStarts(opf.input_map).angles(features, loaded=False)[0]
         notes += opf.slacks.write_angles(net, voltage, no_load_va)
-    verdict = verify_dispatch(net, opf.grid, voltage, _machine_split(opf, x), beyond_pu=-_BINDING_PU)
+    verdict = verify_dispatch(net, opf.grid, voltage, _machine_split(opf, x), beyond_pu=-near_pu)
     return VerifiedNet(net, verdict, [*notes, *verdict.notes])
 
 
@@ -75,20 +81,27 @@ def _machine_split(opf: OptimalPowerFlow, x: Float) -> MachineSplit:
     return MachineSplit(opf.own_q, p_mw, q_mvar)
 
 
-def checked_result(opf: OptimalPowerFlow, result: Result, voltage: Complex) -> Result:
+def checked_result(opf: OptimalPowerFlow, result: Result, voltage: Complex, prices: Prices | None) -> Result:
     """Replace what the search claims by what runpp finds. `voltage` is the kernel's solution at `result.x`."""
-    net, verdict, notes = verified_copy(opf, result.x, voltage)
+    near_pu = _BINDING_PU if prices is None else _PRICED_PU
+    net, verdict, notes = verified_copy(opf, result.x, voltage, near_pu)
     details = {"set_points": opf.controls.table(result.x, opf.present)}
     state = verdict.state
     if state is None:
+        write_nodal_prices(net, opf.grid, None)
         unsolved = dataclasses.replace(result, net=net, notes=[*notes, *result.notes], details=details)
         return _diverged(unsolved, has_own_solution=bool(np.isfinite(voltage).all()))
 
-    near_zones = [row for row in _zone_violations(net) if row.violation > -_BINDING_PU]
+    near_zones = [row for row in _zone_violations(net) if row.violation > -near_pu]
     near = violation_table(verdict.violations + near_zones)
     is_broken = near["violation"] > TOLERANCE_PU
     details["generation"] = _generation(net, state)
-    details["binding_limits"] = near[~is_broken].drop(columns="violation").reset_index(drop=True)
+    if is_broken.any() or result.stop == "not_optimised":
+        prices = None
+    details["binding_limits"] = binding_limit_table(near[~is_broken], _BINDING_PU, prices)
+    write_nodal_prices(net, opf.grid, prices)
+    if prices is not None:
+        details["nodal_prices"] = nodal_price_table(net)
     if is_broken.any():
         notes.append("This is the least-violating point found. That does not prove that none is feasible.")
 
@@ -135,7 +148,7 @@ def _zone_violations(solved: Net) -> Iterator[Violation]:
             continue
         (p_mw,) = _read_powers(solved, [power])
         for start, end in zones:
-            name = f"{label(solved, power.table, power.row)} prohibited zone {start:g} to {end:g} MW"
+            name = zone_name(label(solved, power.table, power.row), start, end)
             depth_mw, edge = min((p_mw - start, start), (end - p_mw, end))
             yield Violation(name, p_mw, edge, np.inf if np.isnan(p_mw) else depth_mw / solved.sn_mva)
 

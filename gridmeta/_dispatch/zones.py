@@ -26,6 +26,11 @@ def read_zones(net: Net) -> dict[Power, Float]:
     return zones
 
 
+def zone_name(owner: str, start_mw: float, end_mw: float) -> str:
+    """Name a zone as a limit of the element with this label."""
+    return f"{owner} prohibited zone {start_mw:g} to {end_mw:g} MW"
+
+
 def depths_mw(zones: dict[int, Float], powers: Float) -> Float:
     """Return how far each power lies inside each of its zones, shape (n, zones); negative outside.
 

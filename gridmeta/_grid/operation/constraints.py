@@ -54,13 +54,14 @@ def reactive_margin_pu(grid: Grid) -> Float:
     return np.where(is_sensitive, TOLERANCE_PU, 0.0)
 
 
-class _GroupRows(NamedTuple):
+class GroupRows(NamedTuple):
     """The constraints of one LimitGroup, or of one terminal of its branches."""
 
     group: LimitGroup
     forms: LinearForms  # in p.u.
     side: str = ""  # the terminal, for a limit on the magnitude of a flow
     names: list[str] | None = None  # for rows that are no rows of a table
+    limit_names: list[str] | None = None  # of a curve or a ratio: what the final check calls each row's limit
 
 
 class LimitConstraints:
@@ -78,6 +79,8 @@ class LimitConstraints:
 
     Attributes
     ----------
+    parts : list of GroupRows
+        The rows, by where they come from.
     forms : LinearForms
     low, high : ndarray of shape (rows,)
     is_voltage : ndarray of bool
@@ -105,17 +108,17 @@ class LimitConstraints:
         self.nonlinear_power_factors = [factor for factor in power_factors if self._follows_voltage(factor)]
         linear_factors = [factor for factor in power_factors if factor not in self.nonlinear_power_factors]
 
-        self._parts = [self._voltage_rows(controlled_nodes)]
+        self.parts = [self._voltage_rows(controlled_nodes)]
         for group in self._limits.groups:
-            self._parts += self._limit_rows(group)
-        self._parts += self._own_q_rows()
-        self._parts += [self._curve_rows(limit) for limit in curve_limits]
-        self._parts.append(self._power_factor_rows(linear_factors))
+            self.parts += self._limit_rows(group)
+        self.parts += self._own_q_rows()
+        self.parts += [self._curve_rows(limit) for limit in curve_limits]
+        self.parts.append(self._power_factor_rows(linear_factors))
 
-        groups = [part.group for part in self._parts]
+        groups = [part.group for part in self.parts]
         counts = [len(group.rows) for group in groups]
         quantity = np.repeat([group.quantity for group in groups], counts)
-        self.forms = LinearForms.stack([part.forms for part in self._parts])
+        self.forms = LinearForms.stack([part.forms for part in self.parts])
         self.low: Float = np.concatenate([group.low / group.unit for group in groups])
         self.high: Float = np.concatenate([group.high / group.unit for group in groups])
         self.is_voltage: Bool = quantity == "vm_pu"
@@ -128,7 +131,7 @@ class LimitConstraints:
         This is slow on a large net.
         """
         names = []
-        for part in self._parts:
+        for part in self.parts:
             group = part.group
             if group.quantity == "vm_pu":
                 names += [f"{self._grid.node_label(node)} vm_pu" for node in group.rows]
@@ -145,35 +148,35 @@ class LimitConstraints:
             unique_names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
         return unique_names
 
-    def _voltage_rows(self, controlled_nodes: Int) -> _GroupRows:
+    def _voltage_rows(self, controlled_nodes: Int) -> GroupRows:
         """Return one row for each node, however many buses and gens limit it."""
         nodes = np.setdiff1d(np.flatnonzero(self.node_vm_pu.is_bounded), controlled_nodes)
         allowed = self.node_vm_pu.at(nodes)
         group = LimitGroup("nodes", "vm_pu", nodes, allowed.low, allowed.high, unit=1.0)
-        return _GroupRows(group, LinearForms.of(self._slots.node(kernel.VM, nodes)))
+        return GroupRows(group, LinearForms.of(self._slots.node(kernel.VM, nodes)))
 
-    def _limit_rows(self, group: LimitGroup) -> Iterator[_GroupRows]:
+    def _limit_rows(self, group: LimitGroup) -> Iterator[GroupRows]:
         """Yield the rows of any group but one of voltages."""
         if group.quantity == "q_mvar":
             yield self._node_q_rows(group)
         elif group.quantity == "p_mw":
             machines = self._grid.machines_of(group.table)[group.rows]
-            yield _GroupRows(group, self._slots.machine_p(machines))
+            yield GroupRows(group, self._slots.machine_p(machines))
         elif group.quantity == "angle_degree":
             branches, _ = self._grid.terminals(group.table)
             angle_slots = self._slots.branch(kernel.ANGLE, branches[0, group.rows])
-            yield _GroupRows(group, LinearForms.of(angle_slots))
+            yield GroupRows(group, LinearForms.of(angle_slots))
         elif group.quantity in ("loading_percent", "s_mva"):
             yield from self._flow_rows(group)
 
-    def _node_q_rows(self, group: LimitGroup) -> _GroupRows:
+    def _node_q_rows(self, group: LimitGroup) -> GroupRows:
         """Return the summed reactive limits of the nodes at which no machine has its own Q."""
         is_shared = ~np.isin(group.rows, self._grid.machines.node[self._quantities.own_q.is_own])
         nodes = group.rows[is_shared]
         low, high = self._within_margin(nodes, Range(group.low, group.high).at(is_shared))
-        return _GroupRows(group._replace(rows=nodes, low=low, high=high), self._slots.node_q(nodes))
+        return GroupRows(group._replace(rows=nodes, low=low, high=high), self._slots.node_q(nodes))
 
-    def _own_q_rows(self) -> Iterator[_GroupRows]:
+    def _own_q_rows(self) -> Iterator[GroupRows]:
         """Yield the reactive limits at the other nodes: of the sharing machines, and of each with a fixed ratio."""
         quantities = self._quantities
         own_q = quantities.own_q
@@ -191,20 +194,20 @@ class LimitConstraints:
             allowed = self._limits.machine_q_mvar.at(machines)
             yield from self._machine_rows(machines, allowed, quantities.machine_q_pu(machines))
 
-    def _machine_rows(self, machines: Int, allowed: Range, q_pu: LinearForms) -> Iterator[_GroupRows]:
+    def _machine_rows(self, machines: Int, allowed: Range, q_pu: LinearForms) -> Iterator[GroupRows]:
         """Yield the one row of some machines' summed Q, if it has a bound."""
         if allowed.is_bounded.any():
             group = LimitGroup(
                 "machines", "q_mvar", machines[:1], allowed.low, allowed.high, self._grid.base_mva
             )
-            yield _GroupRows(group, q_pu, names=[f"{self._limits.machines_label(machines)} q_mvar"])
+            yield GroupRows(group, q_pu, names=[f"{self._limits.machines_label(machines)} q_mvar"])
 
     def _within_margin(self, nodes: Int, allowed: Range) -> Range:
         margin_mvar = reactive_margin_pu(self._grid)[nodes] * self._grid.base_mva
         margin_mvar = np.minimum(margin_mvar, (allowed.high - allowed.low) / 2)
         return Range(allowed.low + margin_mvar, allowed.high - margin_mvar)
 
-    def _curve_rows(self, limit: CurveLimit) -> _GroupRows:
+    def _curve_rows(self, limit: CurveLimit) -> GroupRows:
         """Return ``sign Q - slope P >= intercept`` for each segment of a convex limit."""
         curve = CostCurve(piecewise=limit.least).in_lines()
         lines = curve.lines or ((curve.linear, curve.constant),)
@@ -215,9 +218,10 @@ class LimitConstraints:
         forms = q_mvar.scaled(limit.sign).plus(p_mw.scaled(-slopes)).scaled(1 / base_mva)
         segments = np.arange(len(lines))
         group = LimitGroup("curves", "q_mvar", segments, intercepts, np.full(len(lines), np.inf), base_mva)
-        return _GroupRows(group, forms, names=[f"{limit.name} segment {segment + 1}" for segment in segments])
+        names = [f"{limit.name} segment {segment + 1}" for segment in segments]
+        return GroupRows(group, forms, names=names, limit_names=[limit.name] * len(lines))
 
-    def _flow_rows(self, group: LimitGroup) -> Iterator[_GroupRows]:
+    def _flow_rows(self, group: LimitGroup) -> Iterator[GroupRows]:
         """Yield the rows of each terminal: its current or apparent power, for a loading over its rating."""
         branches, ends = self._grid.terminals(group.table)
         weights = np.ones(branches.shape)
@@ -232,7 +236,7 @@ class LimitConstraints:
             rows = group.rows[live]
             flow_slots = self._slots.branch(kind + ends[terminal, rows], branches[terminal, rows])
             live_group = group._replace(rows=rows, low=group.low[live], high=group.high[live])
-            yield _GroupRows(live_group, LinearForms.of(flow_slots, weights[terminal, rows]), side)
+            yield GroupRows(live_group, LinearForms.of(flow_slots, weights[terminal, rows]), side)
 
     def _is_built_in(self, factor: PowerFactor) -> bool:
         """Return whether the element is a machine whose own Q is defined by its ratio."""
@@ -244,7 +248,7 @@ class LimitConstraints:
     def _follows_voltage(self, factor: PowerFactor) -> bool:
         return bool(voltage_dependence(self._grid, [factor.active, factor.reactive]).is_dependent.any())
 
-    def _power_factor_rows(self, factors: list[PowerFactor]) -> _GroupRows:
+    def _power_factor_rows(self, factors: list[PowerFactor]) -> GroupRows:
         """Return the equations ``Q - q_mvar_per_mw P = 0``."""
         p_mw = self._quantities.powers([factor.active for factor in factors])
         q_mvar = self._quantities.powers([factor.reactive for factor in factors])
@@ -253,6 +257,5 @@ class LimitConstraints:
         zeros = np.zeros(len(factors))
         base_mva = self._grid.base_mva
         group = LimitGroup("power factors", "q_mvar_per_mw", np.arange(len(factors)), zeros, zeros, base_mva)
-        return _GroupRows(
-            group, mismatch_mvar.scaled(1 / base_mva), names=[factor.name for factor in factors]
-        )
+        names = [factor.name for factor in factors]
+        return GroupRows(group, mismatch_mvar.scaled(1 / base_mva), names=names, limit_names=names)

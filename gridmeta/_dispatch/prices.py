@@ -1,0 +1,55 @@
+"""A dispatch's prices, and their place in its result."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Float
+from .._grid.network.elements import Net
+from .._grid.network.model import Grid
+from .._grid.operation.limits import Violation, violation_table
+from .._grid.operation.verify import bus_table
+
+
+class Prices(NamedTuple):
+    """What the objective gains and loses at the margin of an optimum, with its whole steps held."""
+
+    lam_p: Float  # the rise per MW of demand at each node
+    lam_q: Float  # the rise per Mvar
+    shadow_prices: dict[
+        str, float
+    ]  # the fall per unit by which a limit is relaxed, by its name; missing if 0
+    set_points: list[Violation]  # the bounds of controls among those limits
+
+
+def write_nodal_prices(net: Net, grid: Grid, prices: Prices | None) -> None:
+    """Write lam_p and lam_q into res_bus: NaN without prices, and at the buses that have no supply."""
+    nodes = grid.node_of_bus
+    for column in ("lam_p", "lam_q"):
+        at_buses = np.nan if prices is None else np.where(nodes >= 0, getattr(prices, column)[nodes], np.nan)
+        net.res_bus[column] = pd.Series(at_buses, index=net.bus.index, dtype=float)
+
+
+def nodal_price_table(solved: Net) -> pd.DataFrame:
+    """Return each bus's index, name and prices."""
+    prices = solved.res_bus.loc[solved.bus.index, ["lam_p", "lam_q"]].reset_index(drop=True)
+    return bus_table(solved)[["bus", "name"]].join(prices)
+
+
+def binding_limit_table(near: pd.DataFrame, binding_pu: float, prices: Prices | None) -> pd.DataFrame:
+    """Return the limits that bind, and then the set points that a bound holds back, each with its price.
+
+    `near` is a `violation_table` of limits that hold. One binds if it is within `binding_pu`, or has a price.
+    """
+    shadow_prices = {} if prices is None else prices.shadow_prices
+    binds = (near["violation"] > -binding_pu) | near["constraint"].isin(shadow_prices)
+    rows = [Violation._make(row) for row in near[binds].itertuples(index=False)]
+    if prices is not None:
+        listed = {row.constraint for row in rows}
+        rows += [row for row in prices.set_points if row.constraint not in listed]
+
+    table = violation_table(rows).drop(columns="violation").astype({"constraint": object})
+    unpriced = np.nan if prices is None else 0.0
+    table["shadow_price"] = np.array([shadow_prices.get(row.constraint, unpriced) for row in rows], float)
+    return table
