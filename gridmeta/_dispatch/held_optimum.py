@@ -25,6 +25,9 @@ _EQUAL_WITHIN_GAINS = 50
 # Controls that differ by less than this, in the program's units, are the same. With less, Ipopt would run again
 # only because a tap was rounded.
 _SAME_CONTROL = 1e-5
+# Ipopt leaves a bound's dual times its distance below this. With less, limits that are only near would be listed as
+# binding; with more, cheap ones beside a stiff branch would not.
+_COMPLEMENTARITY = 1e-7
 
 
 @contextmanager
@@ -105,8 +108,9 @@ def _prices(
     if shadow_prices.is_unbounded:
         return None
     return Prices(
-        multipliers.active_demand,
-        multipliers.reactive_demand,
-        shadow_prices.by_name,
-        shadow_prices.set_points,
+        lam_p=multipliers.active_demand,
+        lam_q=multipliers.reactive_demand,
+        shadow_prices=shadow_prices.by_name,
+        set_points=shadow_prices.set_points,
+        negligible_gain=_COMPLEMENTARITY * nlp.objective_unit,
     )

@@ -21,6 +21,9 @@ class Prices(NamedTuple):
         str, float
     ]  # the fall per unit by which a limit is relaxed, by its name; missing if 0
     set_points: list[Violation]  # the bounds of controls among those limits
+    negligible_gain: (
+        float  # a limit's price times its distance is below this if the price is only Ipopt's error
+    )
 
 
 def write_nodal_prices(net: Net, grid: Grid, prices: Prices | None) -> None:
@@ -40,16 +43,22 @@ def nodal_price_table(solved: Net) -> pd.DataFrame:
 def binding_limit_table(near: pd.DataFrame, binding_pu: float, prices: Prices | None) -> pd.DataFrame:
     """Return the limits that bind, and then the set points that a bound holds back, each with its price.
 
-    `near` is a `violation_table` of limits that hold. One binds if it is within `binding_pu`, or has a price.
+    `near` is a `violation_table` of limits that hold. One binds if it is within `binding_pu`, or if the optimum
+    would gain by going up to it, as where Ipopt has tightened it.
     """
-    shadow_prices = {} if prices is None else prices.shadow_prices
-    binds = (near["violation"] > -binding_pu) | near["constraint"].isin(shadow_prices)
-    rows = [Violation._make(row) for row in near[binds].itertuples(index=False)]
-    if prices is not None:
-        listed = {row.constraint for row in rows}
-        rows += [row for row in prices.set_points if row.constraint not in listed]
+    rows = [Violation._make(row) for row in near.itertuples(index=False)]
+    if prices is None:
+        binding = [row for row in rows if row.violation > -binding_pu]
+        shadow_prices = np.full(len(binding), np.nan)
+    else:
+        binding = [row for row in rows if row.violation > -binding_pu or _would_gain(row, prices)]
+        listed = {row.constraint for row in binding}
+        binding += [row for row in prices.set_points if row.constraint not in listed]
+        shadow_prices = np.array([prices.shadow_prices.get(row.constraint, 0.0) for row in binding], float)
+    table = violation_table(binding).drop(columns="violation").astype({"constraint": object})
+    return table.assign(shadow_price=shadow_prices)
 
-    table = violation_table(rows).drop(columns="violation").astype({"constraint": object})
-    unpriced = np.nan if prices is None else 0.0
-    table["shadow_price"] = np.array([shadow_prices.get(row.constraint, unpriced) for row in rows], float)
-    return table
+
+def _would_gain(row: Violation, prices: Prices) -> bool:
+    gain = prices.shadow_prices.get(row.constraint, 0.0) * abs(row.limit - row.value)
+    return gain > prices.negligible_gain
