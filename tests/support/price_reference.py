@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pandapower as pp
+from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 
 import gridmeta as gm
 from gridmeta._grid.network.elements import flags
@@ -80,8 +81,8 @@ def relaxed(name):
 def _shift_curve(net, curve, side, mvar):
     points = net.q_capability_curve_table
     points.loc[points.id_q_capability_curve == curve, f"q_{side}_mvar"] += mvar
-    characteristic = net.q_capability_characteristic.at[curve, f"q_{side}_characteristic"]
-    characteristic.y_vals = np.asarray(characteristic.y_vals) + mvar
+    del net["q_capability_characteristic"]  # a copy of a net shares these objects with it
+    create_q_capability_characteristics_object(net)
 
 
 def compared(net, result, buses, limits, objective="cost", step_mw=5e-3):
