@@ -1,5 +1,6 @@
-"""Check the answers of schedule: python benchmarks/schedule_check.py [milp] [microgrid] [qio] [files]
+"""Check the answers of schedule: python benchmarks/schedule_check.py [PART ...]
 
+The parts are milp, rules, binding, microgrid, qio and files. Without any, all run.
 Prints the figures of docs/schedule.md, none of which is a time, and exits with 1 if a target is missed.
 """
 
@@ -14,23 +15,75 @@ import gridmeta as gm
 
 ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests" / "support"))
+from described_comparison import COST_TOLERANCE, cost_error, differences, false_claims, schedule_from_files  # noqa: E402
+from described_milp import optimum  # noqa: E402
+from described_random import RULES, random_described_site, without  # noqa: E402
+from described_site import site_toml  # noqa: E402
 from schedule_reference import audit, reference_cost, runpp_steps  # noqa: E402
 from schedule_sites import random_site  # noqa: E402
+
+SEEDS = range(50)
 
 
 def milp() -> bool:
     """Compare `auto` with the textbook MILP on random one-bus sites."""
-    cost_error = 0.0
+    worst_error = 0.0
     imbalance_mw = 0.0
     for seed in range(20):
         net, profiles = random_site(seed)
         result = gm.schedule(net, profiles)
         error = abs(result.objective / reference_cost(net, profiles) - 1) if result.feasible else np.inf
-        cost_error = max(cost_error, error)
+        worst_error = max(worst_error, error)
         imbalance_mw = max(imbalance_mw, np.abs(audit(net, profiles, result)).max())
     balance = f"balance within {imbalance_mw:.1e} MW"
-    print(f"20 one-bus sites: cost within {cost_error:.1e} of the MILP's, {balance}")
-    return cost_error <= 1e-4 and imbalance_mw <= 1e-6
+    print(f"20 one-bus sites: cost within {worst_error:.1e} of the MILP's, {balance}")
+    return worst_error <= 1e-4 and imbalance_mw <= 1e-6
+
+
+def rules(seeds: range = SEEDS) -> bool:
+    """Compare `auto` with the plain MILP on random sites with every tariff and rule, and audit QIO's plans."""
+    agreeing = 0
+    cost_errors = []
+    qio_gaps = []
+    for seed in seeds:
+        site = random_described_site(seed)
+        best = optimum(site)
+        net, exact = schedule_from_files(site)
+        _, searched = schedule_from_files(site, "qio", seed=seed, max_evals=2000)
+        faults = [f"auto {fault}" for fault in differences(site, best, net, exact)]
+        faults += [f"qio {fault}" for fault in false_claims(site, best, net, searched)]
+        for fault in faults:
+            print(f"site {seed}: {fault}")
+        if not faults:
+            agreeing += 1
+        if best is not None:
+            cost_errors.append(abs(cost_error(exact.objective, best.cost)))
+        if best is not None and searched.feasible:
+            qio_gaps.append(cost_error(searched.objective, best.cost))
+    print(f"{agreeing} of {len(seeds)} sites with tariffs and rules agree with the MILP and the audit")
+    print(f"{len(cost_errors)} have a plan, and auto's cost is within {max(cost_errors):.1e} of the MILP's")
+    print(f"qio, 2,000 evaluations: {len(qio_gaps)} feasible, median gap {np.median(qio_gaps):.2%}")
+    return agreeing == len(seeds)
+
+
+def binding() -> bool:
+    """Count, for each rule, the random sites whose optimum changes when the rule is taken away."""
+    counts = dict.fromkeys(RULES, 0)
+    for seed in SEEDS:
+        site = random_described_site(seed)
+        best = optimum(site)
+        if best is None:
+            continue
+        for rule in RULES:
+            changed = without(rule, site)
+            if site_toml(changed) == site_toml(site) and changed.profiles.equals(site.profiles):
+                continue
+            other = optimum(changed)
+            if other is None or abs(cost_error(other.cost, best.cost)) > COST_TOLERANCE:
+                counts[rule] += 1
+    for rule, count in counts.items():
+        print(f"{rule}: binds on {count} of {len(SEEDS)} sites")
+    return min(counts.values()) >= 3
 
 
 def microgrid() -> bool:
@@ -105,6 +158,6 @@ def _forms(clean: pd.DataFrame, folder: Path) -> list[Path]:
 
 
 if __name__ == "__main__":
-    checks = {check.__name__: check for check in (milp, microgrid, qio, files)}
+    checks = {check.__name__: check for check in (milp, rules, binding, microgrid, qio, files)}
     passed = [checks[name]() for name in sys.argv[1:] or checks]
     sys.exit(0 if all(passed) else 1)
