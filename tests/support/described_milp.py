@@ -17,8 +17,9 @@ from scipy.sparse import dok_array
 
 from described_steps import peak_periods, power_limit_kw, prices, wanted_kwh, windows
 
-# What a later turn may lose of an earlier one's result. With none, rounding can make it infeasible.
-ROOM_KWH = 1e-6
+# What a later turn may lose of an earlier one's result. HiGHS can fail at 1e-6, its own tolerance, and more
+# shows in the cost.
+ROOM_KWH = 1e-5
 
 
 @dataclass
