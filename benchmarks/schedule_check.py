@@ -17,12 +17,14 @@ ROOT = Path(__file__).parents[1]
 sys.path.append(str(ROOT / "tests" / "support"))
 from described_comparison import COST_TOLERANCE, cost_error, differences, false_claims, schedule_from_files  # noqa: E402
 from described_milp import optimum  # noqa: E402
-from described_random import RULES, random_described_site, without  # noqa: E402
-from described_site import site_toml  # noqa: E402
+from described_random import RULES, random_described_site, states, without  # noqa: E402
 from schedule_reference import audit, reference_cost, runpp_steps  # noqa: E402
 from schedule_sites import random_site  # noqa: E402
 
 SEEDS = range(50)
+# A rule that binds on fewer sites could agree by luck. The count stops early, as each site takes a MILP.
+LEAST_BINDING = 3
+ENOUGH_BINDING = 5
 
 
 def milp() -> bool:
@@ -68,22 +70,23 @@ def rules(seeds: range = SEEDS) -> bool:
 
 def binding() -> bool:
     """Count, for each rule, the random sites whose optimum changes when the rule is taken away."""
-    counts = dict.fromkeys(RULES, 0)
-    for seed in SEEDS:
-        site = random_described_site(seed)
-        best = optimum(site)
-        if best is None:
-            continue
-        for rule in RULES:
-            changed = without(rule, site)
-            if site_toml(changed) == site_toml(site) and changed.profiles.equals(site.profiles):
-                continue
-            other = optimum(changed)
+    sites = [random_described_site(seed) for seed in SEEDS]
+    solved = [(site, optimum(site)) for site in sites]
+    counts = []
+    for rule in RULES:
+        stating = [(site, best) for site, best in solved if best and states(rule, site)]
+        tried = 0
+        binds = 0
+        for site, best in stating:
+            other = optimum(without(rule, site))
+            tried += 1
             if other is None or abs(cost_error(other.cost, best.cost)) > COST_TOLERANCE:
-                counts[rule] += 1
-    for rule, count in counts.items():
-        print(f"{rule}: binds on {count} of {len(SEEDS)} sites")
-    return min(counts.values()) >= 3
+                binds += 1
+            if binds == ENOUGH_BINDING:
+                break
+        print(f"{rule}: on {len(stating)} sites with a plan, and binds on {binds} of the first {tried}")
+        counts.append(binds)
+    return min(counts) >= LEAST_BINDING
 
 
 def microgrid() -> bool:

@@ -6,7 +6,18 @@ from datetime import time
 import numpy as np
 import pandas as pd
 
-from described_site import Battery, DescribedSite, Diesel, FlexibleLoad, Grid, Outage, Period, Plant, Target
+from described_site import (
+    Battery,
+    DescribedSite,
+    Diesel,
+    FlexibleLoad,
+    Grid,
+    Outage,
+    Period,
+    Plant,
+    Target,
+    site_toml,
+)
 from described_steps import DAYS
 
 # Each horizon lies around one of these moments.
@@ -334,3 +345,9 @@ def without(rule, site):
     changed = copy.deepcopy(site)
     RULES[rule](changed)
     return changed
+
+
+def states(rule, site):
+    """Return whether taking a rule away changes the site's files."""
+    changed = without(rule, site)
+    return site_toml(changed) != site_toml(site) or not changed.profiles.equals(site.profiles)
