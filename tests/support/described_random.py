@@ -152,7 +152,7 @@ class _RandomSite:
         if period.begin is None or self.chance(0.3):
             period.days = list(dict.fromkeys([DAYS[some_moment.weekday()], "fri"]))
         elif self.chance(0.5):
-            period.months = [2, some_moment.month]
+            period.months = [2, 6, 9]  # a horizon may lie in them wholly, partly or not at all
         return period
 
     def diesel(self, name, is_short):
@@ -269,6 +269,11 @@ def _dropping_columns(pattern):
     return change
 
 
+def _charge_one_peak(site):
+    if site.grid and site.grid.peak_per_kw:
+        site.grid.peak_period = "horizon"
+
+
 def _free_daily_windows(site):
     for load in site.flexible_loads:
         if isinstance(load.begin, time):
@@ -308,7 +313,7 @@ def _state_the_final_charge(site):
 # Each rule, with the change that takes it away.
 RULES = {
     "peak charge": _setting(Grid, peak_per_kw=None),
-    "peak_period": _setting(Grid, peak_period="horizon"),
+    "peak_period": _charge_one_peak,
     "peak_so_far_kw": _setting(Grid, peak_so_far_kw=None),
     "periods": _setting(Grid, period=[]),
     "a period's days": _setting(Period, days=None),
