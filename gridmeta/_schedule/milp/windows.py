@@ -18,6 +18,8 @@ from ..._programs.solution import Solution, Status
 WHOLE_STEPS = 200
 # Shorter windows make more seams, at which the plan and the bound lose; longer ones are slower to solve.
 _WINDOW_STEPS = 48
+# With at most one integer to a step, a window is this many times as long: setting it up costs more than solving it.
+_EASY_WINDOW_FACTOR = 2
 # A window sees this many relaxed steps after its own, so that it leaves the next one a good start.
 _AHEAD_STEPS = 48
 # The nodes for one window. They are few, because a horizon may have hundreds of windows.
@@ -97,7 +99,9 @@ class _Windows:
         self._last_step = last_step
         self._parts = _Parts(program)
         step_count = int(step.max()) + 1
-        self._count = round(step_count / _WINDOW_STEPS)
+        integer_count = (program.is_integer & (program.low < program.high)).sum()
+        factor = _EASY_WINDOW_FACTOR if integer_count <= step_count else 1
+        self._count = round(step_count / (factor * _WINDOW_STEPS))
         # Window w has the steps from edges[w] up to, but without, edges[w + 1].
         self._edges = np.linspace(0, step_count, self._count + 1).round().astype(int)
 
