@@ -1,5 +1,7 @@
 """What a solved net's own tables say: its results with their NaN kept, and which elements are live."""
 
+from itertools import combinations
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -21,8 +23,25 @@ def result_column(net: Net, table: str, column: str) -> Float:
 
 
 def is_supplied(net: Net) -> Bool:
-    """Return whether each bus is in service and has a slack. runpp gives no others a voltage."""
-    return flags(net, "bus", "in_service") & ~np.isnan(result_column(net, "bus", "vm_pu"))
+    """Return whether each bus is in service and has a slack. A missing voltage alone is no proof that it has none."""
+    in_service = flags(net, "bus", "in_service")
+    has_voltage = ~np.isnan(result_column(net, "bus", "vm_pu"))
+    if has_voltage[in_service].all():
+        return in_service
+
+    links = [_switch_links(net, np.ones(len(net.switch), bool))]
+    for table, sides in SIDES.items():
+        is_closed = _closed_terminals(net, table)
+        buses = np.array([bus_rows(net, table, f"{side}_bus") for side in sides])
+        for near, far in combinations(range(len(sides)), 2):
+            links.append(buses[[near, far]][:, is_closed[near] & is_closed[far]])
+    islands = _components(net, np.hstack(links))
+
+    has_slack = np.zeros(len(net.bus), bool)
+    for table in ("ext_grid", "gen"):
+        is_slack = flags(net, table, "in_service") & flags(net, table, "slack", table == "ext_grid")
+        has_slack[bus_rows(net, table)[is_slack]] = True
+    return in_service & (has_voltage | np.isin(islands, islands[has_slack]))
 
 
 def is_live(net: Net, table: str, bus_column: str = "bus") -> Bool:
@@ -32,27 +51,43 @@ def is_live(net: Net, table: str, bus_column: str = "bus") -> Bool:
 
 def live_terminals(net: Net, table: str) -> Bool:
     """Return whether each side of each branch is connected to a supplied bus, shape (sides, rows)."""
-    live = np.array([is_live(net, table, f"{side}_bus") for side in SIDES[table]])
+    buses = np.array([bus_rows(net, table, f"{side}_bus") for side in SIDES[table]])
+    return _closed_terminals(net, table) & is_supplied(net)[buses]
+
+
+def _closed_terminals(net: Net, table: str) -> Bool:
+    """Return whether each side of each branch is in service and has no open switch, shape (sides, rows)."""
+    bus_in_service = flags(net, "bus", "in_service")
+    closed = np.array([bus_in_service[bus_rows(net, table, f"{side}_bus")] for side in SIDES[table]])
+    closed &= flags(net, table, "in_service")
     is_open = (words(net, "switch", "et") == _SWITCHED.get(table)) & ~flags(net, "switch", "closed")
     rows = net[table].index.get_indexer(net.switch["element"].to_numpy()[is_open])
     buses = net.switch["bus"].to_numpy()[is_open][rows >= 0]
     rows = rows[rows >= 0]
     for terminal, side in enumerate(SIDES[table]):
         is_at_side = net[table][f"{side}_bus"].to_numpy()[rows] == buses
-        live[terminal, rows[is_at_side]] = False
-    return live
+        closed[terminal, rows[is_at_side]] = False
+    return closed
 
 
 def fused_buses(net: Net) -> Int:
     """Return a number for each bus, which those share that closed switches without impedance join."""
     is_ideal = ~(numbers(net, "switch", "z_ohm") > 0)
-    joins = (words(net, "switch", "et") == "b") & flags(net, "switch", "closed") & is_ideal
-    near = bus_rows(net, "switch")[joins]
-    far = bus_rows(net, "switch", "element")[joins]
-    in_service = flags(net, "bus", "in_service")
-    is_joined = in_service[near] & in_service[far]
-    links = (np.ones(is_joined.sum()), (near[is_joined], far[is_joined]))
-    _, groups = connected_components(sparse.csr_array(links, shape=(len(net.bus),) * 2), directed=False)
+    return _components(net, _switch_links(net, is_ideal))
+
+
+def _switch_links(net: Net, chosen: Bool) -> Int:
+    """Return the rows of the buses in service that the closed ones of some switches join, shape (2, links)."""
+    joins = (words(net, "switch", "et") == "b") & flags(net, "switch", "closed") & chosen
+    links = np.array([bus_rows(net, "switch")[joins], bus_rows(net, "switch", "element")[joins]])
+    return links[:, flags(net, "bus", "in_service")[links].all(axis=0)]
+
+
+def _components(net: Net, links: Int) -> Int:
+    """Return a number for each bus, which linked buses share."""
+    near, far = links
+    graph = sparse.csr_array((np.ones(len(near)), (near, far)), shape=(len(net.bus), len(net.bus)))
+    _, groups = connected_components(graph, directed=False)
     return np.asarray(groups, dtype=np.int64)
 
 

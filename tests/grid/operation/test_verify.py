@@ -32,6 +32,18 @@ def test_what_cannot_be_evaluated_is_broken_only_on_a_live_element():
     assert LimitCheck(solved).judge() == (0, [])
 
 
+def test_a_bus_without_a_voltage_is_broken_unless_it_is_cut_off():
+    net = feeder()
+    pp.create_switch(
+        net, 3, pp.create_line(net, 3, pp.create_bus(net, 20.0, min_vm_pu=0.9), 1, "NAYY 4x50 SE"), "l"
+    )
+    solved = by_runpp(net)
+    solved.res_bus.iloc[-1] = np.nan
+    assert LimitCheck(solved).judge()[0] == np.inf
+    net.switch["closed"] = net.switch.index != net.switch.index[-1]
+    assert LimitCheck(by_runpp(net)).judge() == (0, [])
+
+
 def test_a_controls_range_holds_for_what_is_delivered():
     net = feeder()
     pp.create_sgen(net, 3, 1.5, scaling=2.0, controllable=True, min_p_mw=0, max_p_mw=2)
