@@ -101,9 +101,8 @@ def outcomes(cases, workers):
     if workers == 1:
         yield from map(solve, cases)
         return
-    largest_first = sorted(
-        cases, key=lambda case: -case.buses
-    )  # so that no worker ends long after the others
+    # In this order, no worker ends long after the others.
+    largest_first = sorted(cases, key=lambda case: -case.buses)
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
         for future in as_completed([pool.submit(solve, case) for case in largest_first]):
             yield future.result()

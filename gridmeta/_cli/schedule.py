@@ -36,6 +36,7 @@ _SUMMARY_KEYS = (
     "problem",
     "feasible",
     "objective",
+    "currency",
     "lower_bound",
     "gap",
     "figures",

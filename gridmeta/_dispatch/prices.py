@@ -17,13 +17,11 @@ class Prices(NamedTuple):
 
     lam_p: Float  # the rise per MW of demand at each node
     lam_q: Float  # the rise per Mvar
-    shadow_prices: dict[
-        str, float
-    ]  # the fall per unit by which a limit is relaxed, by its name; missing if 0
+    # The fall per unit by which a limit is relaxed, by its name; missing if 0.
+    shadow_prices: dict[str, float]
     set_points: list[Violation]  # the bounds of controls among those limits
-    negligible_gain: (
-        float  # a limit's price times its distance is below this if the price is only Ipopt's error
-    )
+    # A limit's price times its distance is below this if the price is only Ipopt's error.
+    negligible_gain: float
 
 
 def write_nodal_prices(net: Net, grid: Grid, prices: Prices | None) -> None:

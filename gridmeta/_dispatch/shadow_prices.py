@@ -120,9 +120,8 @@ class ShadowPrices:
         """Return the limit that a control's bound stands for, if the net states one."""
         control = self._opf.controls.each[position]
         owner = label(self._net, control.table, control.row)
-        if (
-            control.key == "dcline.q_from_mvar"
-        ):  # its limits are on what it supplies, and the control is drawn
+        if control.key == "dcline.q_from_mvar":
+            # Its limits are on what it supplies, and the control is what it draws.
             other_side = "max" if side == "min" else "min"
             return Violation(f"{owner} from {other_side} q_mvar", -value, -bound, 0.0)
         if control.key == "dcline.p_mw" and abs(bound) <= LEAST_FORWARD_MW:  # its direction is held

@@ -243,9 +243,8 @@ class LoadFlowProblem(Job):
         voltage, pins = continuation.within_limits(voltage, continuation.no_pins)
         if np.isfinite(voltage).all() and continuation.kind(voltage, pins) is Kind.OPERATING:
             return voltage
-        operating = continuation.end_of_path(
-            pins
-        )  # pinning many machines at once can throw Newton's method off
+        # Pinning many machines at once can throw Newton's method off.
+        operating = continuation.end_of_path(pins)
         if np.isfinite(operating).all():
             voltage, _ = continuation.within_limits(operating, pins)
         return voltage
@@ -264,9 +263,8 @@ class LoadFlowProblem(Job):
         if others:
             return max(others, key=lambda voltage: float(np.abs(voltage).min()))
         grid = self.grid
-        if len(
-            self.input_map.pinnable
-        ):  # runpp also pins machines after a pass that failed, and may then succeed
+        if len(self.input_map.pinnable):
+            # runpp also pins machines after a pass that failed, and may then succeed.
             start = self._idle[grid.rank]
             theirs = solve_from(
                 copy_of(grid.net), start, True, True, distributed_slack=grid.distributed_slack

@@ -153,6 +153,7 @@ def _is_a_plain_sum(solved: Net, limits: Limits, set_points: dict[str, Float]) -
     voltage_varies = any(key.endswith(".vm_pu") for key in set_points)
     voltages_may_differ = has_several_machines and voltage_varies
     has_other_limits = any(group.quantity not in ("vm_pu", "q_mvar") for group in limits.groups)
+    has_other_limits |= bool(limits.machine_curves)
     return not (depends_on_voltage or clips_set_points or voltages_may_differ or has_other_limits)
 
 

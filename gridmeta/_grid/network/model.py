@@ -114,9 +114,8 @@ class Grid:
         self.zip_share = source.zip_share[self.order]
         self.slack_weight = source.slack_weight[self.order]
         if not self.distributed_slack:
-            self.zip_share[self.free :] = (
-                0  # runpp reports a slack's power as if the loads there were constant
-            )
+            # runpp reports a slack's power as if the loads there were constant.
+            self.zip_share[self.free :] = 0
 
         self.ends: Int = self.rank[source.ends]
         self.admittance = source.admittance

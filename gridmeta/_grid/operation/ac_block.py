@@ -108,13 +108,12 @@ class AcBlock:
         self._grid = input_map.grid
         self._constraints = constraints
         self._cold_starts = ColdStarts(input_map)
-        inputs = self.symbols.join([inputs])
-        self._equations = AcEquations(self.symbols, input_map, inputs)
+        self._equations = AcEquations(self.symbols, input_map, self.symbols.join([inputs]))
         self.active_balance_nodes = self._equations.active_balance_nodes
         self.reactive_balance_nodes = self._equations.reactive_balance_nodes
 
         self._no_load_va = self._cold_starts.angles(input_map.present_features[None], loaded=False)[0]
-        self.va = self._add_angles(builder, inputs)
+        self.va = self._add_angles(builder)
         self.vm = self._add_magnitudes(builder, elastic)
         self._branches = self._add_branches(builder)
         self._add_balances(builder)
@@ -166,16 +165,12 @@ class AcBlock:
         low = np.where(self._grid.held, set_vm, np.fmax(limits.low, _LEAST_VM_PU))
         return Range(low, np.where(self._grid.held, set_vm, limits.high))
 
-    def _add_angles(self, builder: NonlinearBuilder, inputs: Expression) -> Expression:
-        """Return the angles of all nodes. The slacks come last, and have the net's angles unless those are inputs."""
-        grid = self._grid
-        variables = builder.add_variables(self.name(ANGLES), grid.free)
-        va = self.symbols.join([variables, self._no_load_va[grid.free :]])
-
-        nodes, columns = _angle_inputs(self._input_map)
-        change_degree = self.symbols.take(inputs, columns) - self._input_map.present[columns]
-        turned = change_degree * np.radians(1.0) + self._no_load_va[nodes]
-        return replaced(self.symbols, va, grid.nodes, nodes, turned)
+    def _add_angles(self, builder: NonlinearBuilder) -> Expression:
+        """Return the angles of all nodes. The slacks come last, and keep the angles that the net gives them."""
+        if any(given.key == "ext_grid.va_degree" for given in self._input_map.inputs):
+            raise ValueError("A slack's angle cannot be an input of an AC block.")
+        variables = builder.add_variables(self.name(ANGLES), self._grid.free)
+        return self.symbols.join([variables, self._no_load_va[self._grid.free :]])
 
     def _add_magnitudes(self, builder: NonlinearBuilder, elastic: bool) -> Expression:
         """Return the magnitudes of all nodes: set points where a machine holds them, and otherwise variables."""
@@ -244,17 +239,3 @@ class AcBlock:
     def _limit_labels(self) -> list[str]:
         names = self._constraints.names()
         return [names[row] for row in self.constraint_of_row]
-
-
-def _angle_inputs(input_map: InputMap) -> tuple[Int, Int]:
-    """Return the slack nodes whose angle is an input, and those inputs. The first of a node's speaks for all."""
-    grid = input_map.grid
-    column_of_node: dict[int, int] = {}
-    first_column = 0
-    for key, rows in input_map.inputs:
-        if key == "ext_grid.va_degree" and grid.source.options["calculate_voltage_angles"]:
-            for column, node in enumerate(grid.nodes_of("ext_grid")[rows].tolist(), start=first_column):
-                if node >= grid.free:
-                    column_of_node.setdefault(node, column)
-        first_column += len(rows)
-    return np.array(list(column_of_node), dtype=int), np.array(list(column_of_node.values()), dtype=int)

@@ -80,9 +80,8 @@ def verify_dispatch(
     own_q = list(zip(grid.machines.table[is_own], grid.machines.row[is_own].tolist(), strict=True))
     worst_pu, violations = LimitCheck(net, is_dispatch=True, own_q=own_q).judge(beyond_pu)
     difference_pu = distance_pu(net, grid, expected_voltage)
-    if (
-        difference_pu > SAME_SOLUTION_PU and worst_pu <= TOLERANCE_PU
-    ):  # no limit shows that the state is another
+    is_another_state = difference_pu > SAME_SOLUTION_PU
+    if is_another_state and worst_pu <= TOLERANCE_PU:  # no limit shows that
         violations.append(Violation("runpp confirms the voltages", difference_pu, 0.0, difference_pu))
         worst_pu = difference_pu
     return Verdict(SolvedNet(net), worst_pu, violations, difference_pu, tuple(notes))

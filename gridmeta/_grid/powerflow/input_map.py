@@ -189,10 +189,8 @@ class _MapBuilder:
             self._add_ratio_taps(taps, rows, columns)
             self._add_phase_shifters(taps, rows, columns)
             self._add_tabulated_taps(taps, rows, columns)
-        elif key in (
-            "gen.p_mw",
-            "ext_grid.p_mw",
-        ):  # an ext_grid has a set power if its Grid makes it no slack
+        elif key in ("gen.p_mw", "ext_grid.p_mw"):
+            # An ext_grid has a set power if its Grid makes it no slack.
             self._add_machine_power(self._grid.machines_of(table_of(key))[rows], columns, 1.0)
         elif key == "dcline.p_mw":
             self._add_dclines(rows, columns)

@@ -12,6 +12,7 @@ Columns = dict[str, Any]
 
 # What fills a column that is not given, by NumPy's letter for its kind: boolean or float. Others get None.
 _BLANK_BY_KIND = {"b": False, "f": np.nan}
+_CURVE_ID = "id_q_capability_characteristic"
 
 
 def filled_table(empty: pd.DataFrame, columns: Columns) -> pd.DataFrame:
@@ -20,7 +21,10 @@ def filled_table(empty: pd.DataFrame, columns: Columns) -> pd.DataFrame:
     for name, values in columns.items():
         # As a Series, a column would be aligned on the file's row numbers.
         content[name] = np.asarray(values) if isinstance(values, pd.Series) else values
-    table = pd.DataFrame(content).astype(empty.dtypes.to_dict())
+    dtypes = empty.dtypes.to_dict()
+    if _CURVE_ID in dtypes:
+        dtypes[_CURVE_ID] = "Int64"  # in pandapower 3.2 its type allows no blanks
+    table = pd.DataFrame(content).astype(dtypes)
     table.index = pd.Index(np.arange(len(table)))
     return table
 

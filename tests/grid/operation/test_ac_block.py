@@ -19,7 +19,7 @@ from gridmeta._grid.operation.limits import Limits
 from gridmeta._grid.operation.quantities import Quantities
 from gridmeta._grid.powerflow.input_map import Input, InputMap
 from gridmeta._programs.ipopt import Ipopt
-from gridmeta._programs.nonlinear import NonlinearBuilder, stack
+from gridmeta._programs.nonlinear import NonlinearBuilder
 from gridmeta._programs.solution import Status
 from networks import by_runpp, feeder, line, random_network
 
@@ -137,22 +137,6 @@ def test_a_balances_dual_is_the_price_of_demand_at_its_bus(rows, column):
     assert -duals["bus 3"] / net.sn_mva == pytest.approx(
         (import_mw(0.01) - import_mw(-0.01)) / 0.02, abs=1e-6
     )
-
-
-def test_a_slacks_angle_may_be_a_variable():
-    net = feeder()
-    pp.create_ext_grid(net, 3, va_degree=-150.0)
-    network = Network(net, "ext_grid.va_degree")
-    builder = NonlinearBuilder()
-    second_degree = builder.add_variables("angle", 1, low=-160.0, high=-140.0)
-    block = network.block(builder, "base", stack([np.zeros(1), second_degree]), elastic=True)
-    builder.add_rows("import", block.read(network.import_mw), low=1.5, high=1.5)
-    program = builder.build(block.violation)
-    solution, parameters = solve(program, [(block, network)])
-
-    net.ext_grid.loc[1, "va_degree"] = solution.x[program.variables["angle"]][0]
-    assert_voltages_match(program, solution, parameters, block, network.grid, net)
-    assert by_runpp(net).res_ext_grid.p_mw[0] == pytest.approx(1.5, abs=1e-6)
 
 
 @mapping_any_number()
