@@ -1,9 +1,12 @@
 """Every Python block of a page is run, in order, in an empty folder."""
 
 import re
+import shlex
 from pathlib import Path
 
 import pytest
+
+from gridmeta._cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "cases" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,6 +24,14 @@ def test_examples_run_and_print_what_the_page_says(page, tmp_path, monkeypatch, 
         exec(compile(code, page.name, "exec"), namespace)
         printed = capsys.readouterr().out
         assert not expected or printed == expected
+
+
+def test_the_readmes_command_prints_what_it_says(monkeypatch, capsys):
+    pattern = r"```sh\ngridmeta (.*)\n```\n\nbegins with\n\n```text\n([^`]+)```"
+    command, expected = re.search(pattern, (ROOT / "README.md").read_text("utf-8")).groups()
+    monkeypatch.chdir(ROOT)
+    assert main(shlex.split(command)) == 0
+    assert capsys.readouterr().out.startswith(expected)
 
 
 def test_links_lead_somewhere():

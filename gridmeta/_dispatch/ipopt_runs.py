@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 
 import numpy as np
 
@@ -19,6 +18,30 @@ Evaluate = Callable[[Stage, Float, Complex], None]
 # The power flow confirms an optimum if their objectives differ by at most this many negligible gains. With fewer,
 # the power flow's own mismatch would count as a failure.
 _CONFIRMING_GAINS = 100
+# A cold run has stalled if this many iterations have not halved its infeasibility. With fewer, runs that only start
+# slowly would be given up.
+_STALL_ITERATIONS = 30
+# Only nets of more nodes are watched for that. On smaller ones, waiting for Ipopt's own verdict costs little.
+_WATCHED_NODES = 5_000
+
+
+class _Watcher:
+    """Shows Ipopt's iterations, and on request gives up a run that has stalled."""
+
+    def __init__(self, stage: Stage, objective_unit: float, may_give_up: bool) -> None:
+        self._stage = stage
+        self._objective_unit = objective_unit
+        self._may_give_up = may_give_up
+        self._infeasibilities: list[float] = []
+
+    def __call__(self, iteration: Iteration) -> bool:
+        self._stage.show(
+            f"Ipopt iteration {iteration.number}, objective {iteration.objective * self._objective_unit:.7g}, "
+            f"infeasibility {iteration.infeasibility:.0e}"
+        )
+        self._infeasibilities.append(iteration.infeasibility)
+        is_time_to_judge = self._may_give_up and iteration.number == _STALL_ITERATIONS
+        return is_time_to_judge and min(self._infeasibilities) > self._infeasibilities[0] / 2
 
 
 class IpoptRuns:
@@ -57,33 +80,42 @@ class IpoptRuns:
                 noun = "run" if runs == 1 else "runs"
                 substage.note += f"{runs} Ipopt {noun}, {nlp.iterations - iterations_before} iterations"
 
-    def solve(self, region: Region, start: Float) -> OperatingPoint:
+    def solve(
+        self, region: Region, start: Float, *, may_give_up: bool = False, centred: bool = False
+    ) -> OperatingPoint:
         """Run Ipopt on a region, unless the time is up or the user's callback halts the search."""
         self.stage.report()
-        point = self.run(self.nlp, region, start)
+        point = self.run(self.nlp, region, start, may_give_up=may_give_up, centred=centred)
         if point.solution is not None and point.solution.status is Status.TIME_LIMIT:
             self.evaluate(point)  # the last iterate may beat what there is; evaluating then halts the search
         return point
+
+    def solve_cold(self, region: Region, start: Float) -> OperatingPoint:
+        """Like `solve`, with a second run from well inside the bounds if the first fails or stalls."""
+        point = self.solve(region, start, may_give_up=self.opf.grid.nodes > _WATCHED_NODES)
+        return self.solve(region, start, centred=True) if point.has_failed else point
 
     def solve_or_restart(self, region: Region, start: Float) -> OperatingPoint:
         """Like `solve`, with a second run from a cold start if the first fails."""
         point = self.solve(region, start)
         return self.solve(region, self.nlp.cold_start(region)) if point.has_failed else point
 
-    def run(self, nlp: DispatchNlp, region: Region, start: Float) -> OperatingPoint:
+    def run(
+        self,
+        nlp: DispatchNlp,
+        region: Region,
+        start: Float,
+        *,
+        may_give_up: bool = False,
+        centred: bool = False,
+    ) -> OperatingPoint:
         """Run Ipopt for at most the time that is left, and never halt the search."""
-        watcher = partial(self._show, nlp) if self.stage.options.progress else None
-        point = nlp.solve(region, start, self.stage.seconds_left, watcher)
+        is_watched = may_give_up or self.stage.options.progress
+        watcher = _Watcher(self.stage, nlp.objective_unit, may_give_up) if is_watched else None
+        point = nlp.solve(region, start, self.stage.seconds_left, watcher, centred)
         if nlp is self.nlp and not point.is_solved:
             self._last_failure = point.solution
         return point
-
-    def _show(self, nlp: DispatchNlp, iteration: Iteration) -> None:
-        objective = iteration.objective * nlp.objective_unit
-        self.stage.show(
-            f"Ipopt iteration {iteration.number}, objective {objective:.7g}, "
-            f"infeasibility {iteration.infeasibility:.0e}"
-        )
 
     def point_at(self, x: Float, voltage: Complex, powers: Float) -> OperatingPoint:
         """Return a start at some controls, given their power flow, or NaN, and their values of `opf.powers`."""

@@ -30,6 +30,18 @@ _IPOPT_OPTIONS: dict[str, int | float | str] = {
     "max_iter": 400,
     "mu_strategy": "adaptive",
 }
+# Ipopt starts each limit close to its bound and guesses the multipliers. Among many tight limits, that can cut all
+# its steps short. These start it well inside the bounds instead. They are only the second choice, because they
+# forget more of the start, and so end in a poor local optimum more often.
+_CENTRED_OPTIONS: dict[str, int | float | str] = {
+    "mu_strategy": "monotone",
+    "mu_init": 1.0,
+    "bound_push": 1.0,
+    "bound_frac": 0.3,
+    "slack_bound_push": 10.0,
+    "slack_bound_frac": 0.5,
+    "constr_mult_init_max": 0.0,
+}
 # The objective is scaled to this slope per unit of a power's variable. Ipopt's tolerances are absolute, so a
 # much smaller one would end it early, and a much larger one would ask for more digits than there are.
 _OBJECTIVE_SLOPE = 10
@@ -228,9 +240,14 @@ class DispatchNlp:
         return self.start(x)
 
     def solve(
-        self, region: Region, start: Float, seconds: float, watcher: Watcher | None = None
+        self,
+        region: Region,
+        start: Float,
+        seconds: float,
+        watcher: Watcher | None = None,
+        centred: bool = False,
     ) -> OperatingPoint:
-        """Run Ipopt on a region, from these values of all variables."""
+        """Run Ipopt on a region, from these values of all variables; if `centred`, moved well inside the bounds."""
         controls = self.program.variables[CONTROLS]
         low, high = self._control_bounds(region)
         bounds = self.program.bounds.copy()
@@ -248,7 +265,12 @@ class DispatchNlp:
         parameters = self.program.parameter_values(named_parameters)
 
         solution = self._ipopt.solve(
-            start, parameters=parameters, bounds=bounds, seconds=seconds, watcher=watcher
+            start,
+            parameters=parameters,
+            bounds=bounds,
+            seconds=seconds,
+            watcher=watcher,
+            options=_CENTRED_OPTIONS if centred else None,
         )
         self.runs += 1
         self.iterations += solution.work

@@ -48,7 +48,8 @@ class Iteration(NamedTuple):
     infeasibility: float  # the largest distance of a row from its bounds
 
 
-Watcher = Callable[[Iteration], None]
+# Returns True to give up the solve.
+Watcher = Callable[[Iteration], bool]
 
 
 class Ipopt:
@@ -76,6 +77,7 @@ class Ipopt:
         bounds: Bounds | None = None,
         seconds: float = np.inf,
         watcher: Watcher | None = None,
+        options: Mapping[str, int | float | str] | None = None,
     ) -> Solution:
         """Look for a local optimum. Ctrl-C interrupts Ipopt, and is then raised.
 
@@ -90,27 +92,33 @@ class Ipopt:
         seconds : float
             The time limit of this solve, which Ipopt checks after each iteration.
         watcher : callable, optional
-            Gets each `Iteration`.
+            Gets each `Iteration`. If it returns True, the solve ends as a failure.
+        options : mapping, optional
+            Replace some of Ipopt's options in this solve.
         """
         if parameters is None:
             parameters = self.program.parameter_values({})
         if bounds is None:
             bounds = self.program.bounds
         callback = None if watcher is None else _IterationCallback(watcher, bounds)
-        is_plain = seconds == np.inf and callback is None
-        solver = self._plain_solver if is_plain else self._solver(seconds, callback)
+        is_plain = seconds == np.inf and callback is None and not options
+        solver = self._plain_solver if is_plain else self._solver(seconds, callback, options or {})
         found = solver(
             x0=start, p=parameters, lbx=bounds.low, ubx=bounds.high, lbg=bounds.row_low, ubg=bounds.row_high
         )
         statistics = solver.stats()
+        if callback is not None and callback.has_given_up:
+            statistics["return_status"] = "No_Progress"
         if statistics["return_status"] in _INTERRUPTED:
             raise KeyboardInterrupt
         return _solution(found, statistics)
 
-    def _solver(self, seconds: float, callback: "_IterationCallback | None") -> Any:
+    def _solver(
+        self, seconds: float, callback: "_IterationCallback | None", changes: Mapping[str, int | float | str]
+    ) -> Any:
         """Return another solver. casadi fixes a solver's options, but lets two share derivatives."""
         plain = self._plain_solver
-        ipopt_options = dict(self._options)
+        ipopt_options = {**self._options, **changes}
         if seconds < np.inf:
             ipopt_options["max_wall_time"] = max(float(seconds), _LEAST_SECONDS)
         derivatives = {name: plain.get_function(name) for name in plain.get_function()}
@@ -141,6 +149,7 @@ class _IterationCallback(casadi.Callback):
         self._watcher = watcher
         self._bounds = bounds
         self._iterations = 0
+        self.has_given_up = False
         self.construct("iteration", {})
 
     def get_n_in(self) -> int:
@@ -157,11 +166,12 @@ class _IterationCallback(casadi.Callback):
             outputs = dict(zip(casadi.nlpsol_out(), values, strict=True))
             rows = outputs["g"].full().ravel()
             excess = np.maximum(self._bounds.row_low - rows, rows - self._bounds.row_high)
-            self._watcher(Iteration(self._iterations, float(outputs["f"]), float(excess.max(initial=0.0))))
+            iteration = Iteration(self._iterations, float(outputs["f"]), float(excess.max(initial=0.0)))
+            self.has_given_up = bool(self._watcher(iteration))
             self._iterations += 1
         except KeyboardInterrupt:
             return [1]
-        return [0]
+        return [int(self.has_given_up)]
 
 
 def _solution(found: dict[str, Any], statistics: dict[str, Any]) -> Solution:

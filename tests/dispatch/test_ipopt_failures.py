@@ -6,7 +6,7 @@ import pytest
 
 import gridmeta as gm
 from dispatch_nets import flexible, one_bus
-from gridmeta._dispatch import branch_and_bound, nlp
+from gridmeta._dispatch import branch_and_bound, ipopt_runs, nlp
 from gridmeta._dispatch.nlp import DispatchNlp
 from gridmeta._programs.solution import Solution, Status
 
@@ -49,6 +49,16 @@ def test_a_feasible_point_is_not_called_converged(no_iterations, options, tmp_pa
     assert "feasible but not optimised" in result.notes[-1] and "Maximum_Iterations" in result.notes[-1]
     result.save(tmp_path / "result.json")
     assert gm.load_result(tmp_path / "result.json").stop == "not_optimised"
+
+
+def test_a_stalled_run_is_given_up_for_one_from_inside_the_bounds(monkeypatch):
+    monkeypatch.setattr(ipopt_runs, "_WATCHED_NODES", 0)
+    monkeypatch.setattr(ipopt_runs, "_STALL_ITERATIONS", 0)  # at which no run has made progress
+    messages = []
+    change_points(monkeypatch, lambda point: messages.append(point.solution.message) or point)
+    result = gm.dispatch(gm.cases.ieee30(), seed=1)
+    assert messages[:2] == ["No_Progress", "Solve_Succeeded"]
+    assert result.stop == "converged" and result.objective == pytest.approx(800.4111, abs=1e-3)
 
 
 def test_without_a_feasible_point_the_note_has_ipopts_words():

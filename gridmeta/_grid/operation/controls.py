@@ -104,9 +104,8 @@ class Controls:
         self.lacks_low: Bool = ~(np.abs(low) < NO_LIMIT)
         self.lacks_high: Bool = ~(np.abs(high) < NO_LIMIT)
         self.reach_mw = self._reach_mw(low, high)
-        if freed_gens.any() or len(
-            self.positions("ext_grid.p_mw")
-        ):  # all that one slack gives, another may take
+        if freed_gens.any() or len(self.positions("ext_grid.p_mw")):
+            # All that one slack gives, another may take.
             self.reach_mw += _slack_bounds_mw(limits)
         default_low = np.where(self.is_voltage, DEFAULT_MIN_VM_PU, -self.reach_mw)
         default_high = np.where(self.is_voltage, DEFAULT_MAX_VM_PU, self.reach_mw)

@@ -19,9 +19,7 @@ class SiteArrays(NamedTuple):
     merit_order: Int  # (devices,)
     price_eur_per_mwh: Float  # (devices,), read only for renewables
     is_derived: Bool  # (steps, devices): a renewable without a request, which runs as far as that pays
-    needed_e_mwh: (
-        Float  # (steps, devices): the least charge that the limits, the wishes and the reserve allow
-    )
+    needed_e_mwh: Float  # (steps, devices): the least charge that limits, wishes and reserve allow
     most_generation_mw: Float  # (steps,), of the site's own generators
     stoppable_mw: Float  # (steps, devices): the most from which a unit can ramp down before its next outage
     may_start: Bool  # (steps, devices): False where its next outage would cut min_up_h short

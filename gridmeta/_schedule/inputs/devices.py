@@ -153,7 +153,7 @@ def _range_faults(profiles: Profiles, table: str, rows: TableRows) -> Iterator[s
     needs_forecast = is_plant(net) if table == "sgen" else np.zeros_like(is_unbounded)
     complaint = (
         "the profiles hold no forecast for it. "
-        "Add pv_kw or wind_kw, the weather, or a column sgen.<name>.max_p_kw"
+        "Add pv_kw or wind_kw (from an export: pv= or wind=), the weather, or a column sgen.<name>.max_p_kw"
     )
     yield from blame(net, table, is_unbounded & needs_forecast, complaint)
     complaint = "controllable without limits. Set min_p_mw and max_p_mw"

@@ -6,7 +6,7 @@ import pandas as pd
 from ..._core.arrays import Bool, Float
 from ..._core.errors import InputError, listing
 
-# A year of quarter hours fits, with room to spare. The check runs a power flow for each step.
+# A year of quarter hours fits, with room to spare. On a network, the check runs a power flow for each step.
 MAX_STEPS = 40_000
 # Rows without times are plainly hours if they are no more than a day's, which has 25 when the clocks go back.
 _HOURS_OF_LONGEST_DAY = 25

@@ -204,6 +204,9 @@ def _add_preferences(
     earliness = np.linspace(2.0, 1.0, len(hours))
     is_plant = devices.is_generator & ~devices.is_unit
     builder.prefer_less(shared.p[:, is_plant], -worth * (earliness * hours)[:, None])
+    # An export that earns nothing is no better than curtailing, to which the decoder turns it.
+    is_unpaid = builder.site.steps.sell_eur_per_mwh <= 0
+    builder.prefer_less(builder.linear.variables["sold"], worth * earliness * hours * is_unpaid)
     # Otherwise the program would claim a higher loss, in place of curtailing.
     builder.prefer_less(shared.loss, hours)
 

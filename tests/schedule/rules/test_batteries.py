@@ -156,9 +156,11 @@ def test_a_battery_rests_where_cycling_gains_nothing(plan):
     assert_allclose(result.table["storage.0.p_mw"], 0, atol=1e-12)
 
 
-@pytest.mark.parametrize(("days", "sell"), [(1, 0.0), (1, -0.1), (30, -0.1)])
-def test_a_battery_fills_before_pv_is_curtailed(plan, days, sell):
-    text = f"[grid]\nmax_export_kw = {0 if sell == 0 else 5}\n[pv]\n"
+@pytest.mark.parametrize(
+    ("days", "sell", "export_kw"), [(1, 0.0, 0), (1, 0.0, 10), (1, -0.1, 5), (30, -0.1, 5)]
+)
+def test_a_battery_fills_before_pv_is_curtailed(plan, days, sell, export_kw):
+    text = f"[grid]\nmax_export_kw = {export_kw}\n[pv]\n"
     text += battery(10, "charge_efficiency = 0.95\ndischarge_efficiency = 0.95")
     columns = {"load_kw": 1, "pv_kw": ([8] * 6 + [0, 0]) * days, "buy_per_kwh": 0.2, "sell_per_kwh": sell}
     table = plan(text, columns).table
