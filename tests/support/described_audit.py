@@ -140,9 +140,12 @@ class Audit:
         self.spare_kw += np.minimum(max_discharge_kw + p, usable_kwh / self.hours)
 
     def _charge_limits(self, battery, energy_kwh):
-        hours_passed = self.hours * np.arange(1, len(energy_kwh) + 1)
-        resting_kwh = battery.initial_kwh * battery.share_kept(hours_passed)
-        low_kwh = resting_kwh if battery.initial_kwh < battery.least_kwh else battery.least_kwh
+        """A charge may be outside only if it began there, and no step may move it further out."""
+        energy_before_kwh = np.append(battery.initial_kwh, energy_kwh[:-1])
+        resting_kwh = energy_before_kwh * battery.share_kept(self.hours)
+        low_kwh = battery.least_kwh
+        if battery.initial_kwh < battery.least_kwh:
+            low_kwh = np.minimum(resting_kwh, battery.least_kwh)
         high_kwh = np.maximum(resting_kwh, battery.most_kwh)
         self._between(f"{battery.name}: charge", energy_kwh, low_kwh, high_kwh)
         self._between(f"{battery.name}: wanted charge", energy_kwh, low=wanted_kwh(self.site, battery))

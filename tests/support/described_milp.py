@@ -250,7 +250,7 @@ class _SiteModel:
                 (discharge, -self.hours / battery.discharge_efficiency),
             ]
             program.require([*reached, (energy[t], -1)], 0, 0)
-            self.add_charge_limits(battery, energy[t], t)
+            self.add_charge_limits(battery, energy[t], charge, discharge)
 
             output = [(discharge, 1), (charge, -1)]
             self.supply_kw[t] += output
@@ -267,17 +267,18 @@ class _SiteModel:
             program.require([(energy[self.steps[-1]], 1), (shortfall, 1)], low=battery.unstated_final_kwh)
             self.final_shortfall_kwh.append((shortfall, 1))
 
-    def add_charge_limits(self, battery, energy, t):
-        """least <= energy <= most. A charge that begins outside is no further out than if the battery rested."""
+    def add_charge_limits(self, battery, energy, charge, discharge):
+        """least <= energy <= most. A charge that begins outside may stay there, but is not moved further out."""
         program = self.program
-        resting_kwh = battery.initial_kwh * battery.share_kept((t + 1) * self.hours)
         within = [(energy, 1)]
         if battery.initial_kwh < battery.least_kwh:
-            below = program.variable(0, battery.least_kwh - resting_kwh)
+            below = program.variable(0, battery.least_kwh)
+            program.either(below, discharge)
             within.append((below, 1))
             self.outside_limits_kwh.append((below, 1))
-        if resting_kwh > battery.most_kwh:
-            above = program.variable(0, resting_kwh - battery.most_kwh)
+        if battery.initial_kwh > battery.most_kwh:
+            above = program.variable(0, battery.initial_kwh - battery.most_kwh)
+            program.either(above, charge)
             within.append((above, -1))
             self.outside_limits_kwh.append((above, 1))
         program.require(within, battery.least_kwh, battery.most_kwh)

@@ -212,7 +212,7 @@ class _RandomSite:
         if self.chance(0.15):
             late = np.linspace(0, 1, self.steps) > self.number(0.4, 0.8)
             raised = late & (self.series(0, 1) < 0.4)
-            self.profiles[f"{name}.min_soc_percent"] = np.where(raised, 55.0, battery.min_soc_percent)
+            self.profiles[f"{name}.min_soc_percent"] = np.where(raised, 70.0, battery.min_soc_percent)
         if battery.max_charge_kw == battery.max_discharge_kw:
             self.limit_profile(f"{name}.max_kw", power_kw)
         return battery
