@@ -97,16 +97,19 @@ class _Program:
             for variable, coefficient in row.terms:
                 matrix[number, variable] += coefficient
         rows = LinearConstraint(matrix, [row.low for row in self.rows], [row.high for row in self.rows])
-        solution = milp(
-            objective,
-            integrality=self.whole,
-            bounds=(self.low, self.high),
-            constraints=rows,
-            options={"mip_rel_gap": 1e-7},
-        )
-        infeasible = solution.status == 2
-        assert solution.success or infeasible, solution.message
-        return solution.fun
+        # HiGHS now and then ends in an error on these small programs, which a run without presolve avoids.
+        for presolve in (True, False):
+            solution = milp(
+                objective,
+                integrality=self.whole,
+                bounds=(self.low, self.high),
+                constraints=rows,
+                options={"mip_rel_gap": 1e-7, "presolve": presolve},
+            )
+            infeasible = solution.status == 2
+            if solution.success or infeasible:
+                return solution.fun
+        raise RuntimeError(solution.message)
 
 
 class _SiteModel:
