@@ -26,6 +26,7 @@ import gridmeta as gm
 CASES = Path(__file__).parents[1] / "cases"
 REPEATS = 3
 RUNPP_CALLS = 400
+TIMED_CALLS = 50
 
 # The battery with PV, which both libraries plan.
 IMPORT_MW = 0.2
@@ -96,9 +97,8 @@ def week() -> dict[str, bool]:
 def synthetic_year() -> pd.DataFrame:
     """Spread the example site's day over 2025, with seasons, weekends and each day's own weather and prices."""
     rng = np.random.default_rng(1)
-    day = gm.read_profiles(CASES / "site_profiles.csv")
-    times = pd.date_range("2025-01-01", periods=365 * 24, freq="h")
-    profiles = pd.DataFrame(np.tile(day.to_numpy(), (365, 1)), times, day.columns)
+    profiles = repeated_day()
+    times = profiles.index
     winter = np.cos(2 * np.pi * (times.dayofyear.to_numpy() - 1) / 365)  # 1 at New Year, -1 in early July
 
     def each_day(low: float, high: float) -> np.ndarray:
@@ -118,9 +118,19 @@ def synthetic_year() -> pd.DataFrame:
     return profiles
 
 
+def repeated_day() -> pd.DataFrame:
+    """Repeat the example day. Unlike the synthetic year, it has a plan without batteries, which is sought too."""
+    day = gm.read_profiles(CASES / "site_profiles.csv")
+    times = pd.date_range("2025-01-01", periods=365 * 24, freq="h")
+    return pd.DataFrame(np.tile(day.to_numpy(), (365, 1)), times, day.columns)
+
+
 def year() -> dict[str, bool]:
+    return timed_year("repeated day", repeated_day()) | timed_year("synthetic year", synthetic_year())
+
+
+def timed_year(name: str, profiles: pd.DataFrame) -> dict[str, bool]:
     net = gm.read_network(CASES / "site.toml")
-    profiles = synthetic_year()
     results = []
 
     def schedule() -> None:
@@ -129,18 +139,18 @@ def year() -> dict[str, bool]:
     flow_net = gm.read_network(CASES / "site.toml")
 
     def power_flows() -> None:
-        for _ in range(RUNPP_CALLS):
+        for _ in range(TIMED_CALLS):
             pp.runpp(flow_net)
 
     schedule_seconds, runpp_seconds = timing.medians([schedule, power_flows], REPEATS)
     result = results[-1]
-    calls = RUNPP_CALLS * schedule_seconds / runpp_seconds
-    print(f"a year on site.toml: {schedule_seconds:.2f} s, as long as {calls:.0f} calls of runpp")
+    calls = TIMED_CALLS * schedule_seconds / runpp_seconds
+    print(f"{name} on site.toml: {schedule_seconds:.2f} s, as long as {calls:.0f} calls of runpp")
     if result.feasible:
         print(f"it costs {result.objective:.2f} EUR, gap {result.gap:.4%}")
     return {
-        "the year's plan is feasible": result.feasible,
-        f"a year takes less time than {RUNPP_CALLS} calls of runpp": calls < RUNPP_CALLS,
+        f"{name}: the plan is feasible": result.feasible,
+        f"{name}: it takes less time than {RUNPP_CALLS} calls of runpp": calls < RUNPP_CALLS,
     }
 
 

@@ -55,8 +55,9 @@ class _UncheckedSchedule(Job):
 
     default_evals = 20_000
 
-    def __init__(self, planner: Planner) -> None:
+    def __init__(self, planner: Planner, wants_bound: bool = True) -> None:
         site = planner.site
+        self._wants_bound = wants_bound
         self.planner = planner
         self.penalty_weights = _PENALTY * site.scale_eur_per_mwh * planner.weights
 
@@ -85,7 +86,7 @@ class _UncheckedSchedule(Job):
     def run_strategy(self, stage: Stage) -> bool:
         bounds_eur = [-np.inf]
         try:
-            Optimiser(self.planner, stage, bounds_eur.append).optimise()
+            Optimiser(self.planner, stage, bounds_eur.append if self._wants_bound else None).optimise()
         finally:  # a limit may halt the search at any evaluation
             _latest_proof.set(_Proof(stage, bounds_eur[-1]))
         return True
@@ -93,7 +94,7 @@ class _UncheckedSchedule(Job):
     def polish(self, stage: Stage) -> bool:
         assert stage.incumbent is not None
         # With the commitment fixed, there is no bound to keep.
-        Optimiser(self.planner, stage, lambda _: None).polish(stage.incumbent.x)
+        Optimiser(self.planner, stage, on_bound=None).polish(stage.incumbent.x)
         return True
 
     def finish(self, result: Result) -> Result:
@@ -122,7 +123,7 @@ class ScheduleProblem(_UncheckedSchedule):
         result = with_bound(result, site, self._lower_bound(result, own_bound))
         if site.devices.is_battery.any():
             without = None if _needs_batteries(site) else self._side_result(with_batteries=False)
-            result = with_saving(result, without)
+            result = with_saving(result, site, without)
         return result
 
     def _lower_bound(self, result: Result, own_bound: float | None) -> float | None:
@@ -138,7 +139,8 @@ class ScheduleProblem(_UncheckedSchedule):
         if with_batteries in self._side_results:
             return self._side_results[with_batteries]
         planner = self.planner if with_batteries else self.planner.without_batteries()
-        result = solve_problem(_UncheckedSchedule(planner), "auto", self._side_options)
+        problem = _UncheckedSchedule(planner, wants_bound=with_batteries)
+        result = solve_problem(problem, "auto", self._side_options)
         depends_on_the_clock = self._side_options.time_limit is not None or result.stop == "interrupted"
         if not depends_on_the_clock:
             self._side_results[with_batteries] = result

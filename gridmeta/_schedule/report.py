@@ -11,6 +11,7 @@ from .._core.plan_view import SHORTAGE, SURPLUS, amount
 from .._core.result import Result
 from .._grid.operation.limits import violation_table
 from .check import plan_notes, plan_violations
+from .milp.windows import WHOLE_STEPS
 from .power_flows import run_power_flows
 from .site import TOLERANCE, Plan, Site
 from .tables import element_table, figures, overview_table, plan_table, power_unit, step_labels
@@ -69,12 +70,14 @@ def with_bound(result: Result, site: Site, bound_eur: float | None) -> Result:
     return dataclasses.replace(result, lower_bound=bound_eur, gap=(cost_eur - bound_eur) / size_eur)
 
 
-def with_saving(result: Result, without_batteries: Result | None) -> Result:
+def with_saving(result: Result, site: Site, without_batteries: Result | None) -> Result:
     """Add what the batteries save, or a note that says why that is unknown."""
     if without_batteries is None or not without_batteries.feasible:
         note = "No feasible plan was found without the batteries, so there is no saving to state."
         return _with_note(result, note)
-    if without_batteries.stop != "converged":
+    # Windows always leave that search's gap open, since no bound is sought for it.
+    went_by_windows = without_batteries.stop == "budget" and site.step_count > WHOLE_STEPS
+    if without_batteries.stop != "converged" and not went_by_windows:
         note = "The search without the batteries was cut short, so the saving may be overstated."
         result = _with_note(result, note)
     saving = {

@@ -86,11 +86,12 @@ class Optimiser:
     planner : Planner
     stage : Stage
         Evaluates the plans, and keeps the best.
-    on_bound : callable
+    on_bound : callable or None
         Is given each better lower bound at once, because the stage may halt the search at any evaluation.
+        With None, a long horizon's bound is tightened only where the search needs it to know when to stop.
     """
 
-    def __init__(self, planner: Planner, stage: Stage, on_bound: Callable[[float], None]) -> None:
+    def __init__(self, planner: Planner, stage: Stage, on_bound: Callable[[float], None] | None) -> None:
         site = planner.site
         self._planner = planner
         self._site = site
@@ -241,7 +242,8 @@ class Optimiser:
         if not self._is_infeasible:
             model = Model(self._site, self._tangents, variant)
             program = self._program(model, relaxed)
-            solution = self._solve(model, program, with_bound=variant.gives_bound)
+            needs_bound = self._on_bound is not None or not self._tangents.is_exact
+            solution = self._solve(model, program, with_bound=variant.gives_bound and needs_bound)
             if solution.status is not Status.INFEASIBLE:
                 if variant.gives_bound:
                     self._raise_bound(solution.bound * self._unit_eur)
@@ -286,7 +288,8 @@ class Optimiser:
     def _raise_bound(self, bound_eur: float) -> None:
         if bound_eur > self._bound_eur:
             self._bound_eur = bound_eur
-            self._on_bound(bound_eur)
+            if self._on_bound is not None:
+                self._on_bound(bound_eur)
 
     # Judging plans
 

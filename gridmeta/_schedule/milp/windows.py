@@ -34,6 +34,7 @@ _WINDOW_OPTIONS = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_detect_symmetry": False,
     "mip_allow_restart": False,
+    "mip_root_presolve_only": True,
 }
 # An integer variable counts as whole within HiGHS's own tolerance.
 _WHOLE = 1e-6
