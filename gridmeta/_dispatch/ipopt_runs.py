@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
 from .._core.arrays import Complex, Float
 from .._core.stage import Stage
-from .._programs.ipopt import Iteration
+from .._programs.ipopt import IpoptOptions, Iteration
 from .._programs.solution import Solution, Status
 from .nlp import DispatchNlp
 from .opf import OptimalPowerFlow
@@ -18,30 +19,22 @@ Evaluate = Callable[[Stage, Float, Complex], None]
 # The power flow confirms an optimum if their objectives differ by at most this many negligible gains. With fewer,
 # the power flow's own mismatch would count as a failure.
 _CONFIRMING_GAINS = 100
-# A cold run has stalled if this many iterations have not halved its infeasibility. With fewer, runs that only start
-# slowly would be given up.
-_STALL_ITERATIONS = 30
-# Only nets of more nodes are watched for that. On smaller ones, waiting for Ipopt's own verdict costs little.
-_WATCHED_NODES = 5_000
-
-
-class _Watcher:
-    """Shows Ipopt's iterations, and on request gives up a run that has stalled."""
-
-    def __init__(self, stage: Stage, objective_unit: float, may_give_up: bool) -> None:
-        self._stage = stage
-        self._objective_unit = objective_unit
-        self._may_give_up = may_give_up
-        self._infeasibilities: list[float] = []
-
-    def __call__(self, iteration: Iteration) -> bool:
-        self._stage.show(
-            f"Ipopt iteration {iteration.number}, objective {iteration.objective * self._objective_unit:.7g}, "
-            f"infeasibility {iteration.infeasibility:.0e}"
-        )
-        self._infeasibilities.append(iteration.infeasibility)
-        is_time_to_judge = self._may_give_up and iteration.number == _STALL_ITERATIONS
-        return is_time_to_judge and min(self._infeasibilities) > self._infeasibilities[0] / 2
+# Ipopt lowers its barrier as soon as it is feasible. If that is far from the optimum, it then creeps along the
+# limits. These options start well inside the bounds and lower the barrier slowly. They are only the second choice,
+# because they forget more of the start, and so end in a poor local optimum more often.
+_CAUTIOUS: IpoptOptions = {
+    "mu_strategy": "monotone",
+    "mu_init": 1.0,
+    "bound_push": 1.0,
+    "bound_frac": 0.3,
+    "slack_bound_push": 10.0,
+    "slack_bound_frac": 0.5,
+    "constr_mult_init_max": 0.0,
+}
+# On a net of more nodes, waiting for a creeping run would take many minutes, so the first run gets fewer iterations.
+# With fewer still, runs that are about to end would be given up.
+_LARGE_NODES = 5_000
+_IMPATIENT: IpoptOptions = {"max_iter": 120}
 
 
 class IpoptRuns:
@@ -80,20 +73,19 @@ class IpoptRuns:
                 noun = "run" if runs == 1 else "runs"
                 substage.note += f"{runs} Ipopt {noun}, {nlp.iterations - iterations_before} iterations"
 
-    def solve(
-        self, region: Region, start: Float, *, may_give_up: bool = False, centred: bool = False
-    ) -> OperatingPoint:
+    def solve(self, region: Region, start: Float, options: IpoptOptions | None = None) -> OperatingPoint:
         """Run Ipopt on a region, unless the time is up or the user's callback halts the search."""
         self.stage.report()
-        point = self.run(self.nlp, region, start, may_give_up=may_give_up, centred=centred)
+        point = self.run(self.nlp, region, start, options)
         if point.solution is not None and point.solution.status is Status.TIME_LIMIT:
             self.evaluate(point)  # the last iterate may beat what there is; evaluating then halts the search
         return point
 
-    def solve_cold(self, region: Region, start: Float) -> OperatingPoint:
-        """Like `solve`, with a second run from well inside the bounds if the first fails or stalls."""
-        point = self.solve(region, start, may_give_up=self.opf.grid.nodes > _WATCHED_NODES)
-        return self.solve(region, start, centred=True) if point.has_failed else point
+    def solve_or_retry_cautiously(self, region: Region, start: Float) -> OperatingPoint:
+        """Like `solve`, with a second, cautious run from the same start if the first fails."""
+        is_large = self.opf.grid.nodes > _LARGE_NODES
+        point = self.solve(region, start, _IMPATIENT if is_large else None)
+        return self.solve(region, start, _CAUTIOUS) if point.has_failed else point
 
     def solve_or_restart(self, region: Region, start: Float) -> OperatingPoint:
         """Like `solve`, with a second run from a cold start if the first fails."""
@@ -101,21 +93,21 @@ class IpoptRuns:
         return self.solve(region, self.nlp.cold_start(region)) if point.has_failed else point
 
     def run(
-        self,
-        nlp: DispatchNlp,
-        region: Region,
-        start: Float,
-        *,
-        may_give_up: bool = False,
-        centred: bool = False,
+        self, nlp: DispatchNlp, region: Region, start: Float, options: IpoptOptions | None = None
     ) -> OperatingPoint:
         """Run Ipopt for at most the time that is left, and never halt the search."""
-        is_watched = may_give_up or self.stage.options.progress
-        watcher = _Watcher(self.stage, nlp.objective_unit, may_give_up) if is_watched else None
-        point = nlp.solve(region, start, self.stage.seconds_left, watcher, centred)
+        watcher = partial(self._show, nlp) if self.stage.options.progress else None
+        point = nlp.solve(region, start, self.stage.seconds_left, watcher, options)
         if nlp is self.nlp and not point.is_solved:
             self._last_failure = point.solution
         return point
+
+    def _show(self, nlp: DispatchNlp, iteration: Iteration) -> None:
+        objective = iteration.objective * nlp.objective_unit
+        self.stage.show(
+            f"Ipopt iteration {iteration.number}, objective {objective:.7g}, "
+            f"infeasibility {iteration.infeasibility:.0e}"
+        )
 
     def point_at(self, x: Float, voltage: Complex, powers: Float) -> OperatingPoint:
         """Return a start at some controls, given their power flow, or NaN, and their values of `opf.powers`."""

@@ -9,7 +9,7 @@ from .._grid.operation.casadi_symbols import CasadiSymbols
 from .._grid.operation.control_groups import LEAST_FORWARD_MW
 from .._grid.operation.costs import Line
 from .._grid.operation.symbols import replaced
-from .._programs.ipopt import Ipopt, Watcher
+from .._programs.ipopt import Ipopt, IpoptOptions, Watcher
 from .._programs.nonlinear import Bounds, Expression, NonlinearBuilder
 from .._programs.solution import Status
 from .nonsmooth_costs import NonsmoothCost
@@ -29,18 +29,6 @@ _IPOPT_OPTIONS: dict[str, int | float | str] = {
     # Fewer would give up on hard networks. More are mostly spent on regions that have no feasible point.
     "max_iter": 400,
     "mu_strategy": "adaptive",
-}
-# Ipopt starts each limit close to its bound and guesses the multipliers. Among many tight limits, that can cut all
-# its steps short. These start it well inside the bounds instead. They are only the second choice, because they
-# forget more of the start, and so end in a poor local optimum more often.
-_CENTRED_OPTIONS: dict[str, int | float | str] = {
-    "mu_strategy": "monotone",
-    "mu_init": 1.0,
-    "bound_push": 1.0,
-    "bound_frac": 0.3,
-    "slack_bound_push": 10.0,
-    "slack_bound_frac": 0.5,
-    "constr_mult_init_max": 0.0,
 }
 # The objective is scaled to this slope per unit of a power's variable. Ipopt's tolerances are absolute, so a
 # much smaller one would end it early, and a much larger one would ask for more digits than there are.
@@ -245,9 +233,9 @@ class DispatchNlp:
         start: Float,
         seconds: float,
         watcher: Watcher | None = None,
-        centred: bool = False,
+        options: IpoptOptions | None = None,
     ) -> OperatingPoint:
-        """Run Ipopt on a region, from these values of all variables; if `centred`, moved well inside the bounds."""
+        """Run Ipopt on a region, from these values of all variables."""
         controls = self.program.variables[CONTROLS]
         low, high = self._control_bounds(region)
         bounds = self.program.bounds.copy()
@@ -265,12 +253,7 @@ class DispatchNlp:
         parameters = self.program.parameter_values(named_parameters)
 
         solution = self._ipopt.solve(
-            start,
-            parameters=parameters,
-            bounds=bounds,
-            seconds=seconds,
-            watcher=watcher,
-            options=_CENTRED_OPTIONS if centred else None,
+            start, parameters=parameters, bounds=bounds, seconds=seconds, watcher=watcher, options=options
         )
         self.runs += 1
         self.iterations += solution.work

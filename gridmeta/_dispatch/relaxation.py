@@ -61,7 +61,7 @@ def _first_optimum(runs: IpoptRuns, x: Float, voltage: Complex) -> OperatingPoin
     regions = [root, *(root.with_reversed(dcline) for dcline in runs.regions.reversible_dclines)]
     for start in _starts(runs.nlp, root, x, voltage):
         for region in regions:
-            point = runs.solve_cold(region, start)
+            point = runs.solve_or_retry_cautiously(region, start)
             if point.is_solved:
                 return point
     return point

@@ -48,8 +48,8 @@ class Iteration(NamedTuple):
     infeasibility: float  # the largest distance of a row from its bounds
 
 
-# Returns True to give up the solve.
-Watcher = Callable[[Iteration], bool]
+Watcher = Callable[[Iteration], None]
+IpoptOptions = Mapping[str, int | float | str]  # by Ipopt's own names
 
 
 class Ipopt:
@@ -62,9 +62,7 @@ class Ipopt:
         Ipopt's own, by its names.
     """
 
-    def __init__(
-        self, program: NonlinearProgram, options: Mapping[str, int | float | str] | None = None
-    ) -> None:
+    def __init__(self, program: NonlinearProgram, options: IpoptOptions | None = None) -> None:
         self.program = program
         self._options = {**_IPOPT_DEFAULTS, **(options or {})}
         self._plain_solver = _first_solver(program, {**_CASADI_OPTIONS, "ipopt": self._options})
@@ -77,7 +75,7 @@ class Ipopt:
         bounds: Bounds | None = None,
         seconds: float = np.inf,
         watcher: Watcher | None = None,
-        options: Mapping[str, int | float | str] | None = None,
+        options: IpoptOptions | None = None,
     ) -> Solution:
         """Look for a local optimum. Ctrl-C interrupts Ipopt, and is then raised.
 
@@ -92,7 +90,7 @@ class Ipopt:
         seconds : float
             The time limit of this solve, which Ipopt checks after each iteration.
         watcher : callable, optional
-            Gets each `Iteration`. If it returns True, the solve ends as a failure.
+            Gets each `Iteration`.
         options : mapping, optional
             Replace some of Ipopt's options in this solve.
         """
@@ -107,15 +105,11 @@ class Ipopt:
             x0=start, p=parameters, lbx=bounds.low, ubx=bounds.high, lbg=bounds.row_low, ubg=bounds.row_high
         )
         statistics = solver.stats()
-        if callback is not None and callback.has_given_up:
-            statistics["return_status"] = "No_Progress"
         if statistics["return_status"] in _INTERRUPTED:
             raise KeyboardInterrupt
         return _solution(found, statistics)
 
-    def _solver(
-        self, seconds: float, callback: "_IterationCallback | None", changes: Mapping[str, int | float | str]
-    ) -> Any:
+    def _solver(self, seconds: float, callback: "_IterationCallback | None", changes: IpoptOptions) -> Any:
         """Return another solver. casadi fixes a solver's options, but lets two share derivatives."""
         plain = self._plain_solver
         ipopt_options = {**self._options, **changes}
@@ -149,7 +143,6 @@ class _IterationCallback(casadi.Callback):
         self._watcher = watcher
         self._bounds = bounds
         self._iterations = 0
-        self.has_given_up = False
         self.construct("iteration", {})
 
     def get_n_in(self) -> int:
@@ -166,12 +159,11 @@ class _IterationCallback(casadi.Callback):
             outputs = dict(zip(casadi.nlpsol_out(), values, strict=True))
             rows = outputs["g"].full().ravel()
             excess = np.maximum(self._bounds.row_low - rows, rows - self._bounds.row_high)
-            iteration = Iteration(self._iterations, float(outputs["f"]), float(excess.max(initial=0.0)))
-            self.has_given_up = bool(self._watcher(iteration))
+            self._watcher(Iteration(self._iterations, float(outputs["f"]), float(excess.max(initial=0.0))))
             self._iterations += 1
         except KeyboardInterrupt:
             return [1]
-        return [int(self.has_given_up)]
+        return [0]
 
 
 def _solution(found: dict[str, Any], statistics: dict[str, Any]) -> Solution:

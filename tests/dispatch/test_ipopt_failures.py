@@ -51,13 +51,13 @@ def test_a_feasible_point_is_not_called_converged(no_iterations, options, tmp_pa
     assert gm.load_result(tmp_path / "result.json").stop == "not_optimised"
 
 
-def test_a_stalled_run_is_given_up_for_one_from_inside_the_bounds(monkeypatch):
-    monkeypatch.setattr(ipopt_runs, "_WATCHED_NODES", 0)
-    monkeypatch.setattr(ipopt_runs, "_STALL_ITERATIONS", 0)  # at which no run has made progress
+def test_a_long_run_on_a_large_net_is_given_up_for_a_cautious_one(monkeypatch):
+    monkeypatch.setattr(ipopt_runs, "_LARGE_NODES", 0)
+    monkeypatch.setattr(ipopt_runs, "_IMPATIENT", {"max_iter": 3})
     messages = []
     change_points(monkeypatch, lambda point: messages.append(point.solution.message) or point)
     result = gm.dispatch(gm.cases.ieee30(), seed=1)
-    assert messages[:2] == ["No_Progress", "Solve_Succeeded"]
+    assert messages[:2] == ["Maximum_Iterations_Exceeded", "Solve_Succeeded"]
     assert result.stop == "converged" and result.objective == pytest.approx(800.4111, abs=1e-3)
 
 
