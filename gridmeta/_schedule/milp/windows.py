@@ -18,8 +18,10 @@ from ..._programs.solution import Solution, Status
 WHOLE_STEPS = 200
 # Shorter windows make more seams, at which the plan and the bound lose; longer ones are slower to solve.
 _WINDOW_STEPS = 48
-# With at most one integer to a step, a window is this many times as long: setting it up costs more than solving it.
-_EASY_WINDOW_FACTOR = 2
+# With at most one integer to a step, setting a window up costs more than solving it. So on a horizon of more than
+# these steps, windows are this many times as long. On a shorter one, the time saved is not worth a wider gap.
+_LONG_HORIZON_STEPS = 2_000
+_EASY_WINDOW_FACTOR = 4
 # A window sees this many relaxed steps after its own, so that it leaves the next one a good start.
 _AHEAD_STEPS = 48
 # The nodes for one window. They are few, because a horizon may have hundreds of windows.
@@ -101,7 +103,8 @@ class _Windows:
         self._parts = _Parts(program)
         step_count = int(step.max()) + 1
         integer_count = (program.is_integer & (program.low < program.high)).sum()
-        factor = _EASY_WINDOW_FACTOR if integer_count <= step_count else 1
+        is_long_and_easy = step_count > _LONG_HORIZON_STEPS and integer_count <= step_count
+        factor = _EASY_WINDOW_FACTOR if is_long_and_easy else 1
         self._count = round(step_count / (factor * _WINDOW_STEPS))
         # Window w has the steps from edges[w] up to, but without, edges[w + 1].
         self._edges = np.linspace(0, step_count, self._count + 1).round().astype(int)
