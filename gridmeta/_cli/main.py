@@ -4,7 +4,6 @@ import argparse
 import importlib
 import io
 import logging
-import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -14,6 +13,7 @@ from typing import NoReturn
 from .._core.errors import InputError, Note, unknown
 from .._core.version import VERSION
 from . import exit_codes
+from .output import discard_further_output
 
 # Each is a module of this folder. Only the chosen one is imported, so that --help is quick.
 COMMANDS = {
@@ -66,10 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("gridmeta: interrupted", file=sys.stderr)
         return exit_codes.INTERRUPTED
-    except BrokenPipeError:
-        # The reader, such as head, has left; Python would complain again when it flushes.
-        nowhere = os.open(os.devnull, os.O_WRONLY)
-        os.dup2(nowhere, sys.stdout.fileno())
+    except BrokenPipeError:  # the reader, such as head, has left
+        discard_further_output()
         return exit_codes.SUCCESS
 
 

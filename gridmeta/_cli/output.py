@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,12 +15,26 @@ if TYPE_CHECKING:
     from .._core.result import Result
 
 
+def show(text: str) -> None:
+    """Print, and go on if the reader has left, as head does: the files of --out are still to be written."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        discard_further_output()
+
+
+def discard_further_output() -> None:
+    """Lead standard output nowhere, or Python would complain of the broken pipe again when it flushes."""
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, sys.stdout.fileno())
+
+
 def output_result(result: Result, args: argparse.Namespace) -> int:
     """Print the result, write its files if asked, and return the exit code."""
     if args.json:
-        print(json.dumps(result.to_dict()))
+        show(json.dumps(result.to_dict()))
     else:
-        print(result)
+        show(repr(result))
     if args.out is not None:
         _write_files(result, args.out)
     return _exit_code([result])
@@ -27,11 +43,11 @@ def output_result(result: Result, args: argparse.Namespace) -> int:
 def output_results(results: list[Result], noun: str, args: argparse.Namespace) -> int:
     """Do as `output_result` for several results: a list under `noun`, and numbered folders."""
     if args.json:
-        print(json.dumps({noun: [result.to_dict() for result in results]}))
+        show(json.dumps({noun: [result.to_dict() for result in results]}))
     else:
-        print(f"{noun} found: {len(results)}")
+        show(f"{noun} found: {len(results)}")
         for result in results:
-            print(f"\n{result!r}")
+            show(f"\n{result!r}")
     if args.out is not None:
         for number, result in enumerate(results, start=1):
             _write_files(result, args.out / str(number))

@@ -11,6 +11,7 @@ from .._readers.profiles.quantities import QUANTITIES
 from .._readers.profiles.request import is_site_file, make_request
 from .._readers.profiles.sources import OWN_LAYOUT, SWITCHES, Request, Way, flag, keys_of
 from . import exit_codes
+from .output import show
 
 EXAMPLES = """\
   gridmeta profiles --load meter.csv --pv pv.csv --buy prices.csv
@@ -156,7 +157,7 @@ def run(args: argparse.Namespace) -> int:
     ):
         raise InputError(f"--out {args.out} is one of the files to read. Give another name.")
     joined = join_files(request)
-    print(json.dumps(as_dict(joined)) if args.json else as_text(joined))
+    show(json.dumps(as_dict(joined)) if args.json else as_text(joined))
     if args.out is not None:
         currency = joined.profiles.attrs.get("currency")
         # The headings keep the currency, which gridmeta's own names do not state.
