@@ -1,0 +1,1 @@
+"""A proved lower bound on a dispatch, from a convex relaxation."""

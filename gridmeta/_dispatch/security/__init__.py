@@ -1,0 +1,1 @@
+"""Outages: checking set points against them, and a dispatch that survives them."""
