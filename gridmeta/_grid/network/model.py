@@ -49,6 +49,14 @@ class Loading(NamedTuple):
     by_current: bool  # whether the flow is the current, and not the apparent power
 
 
+class Neighbours(NamedTuple):
+    """The nodes next to node i, and the branches that lead there, stand from `start[i]` to `start[i + 1]`."""
+
+    start: Int
+    node: Int
+    branch: Int
+
+
 class Grid:
     """The energised part of a net, in per unit.
 
@@ -178,6 +186,14 @@ class Grid:
         for island, nodes in enumerate(nx.connected_components(graph)):
             island_of_node[list(nodes)] = island
         return island_of_node
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        near_end = self.ends.ravel()
+        far_end = self.ends[:, ::-1].ravel()
+        by_node = np.argsort(near_end, kind="stable")
+        start = np.searchsorted(near_end[by_node], np.arange(self.nodes + 1))
+        return Neighbours(start, far_end[by_node], by_node // 2)
 
     def reactive_range_pu(self, nodes: Int) -> tuple[Float, Float]:
         """Return the least and the most reactive power of all the machines at each of these held nodes."""

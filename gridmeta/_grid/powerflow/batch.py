@@ -11,7 +11,7 @@ from ..._core.arrays import Bool, Float
 from ..._core.errors import InputError, unknown
 from ..._core.keywords import spellchecked
 from ..._core.options import whole_number
-from ..network.elements import Net, label, numbers
+from ..network.elements import Net, flags, label, numbers
 from ..network.model import Grid
 from .devices import Tabulated
 from .engine import Engine
@@ -27,11 +27,13 @@ from .inputs import (
     within_enforced_limits,
 )
 from .lanes import WIDTH
+from .outages import OUTAGE_TABLES, Outages, pass_on_slack_power
 from .reactive_limits import limits_at, share_anew
 
 # The key of the scaling that multiplies each power.
 _SCALING_OF = {key: f"{table_of(key)}.scaling" for key in SCALED_KEYS}
 _SCALING_KEYS = sorted(set(_SCALING_OF.values()))
+_OUTAGE_KEYS = [f"{table}.in_service" for table in OUTAGE_TABLES]
 # A chunk is this many nodes times scenarios: some milliseconds of work, on inputs that stay in the cache.
 _CHUNK_NODES = 1 << 16
 # Set voltages at one node that differ by no more than this count as the same.
@@ -113,18 +115,20 @@ class BatchPowerFlow:
             - `shunt`: `step`
             - `trafo`, `trafo3w`: `tap_pos`
             - `dcline`: `p_mw`, `vm_from_pu`, `vm_to_pu`
+            - `line`, `trafo`, `trafo3w`, `impedance`, `gen`: `in_service`
 
         Returns
         -------
         Flows
             The voltages, and the columns of pandapower's result tables, with a row for each scenario.
-            A scenario that diverges gives NaN and changes no other.
+            A scenario that diverges gives NaN and changes no other. Buses that an outage cuts off from
+            every slack are NaN, and the rest is solved.
 
         Raises
         ------
         InputError
-            If a key or a shape is wrong, a position is not in its element's table, or machines at one bus
-            are given different voltages.
+            If a key or a shape is wrong, a position is not in its element's table, machines at one bus
+            are given different voltages, or a scenario switches on what is out of service in the net.
 
         Examples
         --------
@@ -138,6 +142,11 @@ class BatchPowerFlow:
         """
         arrays = _checked_arrays(self._grid.net, {} if inputs is None else inputs)
         count = _scenario_count(arrays)
+        in_service = {
+            table_of(key): _checked_flags(self._grid.net, key, arrays.pop(key))
+            for key in _OUTAGE_KEYS
+            if key in arrays
+        }
         keys = tuple(sorted(arrays))
         if keys not in self._solvers:
             self._solvers[keys] = _ScenarioSolver(self._grid, keys, self._tolerance_pu)
@@ -147,7 +156,7 @@ class BatchPowerFlow:
         converged = np.empty(count, bool)
 
         def solve(chunk: slice) -> None:
-            converged[chunk] = solver.solve(arrays, chunk, out[chunk])
+            converged[chunk] = solver.solve(arrays, in_service, chunk, out[chunk])
 
         chunks = _chunks(count, self._grid.nodes)
         threads = self._thread_count(len(chunks))
@@ -157,7 +166,7 @@ class BatchPowerFlow:
         else:
             with ThreadPoolExecutor(threads) as pool:
                 list(pool.map(solve, chunks))  # reading the results raises the threads' errors
-        return Flows(solver.layout, out, converged)
+        return Flows(solver.layout, out, converged, in_service=in_service)
 
     def _thread_count(self, chunks: int) -> int:
         if chunks <= 1:  # asking numba would start its threads
@@ -166,18 +175,20 @@ class BatchPowerFlow:
 
 
 def _checked_arrays(net: Net, inputs: Mapping[str, ArrayLike]) -> dict[str, Float]:
-    """Return the inputs as arrays of floats, each with a known key and a column for each row of its table."""
+    """Return the inputs as arrays, each with a known key and a column for each row of its table."""
     if not isinstance(inputs, Mapping):
         kind = type(inputs).__name__
         raise InputError(f'The inputs are a {kind}. Give a dict such as {{"load.p_mw": array}}.')
     arrays = {}
     for key, given in inputs.items():
-        if key not in KEYS and key not in _SCALING_KEYS:
-            raise unknown("input", key, [*KEYS, *_SCALING_KEYS])
+        if key not in KEYS and key not in _SCALING_KEYS and key not in _OUTAGE_KEYS:
+            raise unknown("input", key, [*KEYS, *_SCALING_KEYS, *_OUTAGE_KEYS])
         table = table_of(key)
         rows = len(net[table])
         try:
-            array = np.asarray(given, dtype=float)
+            array = np.asarray(given)
+            if key not in _OUTAGE_KEYS or array.dtype != bool:
+                array = np.asarray(given, dtype=float)
         except (TypeError, ValueError) as error:
             raise InputError(f"{key} is no array of numbers ({error}). Give shape (n, {rows}).") from error
         if array.ndim != 2 or array.shape[1] != rows:
@@ -186,6 +197,25 @@ def _checked_arrays(net: Net, inputs: Mapping[str, ArrayLike]) -> dict[str, Floa
             )
         arrays[key] = array
     return arrays
+
+
+def _checked_flags(net: Net, key: str, values: Float) -> Bool:
+    """Return a copy of an `in_service` input as booleans. It may not switch on what the grid has left out."""
+    table = table_of(key)
+    in_service = values.astype(bool)
+    faults = [
+        (in_service != values, "is neither in nor out of service. Give True or False"),
+        (
+            in_service & ~flags(net, table, "in_service", True),
+            "is out of service in the net, and a scenario cannot switch it on. "
+            "Put it in service in the net, and give False in the scenarios without it",
+        ),
+    ]
+    for is_faulty, complaint in faults:
+        if is_faulty.any():
+            scenario, row = np.argwhere(is_faulty)[0]
+            raise InputError(f"{key}, scenario {scenario}: {label(net, table, row)} {complaint}.")
+    return in_service
 
 
 def _scenario_count(arrays: dict[str, Float]) -> int:
@@ -227,15 +257,23 @@ class _ScenarioSolver:
         for key in _SCALING_KEYS:
             self._net_values[key] = numbers(grid.net, table_of(key), "scaling", 1.0)
 
-    def solve(self, arrays: dict[str, Float], chunk: slice, out: Float) -> Bool:
+    def solve(self, arrays: dict[str, Float], in_service: dict[str, Bool], chunk: slice, out: Float) -> Bool:
         """Write the outputs of a chunk of the scenarios into `out`, and return which of them converged."""
+        grid = self._grid
         x = self._inputs(arrays, chunk)
-        if not self._grid.enforce_q_lims:
-            _, converged = self._engine.solve(x, out=out)
-            return converged
-        limits = limits_at(self._grid, arrays["gen.p_mw"][chunk] if "gen.p_mw" in arrays else None)
-        _, converged = self._engine.solve(x, out=out, limits=limits)
-        share_anew(self._grid, limits, out[:, self.layout.columns["q"]])
+        outages = None
+        if in_service:
+            elements = {table: np.nonzero(~is_on[chunk]) for table, is_on in in_service.items()}
+            outages = Outages(grid, len(x), elements)
+        has_varied_limits = grid.enforce_q_lims and "gen.p_mw" in arrays
+        limits = limits_at(grid, arrays["gen.p_mw"][chunk] if has_varied_limits else None)
+        _, converged = self._engine.solve(x, out=out, limits=limits, outages=outages)
+
+        is_lost = None if outages is None else outages.is_lost
+        if grid.enforce_q_lims or is_lost is not None:
+            share_anew(grid, limits, out[:, self.layout.columns["q"]], is_lost)
+        if grid.distributed_slack and is_lost is not None:
+            pass_on_slack_power(grid, out[:, self.layout.columns["p"]], is_lost)
         return converged
 
     def _inputs(self, arrays: dict[str, Float], chunk: slice) -> Float:

@@ -7,6 +7,7 @@
 4. A damped Newton method with pivoting, where the kernel's fixed pivots may have caused the failure.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,13 @@ from scipy import sparse
 from ..._core.arrays import Bool, Complex, Float, Int
 from ..network.model import Grid
 from ..network.pandapower_internals import Y_FT
-from . import kernel, kernel_slack
+from . import kernel
 from .fallback import PowerFlowEquations
 from .input_map import InputMap
 from .inputs import SHIFTING_KEYS
 from .kernel_layout import START_SLOTS, KernelLayout
-from .kernel_setup import Scratch, make_layout, make_scratch, with_outputs
+from .kernel_setup import Scratch, branch_entries, make_layout, make_outages, make_scratch, with_outputs
+from .outages import Outages
 from .reactive_limits import ReactiveLimits
 from .slots import LinearForms
 from .starts import ColdStarts, packed, unpacked
@@ -57,6 +59,7 @@ class Engine:
         self._has_shifting_inputs = any(given.key in SHIFTING_KEYS for given in input_map.inputs)
         self._output_layout = make_layout(input_map, outputs, self.tolerance_pu)
         self._idle_scratches: list[Scratch] = []
+        self._slack_weight = grid.slack_weight[None] if grid.distributed_slack else None
 
         # A state is a start for the kernel, followed by the machines' reactive power at each pinnable node.
         state = [input_map.slots.voltages(), input_map.slots.node_q(input_map.pinnable)]
@@ -82,26 +85,30 @@ class Engine:
         out: Float | None = None,
         *,
         limits: ReactiveLimits | None = None,
+        outages: Outages | None = None,
     ) -> tuple[Float, Bool]:
         """Return the outputs (n, outputs), NaN where the power flow diverged, and where it converged (n,).
 
         `x` has shape (n, inputs). `start` has the nodes' voltages, for all candidates or in a row for each.
         The outputs are written into `out` if that is given. `limits` replace the machines' own.
+
+        `outages` has a candidate for each row. The slots of a branch that is out are zero, and so is the set power
+        of a machine that is lost. At a node that is cut off, the voltage is NaN and the powers are zero.
         """
         features = self.input_map.features(x)
         starts = None if start is None else packed(start)
         if len(self.input_map.pinnable):
-            starts = self._solve_within_q_limits(features, starts, limits)
+            starts = self._solve_within_q_limits(features, starts, limits, outages)
         if out is None:
             out = _empty_outputs(self._output_layout, len(x))
-        converged = self._solve_with_retries(self._output_layout, features, starts, out)
+        converged = self._solve_with_retries(self._output_layout, features, starts, out, outages)
         return out, converged
 
-    def voltages(self, x: Float, start: Complex | None = None) -> Complex:
-        """Return the nodes' voltages (n, nodes) in p.u., NaN where the power flow diverged."""
+    def voltages(self, x: Float, start: Complex | None = None, *, outages: Outages | None = None) -> Complex:
+        """Return the nodes' voltages (n, nodes) in p.u., NaN where the power flow diverged or supply is cut off."""
         features = self.input_map.features(x)
         starts = None if start is None else packed(start)
-        return unpacked(self._solve_within_q_limits(features, starts))
+        return unpacked(self._solve_within_q_limits(features, starts, None, outages))
 
     def newton(self, x: Float, start: Complex) -> Complex:
         """Like `voltages`, by Newton's method from these starts and nothing else."""
@@ -120,32 +127,45 @@ class Engine:
         state, _ = self._solve_from(self._state_layout, features, packed(start))
         return unpacked(state[:, : self._start_size])
 
-    def _node_limits_pu(self, limits: ReactiveLimits | None) -> tuple[Float, Float]:
+    def _node_limits_pu(self, limits: ReactiveLimits | None, outages: Outages | None) -> tuple[Float, Float]:
         """Return the least and the most reactive power at each pinnable node, for all candidates or for each."""
-        if limits is None or limits.q_min.ndim == 1:
+        if outages is None and (limits is None or limits.q_min.ndim == 1):
             return self._q_min_pu, self._q_max_pu
         grid = self.input_map.grid
         machines = np.arange(len(grid.machines.node))
         shape = (len(machines), grid.nodes)
         at_node = sparse.csc_array((np.ones(len(machines)), (machines, grid.machines.node)), shape=shape)
         at_pinnable = at_node[:, self.input_map.pinnable]
-        return limits.q_min @ at_pinnable, limits.q_max @ at_pinnable
+        q_min, q_max = limits or (grid.machines.q_min, grid.machines.q_max)
+        if outages is None:
+            return q_min @ at_pinnable, q_max @ at_pinnable
+
+        is_running = ~outages.is_lost[outages.case]
+        has_none = outages.is_released[np.ix_(outages.case, self.input_map.pinnable)]
+        least = np.where(has_none, -np.inf, (q_min * is_running) @ at_pinnable)
+        most = np.where(has_none, np.inf, (q_max * is_running) @ at_pinnable)
+        return least, most
 
     def _solve_within_q_limits(
-        self, features: Float, starts: Float | None, limits: ReactiveLimits | None = None
+        self,
+        features: Float,
+        starts: Float | None,
+        limits: ReactiveLimits | None = None,
+        outages: Outages | None = None,
     ) -> Float:
         """Return packed voltages, and record in `features` which machines are pinned at which limit.
 
         As in runpp, all machines beyond a limit are pinned at once and never released, until none is beyond.
         """
         state = _empty_outputs(self._state_layout, len(features))
-        self._solve_with_retries(self._state_layout, features, starts, state)
+        self._solve_with_retries(self._state_layout, features, starts, state, outages)
         voltages = state[:, : self._start_size]
         if not len(self.input_map.pinnable):
             return np.ascontiguousarray(voltages)
 
         q_pu = state[:, self._start_size :]
-        q_min_pu, q_max_pu = self._node_limits_pu(limits)
+        q_min_pu, q_max_pu = self._node_limits_pu(limits, outages)
+        is_lost = None if outages is None else outages.is_lost[outages.case]
         is_pinned, _ = self.input_map.pinning(features)
         while True:
             allowed_pu = np.clip(q_pu, q_min_pu, q_max_pu)
@@ -153,25 +173,27 @@ class Engine:
             rows = np.flatnonzero(is_beyond.any(axis=1))
             if not len(rows):
                 return np.ascontiguousarray(voltages)
-            self.input_map.pin(features, is_beyond, allowed_pu)
+            self.input_map.pin(features, is_beyond, allowed_pu, is_lost)
 
             new_state = state[rows]
             last_voltages = new_state[:, : self._start_size].copy()
-            self._solve_with_retries(self._state_layout, features[rows], last_voltages, new_state)
+            self._solve_with_retries(
+                self._state_layout, features[rows], last_voltages, new_state, outages and outages[rows]
+            )
             state[rows] = new_state
 
     def _solve_with_retries(
-        self, layout: KernelLayout, features: Float, starts: Float | None, out: Float
+        self, layout: KernelLayout, features: Float, starts: Float | None, out: Float, outages: Outages | None
     ) -> Bool:
         """Fill `out` by the steps in this module's docstring, and return which candidates converged."""
         status = np.zeros(len(features))
         rows = np.arange(len(features))
         first_starts = self._warm_starts(features) if starts is None else starts
-        if starts is None and len(self._shared_lu):
-            self._run_kernel(layout, features, rows, first_starts, out, status, self._shared_lu)
+        if starts is None and outages is None and len(self._shared_lu):
+            self._run_kernel(layout, features, rows, first_starts, out, status, outages, self._shared_lu)
             rows = np.flatnonzero(status != kernel.CONVERGED)
         if len(rows):
-            self._run_kernel(layout, features, rows, first_starts, out, status)
+            self._run_kernel(layout, features, rows, first_starts, out, status, outages)
         converged = status > 0
 
         if starts is not None:  # the caller knows which solution it wants
@@ -183,7 +205,7 @@ class Engine:
         (untrusted,) = (status < least_trusted).nonzero()
         for first in range(0, len(untrusted), _COLD_STARTS_AT_ONCE):
             rows = untrusted[first : first + _COLD_STARTS_AT_ONCE]
-            cold_out, cold_status = self._solve_from_cold(layout, features[rows])
+            cold_out, cold_status = self._solve_from_cold(layout, features[rows], outages and outages[rows])
             solved = cold_status > 0
             out[rows[solved]] = cold_out[solved]
             converged[rows[solved]] = True
@@ -198,15 +220,19 @@ class Engine:
             idle = self.cold.voltages(with_present, loaded=False, follow_ratios=True)
             return packed(self.warm_start * idle[:-1] / idle[-1])
 
-    def _solve_from_cold(self, layout: KernelLayout, features: Float) -> tuple[Float, Float]:
+    def _solve_from_cold(
+        self, layout: KernelLayout, features: Float, outages: Outages | None = None
+    ) -> tuple[Float, Float]:
         """Return the outputs from cold starts, and each candidate's status."""
         with np.errstate(all="ignore"):
             starts = packed(self.cold.voltages(features, follow_ratios=self._is_stiff))
-            out, status = self._solve_from(layout, features, starts)
+            out, status = self._solve_from(layout, features, starts, outages)
             rows = np.flatnonzero(status != kernel.CONVERGED)
             if self._tries_both_cold_starts and len(rows):
                 starts = packed(self.cold.voltages(features[rows], follow_ratios=not self._is_stiff))
-                second_out, second_status = self._solve_from(layout, features[rows], starts)
+                second_out, second_status = self._solve_from(
+                    layout, features[rows], starts, outages and outages[rows]
+                )
                 is_better = second_status > status[rows]
                 if not self._is_stiff:  # between doubtful solutions, trust the start that follows the ratios
                     is_better |= second_status > 0
@@ -214,19 +240,21 @@ class Engine:
                 status[rows[is_better]] = second_status[is_better]
         return out, status
 
-    def _solve_from(self, layout: KernelLayout, features: Float, starts: Float) -> tuple[Float, Float]:
+    def _solve_from(
+        self, layout: KernelLayout, features: Float, starts: Float, outages: Outages | None = None
+    ) -> tuple[Float, Float]:
         """Return the outputs by Newton's method, with pivoting where needed, and each candidate's status."""
         out = _empty_outputs(layout, len(features))
         status = np.empty(len(features))
-        self._run_kernel(layout, features, np.arange(len(features)), starts, out, status)
+        self._run_kernel(layout, features, np.arange(len(features)), starts, out, status, outages)
         unstable = np.flatnonzero(status == kernel.UNSTABLE)
         with np.errstate(all="ignore"):
             for row in unstable:
-                equations = PowerFlowEquations(self.input_map, features[row])
+                equations = PowerFlowEquations(self.input_map, features[row], outages and outages[[row]])
                 # With half the tolerance, the kernel agrees that this is solved although it rounds differently.
                 starts[row] = packed(equations.solve(unpacked(starts[row]), self.tolerance_pu / 2))
         if len(unstable):  # the kernel has only to read the outputs
-            self._run_kernel(layout, features, unstable, starts, out, status)
+            self._run_kernel(layout, features, unstable, starts, out, status, outages)
         return out, status
 
     def _linearise(self) -> tuple[Float, Float]:
@@ -266,6 +294,7 @@ class Engine:
         starts: Float,
         out: Float,
         status: Float,
+        outages: Outages | None = None,
         shared_lu: Float = _NO_LU,
     ) -> None:
         """Call the kernel with memory that no other thread is using."""
@@ -273,9 +302,26 @@ class Engine:
             scratch = self._idle_scratches.pop()  # atomic, unlike a test for emptiness followed by a pop
         except IndexError:
             scratch = make_scratch(self.input_map)
-        solve = kernel_slack.solve if self.input_map.grid.distributed_slack else kernel.solve
-        solve(layout, scratch, features, rows, starts, shared_lu, self.tolerance_pu, out, status)
+        slack_weight = self._slack_weight if outages is None else outages.slack_weight
+        taken_out = outages and make_outages(self.input_map, self._branch_entries, outages)
+        kernel.solve(
+            layout,
+            scratch,
+            features,
+            rows,
+            starts,
+            shared_lu,
+            self.tolerance_pu,
+            out,
+            status,
+            slack_weight,
+            taken_out,
+        )
         self._idle_scratches.append(scratch)
+
+    @cached_property
+    def _branch_entries(self) -> Int:
+        return branch_entries(self.input_map)
 
 
 def _is_stiff(grid: Grid) -> bool:

@@ -8,8 +8,9 @@ from scipy.sparse.linalg import splu
 
 from ..._core.arrays import Complex, Float
 from ..network.pandapower_internals import node_floors_pu
-from .input_map import InputMap
+from .input_map import ENTRY_ENDS, InputMap
 from .kernel_layout import COS_SET, DEMAND_P, DEMAND_Q, HELD, NODE_SLOTS, SIN_SET, VM_SET, P, Q
+from .outages import Outages
 
 # Each step, taken or rejected, costs a factorisation, and a candidate without a solution may use them all.
 _MAX_STEPS = 40
@@ -29,6 +30,8 @@ _LEAST_DIAGONAL = 1e-9
 class PowerFlowEquations:
     """The kernel's equations for one row of features, on complex voltages of shape (nodes,) in p.u.
 
+    `outages`, if given, are those of this one candidate.
+
     Attributes
     ----------
     is_held : ndarray of shape (nodes,)
@@ -39,7 +42,7 @@ class PowerFlowEquations:
         With distributed slack, the slack power stands in for the reference's angle, and its P is an equation.
     """
 
-    def __init__(self, input_map: InputMap, features: Float) -> None:
+    def __init__(self, input_map: InputMap, features: Float, outages: Outages | None = None) -> None:
         grid = input_map.grid
         slots = input_map.matrix @ features + input_map.offset
         self._node_slots = slots[: input_map.slots.first_machine].reshape(NODE_SLOTS, -1)
@@ -52,6 +55,33 @@ class PowerFlowEquations:
         self._slack_weight = grid.slack_weight if grid.distributed_slack else None
         balanced_nodes = np.arange(grid.nodes if grid.distributed_slack else grid.free)
         self.unknown = np.append(balanced_nodes, grid.nodes + np.flatnonzero(~self.is_held))
+        if outages is not None:
+            self._take_out(input_map, slots, outages)
+
+    def _take_out(self, input_map: InputMap, slots: Float, outages: Outages) -> None:
+        """Remove the machines and branches that are out, and the unknowns of the nodes that are cut off."""
+        grid = input_map.grid
+        (case,) = outages.case
+        lost = np.flatnonzero(outages.is_lost[case])
+        np.subtract.at(
+            self._node_slots[P], grid.machines.node[lost], slots[input_map.slots.first_machine + lost]
+        )
+        if outages.slack_weight is not None:
+            self._slack_weight = outages.slack_weight[case]
+
+        branches = outages.branches.item[outages.branches.start[case] : outages.branches.start[case + 1]]
+        admittance = grid.admittance[branches]
+        for position, first_slot in enumerate(input_map.change_of_branch[branches]):
+            if first_slot:
+                admittance[position] += slots[first_slot : first_slot + 2 * len(ENTRY_ENDS)].view(complex)
+        rows, columns = grid.ends[branches][:, ENTRY_ENDS].reshape(-1, 2).T
+        self._ybus = self._ybus - sparse.csr_array(
+            (admittance.ravel(), (rows, columns)), shape=grid.ybus.shape
+        )
+
+        self.is_held &= ~outages.is_released[case]
+        unknown = np.union1d(self.unknown, grid.nodes + np.flatnonzero(outages.is_released[case]))
+        self.unknown = unknown[~outages.is_cut_off[case, unknown % grid.nodes]]
 
     def residuals(self, voltage: Complex) -> Float:
         """Return the mismatches that must vanish, in p.u., for one set of voltages or rows of them."""

@@ -95,8 +95,8 @@ class Flows:
 
     `flows["line.loading_percent"]` has shape (n, rows of net.line): for each scenario, that column of
     `net.res_line`. Values are NaN where a power flow diverged, and so are the voltages of buses without
-    supply. Branch results are computed when they are first asked for. gridmeta makes these objects; the
-    constructor's arguments are internal.
+    supply. Nothing flows in an element that is out of service or has no supply. Branch results are computed
+    when they are first asked for. gridmeta makes these objects; the constructor's arguments are internal.
 
     Attributes
     ----------
@@ -126,12 +126,14 @@ class Flows:
         converged: Bool,
         *,
         set_points: Mapping[str, Reader] | None = None,
+        in_service: Mapping[str, Bool] | None = None,
     ) -> None:
         self._layout = layout
         self._grid = layout.input_map.grid
         self._parts = {name: out[:, columns] for name, columns in layout.columns.items()}
         # More keys to offer: a dispatch adds its controls, for the user's objective.
         self._set_points = dict(set_points or {})
+        self._in_service = dict(in_service or {})  # for the tables in which scenarios have outages
         buses = len(self._grid.node_of_bus)
         self.converged = converged
         self.vm_pu: Float = self._parts["vm"][:, :buses]
@@ -207,12 +209,17 @@ class Flows:
         grid = self._grid
         varied = self._layout.varied
         voltage = self._parts["vm"] * np.exp(1j * np.radians(self._parts["va"]))
+        voltage[np.isnan(voltage) & self.converged[:, None]] = 0.0  # cut off by an outage
         end_voltage = voltage[:, self._layout.column_of_node[grid.ends]]
 
         # n: scenario, b: branch, e and k: ends
         current = np.einsum("bek,nbk->nbe", grid.admittance.reshape(-1, 2, 2), end_voltage)
         change = self._parts["change"].copy().view(complex).reshape(len(voltage), len(varied), 2, 2)
         current[:, varied] += np.einsum("nbek,nbk->nbe", change, end_voltage[:, varied])
+        for table in self._in_service.keys() & SIDES.keys():
+            scenarios, rows = np.nonzero(~self._in_service[table] & self.converged[:, None])
+            for branches in grid.terminals(table).branches[:, rows]:
+                current[scenarios[branches >= 0], branches[branches >= 0]] = 0.0
 
         idle_branch = np.tile(_nan_where_diverged(self.converged)[:, None, None], 2)
         return _BranchEnds(

@@ -27,7 +27,7 @@ from .slots import LinearForms, Slots
 __all__ = ["KEYS", "SCALED_KEYS", "VOLTAGE_KEYS", "Input", "InputMap", "present_values"]
 
 # The ends of a branch at which its admittances ff, ft, tf and tt stand in Y, as (row, column).
-_ENTRY_ENDS = [[0, 0], [0, 1], [1, 0], [1, 1]]
+ENTRY_ENDS = [[0, 0], [0, 1], [1, 0], [1, 1]]
 
 
 class InputMap:
@@ -119,10 +119,11 @@ class InputMap:
         first_flag = first_supply - len(self.pinnable)
         return features[..., first_flag:first_supply], features[..., first_supply:]
 
-    def pin(self, features: Float, nodes: Bool, q_pu: Float) -> None:
-        """Pin more machines in the features (n, features). The other two have shape (n, pinnable nodes).
+    def pin(self, features: Float, nodes: Bool, q_pu: Float, is_lost: Bool | None = None) -> None:
+        """Pin more machines in the features (n, features). The next two have shape (n, pinnable nodes).
 
         runpp turns a pinned machine into a negative load, so the ZIP shares of its node then scale its P and Q.
+        `is_lost`, of shape (n, machines), marks those that supply nothing after an outage.
         """
         is_pinned, supply_pu = self.pinning(features)
         is_pinned[nodes] = 1.0
@@ -131,6 +132,10 @@ class InputMap:
             return
         to_set_power = self._set_power_at_zip_nodes
         set_pu = (to_set_power @ self.matrix @ features.T).T + to_set_power @ self.offset
+        if is_lost is not None:
+            machines = slice(self.slots.first_machine, self.slots.first_branch)
+            machine_pu = self.matrix[machines] @ features.T + self.offset[machines, None]
+            set_pu -= (to_set_power[:, machines] @ (machine_pu * is_lost.T)).T
         end = features.shape[1] - 2 * len(self.pinnable)
         features[:, end - set_pu.shape[1] : end] = set_pu * is_pinned[:, self._has_active_zip]
 
@@ -268,7 +273,7 @@ class _MapBuilder:
 
     def _new_branch_changes(self, branches: Int) -> Int:
         """Return new slots for the changes of branches' admittances, shape (branches, 4)."""
-        slots = self._new_changes(self._grid.ends[branches][:, _ENTRY_ENDS])
+        slots = self._new_changes(self._grid.ends[branches][:, ENTRY_ENDS])
         self.change_of_branch[branches] = slots[:, Y_FF]
         return slots
 

@@ -26,11 +26,15 @@ HASHED_FILES = (
     "kernel_io.py",
     "kernel_layout.py",
     "kernel_lu.py",
+    "kernel_outages.py",
+    "kernel_slack.py",
 )
 _CHECKSUM = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in HASHED_FILES))
 
 # The decorator for a part. A part is cached within its caller.
 part: Callable[[Any], Any] = numba.njit(**OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# For a part that returns a slice of an array, which a call without reference counts cannot do.
+inlined_part: Callable[[Any], Any] = numba.njit(**OPTIONS, inline="always")
 
 
 class _Announcer(event.Listener):
@@ -52,10 +56,12 @@ class EntryPoint:
     """The decorator for a compiled function that Python calls. It writes its results into its arguments.
 
     The function is compiled or loaded at its first call. Without a usable cache, each process compiles it.
+    Each choice of the arguments that are None is a variant of its own, without the code that needs them.
     """
 
     def __init__(self, function: Callable[..., None]) -> None:
         function.__qualname__ += f"_{_CHECKSUM:08x}"  # numba names the cache's files after this
+        self._ready: set[tuple[bool, ...]] = set()  # the variants that are compiled or loaded
         self._uncached = numba.njit(**OPTIONS)(function)
         try:
             self.compiled = numba.njit(**OPTIONS, cache=True)(function)
@@ -63,7 +69,8 @@ class EntryPoint:
             self.compiled = self._uncached
 
     def __call__(self, *args: Any) -> None:
-        if self.compiled.overloads:  # compiled or loaded already
+        variant = tuple(arg is None for arg in args)
+        if variant in self._ready:
             self.compiled(*args)
             return
         with event.install_listener("numba:compile", _Announcer()):
@@ -72,3 +79,4 @@ class EntryPoint:
             except OSError:  # the cache could not be read or written after all
                 self.compiled = self._uncached
                 self.compiled(*args)
+        self._ready.add(variant)

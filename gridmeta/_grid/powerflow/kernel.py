@@ -54,8 +54,9 @@ The blocks come row by row, as `network.pattern.Pattern` lists them. The last ta
 slacks' voltages, and is never used. All that the candidates share is in a `KernelLayout`.
 
 This file has the iterations and the entry point. The other parts are in `kernel_layout`, `kernel_equations`,
-`kernel_lu` and `kernel_io`, and `kernel_slack` is the entry point for distributed slack. A new part must be
-listed in `jit`, or numba's cache will not notice its changes.
+`kernel_lu`, `kernel_io`, `kernel_slack` and `kernel_outages`. The last two are compiled only for calls that need
+them: numba drops the code under `if argument is not None` where it is None. A new part must be listed in `jit`,
+or numba's cache will not notice its changes.
 """
 
 from ..._core.arrays import Float, Int
@@ -78,10 +79,21 @@ from .kernel_layout import (
     E,
     F,
     KernelLayout,
+    KernelOutages,
     P,
     Q,
 )
 from .kernel_lu import back_substitute, factorise, subtract_products
+from .kernel_outages import blank_results, clear_cut_off, put_back, take_out
+from .kernel_slack import (
+    fill_sensitivities,
+    guess_slack_power,
+    keep_set_powers,
+    read_weights,
+    restore_set_powers,
+    step_slack_power,
+    with_reference_mismatch,
+)
 from .lanes import WIDTH, Lanes, any_lane, load, load_pair, row_starts, scatter, splat, store, where
 
 # The kinds of slot are here for the code that states limits and equations over them.
@@ -116,10 +128,10 @@ CONVERGED = 2.0
 # A solution with a lower voltage is doubtful. A higher threshold makes more sound solutions be solved twice.
 _DOUBTFUL_VM_PU = 0.75
 # Newton's method is slow only close to the point of collapse; more steps would mostly be spent on failures.
-MAX_NEWTON_STEPS = 30
+_MAX_NEWTON_STEPS = 30
 # A setback is a step that does not lower the least mismatch so far. A far start may need a few, but a
 # diverging lane keeps its whole tile waiting. Lanes count in floats, so this gives up at the fourth.
-MAX_SETBACKS = 3.5
+_MAX_SETBACKS = 3.5
 # A failure counts as UNSTABLE if the first factorisation's squared multipliers add up to this. A lower
 # threshold sends more candidates that have no solution through the slow, pivoting method.
 _UNSTABLE_GROWTH = 1e8
@@ -127,12 +139,12 @@ _UNSTABLE_GROWTH = 1e8
 _LEAST_VM_FACTOR = 0.25
 # The chord method hands over to Newton's after this many steps, or when a step divides the mismatch by less
 # than this gain. More patience spends more cheap steps than the factorisations would have cost.
-MAX_CHORD_STEPS = 20
-MIN_CHORD_GAIN = 2.5
+_MAX_CHORD_STEPS = 20
+_MIN_CHORD_GAIN = 2.5
 
 
 @part
-def take_step(layout: KernelLayout, work: Float, lu: Float, moving: Lanes) -> None:
+def _take_step(layout: KernelLayout, work: Float, lu: Float, moving: Lanes) -> None:
     """Solve J x = mismatch in the REST slots, and subtract x from the unknowns in the moving lanes.
 
     `lu` holds each lane's own factors, or is flat and holds one set for all lanes.
@@ -160,31 +172,70 @@ def take_step(layout: KernelLayout, work: Float, lu: Float, moving: Lanes) -> No
 
 
 @part
-def _newton(layout: KernelLayout, work: Float, lu: Float, block_of_node: Int, tolerance: float) -> Lanes:
-    """Iterate with a new Jacobian for each lane and step. Return each lane's status."""
-    mismatch = fill_mismatches(layout, work)
-    least_mismatch = mismatch
-    setbacks = splat(0.0)
-    first_growth = splat(0.0)
-    for iteration in range(MAX_NEWTON_STEPS):
-        moving = (mismatch > tolerance) & (setbacks < MAX_SETBACKS)
-        if not any_lane(moving):
-            break
-        fill_jacobian(layout, work, lu)
-        growth = factorise(layout, lu, block_of_node)
-        if iteration == 0:  # later, a large growth may be the effect of diverging and not its cause
-            first_growth = where(moving, growth, 0.0)
-        take_step(layout, work, lu, moving)
-
-        mismatch = fill_mismatches(layout, work)
-        improved = mismatch < least_mismatch
-        setbacks = where(moving & ~improved, setbacks + 1.0, setbacks)
-        least_mismatch = where(improved, mismatch, least_mismatch)
-    return newton_status(layout, work, mismatch < tolerance, setbacks, first_growth)
+def _mismatch(
+    layout: KernelLayout, work: Float, slack_weight: Float | None, outages: KernelOutages | None
+) -> Lanes:
+    """Fill the REST slots, and return the largest mismatch."""
+    largest = fill_mismatches(layout, work, outages)
+    if slack_weight is not None:
+        largest = with_reference_mismatch(layout, work, largest)
+    return largest
 
 
 @part
-def newton_status(
+def _linearise(
+    layout: KernelLayout,
+    work: Float,
+    lu: Float,
+    block_of_node: Int,
+    slack_weight: Float | None,
+    outages: KernelOutages | None,
+) -> Lanes:
+    """Factorise the Jacobian at the voltages in `work`, and return the factorisation's growth."""
+    fill_jacobian(layout, work, lu, outages)
+    growth = factorise(layout, lu, block_of_node)
+    if slack_weight is not None:
+        fill_sensitivities(layout, work, lu, outages)
+    return growth
+
+
+@part
+def _newton(
+    layout: KernelLayout,
+    work: Float,
+    lu: Float,
+    block_of_node: Int,
+    tolerance: float,
+    slack_weight: Float | None,
+    outages: KernelOutages | None,
+) -> Lanes:
+    """Iterate with a new Jacobian for each lane and step. Return each lane's status."""
+    if slack_weight is not None:
+        guess_slack_power(layout, work, lu, outages)
+    mismatch = _mismatch(layout, work, slack_weight, outages)
+    least_mismatch = mismatch
+    setbacks = splat(0.0)
+    first_growth = splat(0.0)
+    for iteration in range(_MAX_NEWTON_STEPS):
+        moving = (mismatch > tolerance) & (setbacks < _MAX_SETBACKS)
+        if not any_lane(moving):
+            break
+        growth = _linearise(layout, work, lu, block_of_node, slack_weight, outages)
+        if iteration == 0:  # later, a large growth may be the effect of diverging and not its cause
+            first_growth = where(moving, growth, 0.0)
+        if slack_weight is not None:
+            step_slack_power(layout, work, lu, lu, moving)
+        _take_step(layout, work, lu, moving)
+
+        mismatch = _mismatch(layout, work, slack_weight, outages)
+        improved = mismatch < least_mismatch
+        setbacks = where(moving & ~improved, setbacks + 1.0, setbacks)
+        least_mismatch = where(improved, mismatch, least_mismatch)
+    return _newton_status(layout, work, mismatch < tolerance, setbacks, first_growth)
+
+
+@part
+def _newton_status(
     layout: KernelLayout, work: Float, solved: Lanes, setbacks: Lanes, first_growth: Lanes
 ) -> Lanes:
     """Return each lane's status at the end of Newton's method."""
@@ -197,18 +248,28 @@ def newton_status(
 
 
 @part
-def _chord(layout: KernelLayout, work: Float, shared_lu: Float, tolerance: float) -> Lanes:
+def _chord(
+    layout: KernelLayout,
+    work: Float,
+    lu: Float,
+    shared_lu: Float,
+    tolerance: float,
+    slack_weight: Float | None,
+    outages: KernelOutages | None,
+) -> Lanes:
     """Iterate with one factorisation for all lanes and steps, while that gains enough. Return the status."""
-    mismatch = fill_mismatches(layout, work)
+    mismatch = _mismatch(layout, work, slack_weight, outages)
     moving = mismatch > -1.0  # every lane that is not NaN
-    for iteration in range(MAX_CHORD_STEPS):
-        take_step(layout, work, shared_lu, moving)
+    for iteration in range(_MAX_CHORD_STEPS):
+        if slack_weight is not None:
+            step_slack_power(layout, work, lu, shared_lu, moving)
+        _take_step(layout, work, shared_lu, moving)
         previous = mismatch
-        mismatch = fill_mismatches(layout, work)
+        mismatch = _mismatch(layout, work, slack_weight, outages)
         # Convergence is linear, so go one step past the tolerance to be as exact as Newton is.
         moving = moving & (previous > tolerance)
         if iteration > 0:
-            moving = moving & (MIN_CHORD_GAIN * mismatch < previous)
+            moving = moving & (_MIN_CHORD_GAIN * mismatch < previous)
         if not any_lane(moving):
             break
     return where((mismatch < tolerance) & ~moving, CONVERGED, DIVERGED)
@@ -225,6 +286,8 @@ def solve(
     tolerance: float,
     out: Float,
     status: Float,
+    slack_weight: Float | None,
+    outages: KernelOutages | None,
 ) -> None:
     """Solve some of the candidates. All arrays must be C-contiguous.
 
@@ -246,22 +309,39 @@ def solve(
         Receives the outputs of those rows; NaN where there is no solution.
     status : ndarray of shape (n,)
         Receives the status of those rows.
+    slack_weight : ndarray of shape (1 or cases, nodes), or None
+        With distributed slack, each node's share of it.
+    outages : KernelOutages or None
     """
     work, lu, block_of_node = scratch
     last = len(rows) - 1
     if last < 0:
-        fill_jacobian(layout, work, lu)
-        factorise(layout, lu, block_of_node)
+        _linearise(layout, work, lu, block_of_node, slack_weight, outages)
 
     for first in range(0, len(rows), WIDTH):
         read_inputs(layout, work, features, row_starts(rows, first, last, features.shape[1]))
+        if outages is not None:
+            take_out(layout, work, outages, rows, first)
         read_start(layout, work, starts, row_starts(rows, first, last, starts.shape[1]))
+        if outages is not None:
+            clear_cut_off(layout, work, outages)
+        if slack_weight is not None:
+            read_weights(layout, lu, slack_weight, outages)
+            keep_set_powers(layout, work, lu)
+
         if len(shared_lu):
-            tile_status = _chord(layout, work, shared_lu, tolerance)
+            tile_status = _chord(layout, work, lu, shared_lu, tolerance, slack_weight, outages)
         else:
-            tile_status = _newton(layout, work, lu, block_of_node, tolerance)
+            tile_status = _newton(layout, work, lu, block_of_node, tolerance, slack_weight, outages)
+
+        if slack_weight is not None:
+            restore_set_powers(layout, work, lu)
         if layout.wants_angles:
             fill_angles(layout, work)
         fill_branch_flows(layout, work)
+        if outages is not None:
+            blank_results(layout, work, outages)
         write_outputs(layout, work, tile_status, out, row_starts(rows, first, last, out.shape[1]))
         scatter(status, row_starts(rows, first, last, 1), 0, tile_status)
+        if outages is not None:
+            put_back(layout, work, outages)

@@ -5,7 +5,7 @@ An admittance is g + j b, a voltage e + j f, and a power p + j q.
 
 import numpy as np
 
-from ..._core.arrays import Float
+from ..._core.arrays import Float, Int
 from .jit import part
 from .kernel_layout import (
     DEMAND_P,
@@ -21,10 +21,12 @@ from .kernel_layout import (
     VM,
     E,
     KernelLayout,
+    KernelOutages,
     P,
     Q,
 )
 from .kernel_lu import add_to_block, load_block, store_block
+from .kernel_outages import fill_cut_off_diagonals, removed_entries
 from .lanes import Lanes, add_to, load, load_pair, splat, store, where
 
 
@@ -69,7 +71,31 @@ def node_equations(layout: KernelLayout, work: Float, i: int) -> tuple[Lanes, La
 
 
 @part
-def fill_mismatches(layout: KernelLayout, work: Float) -> Lanes:
+def _add_varied_powers(layout: KernelLayout, work: Float, varied: Int, changes: Float) -> None:
+    """Add the powers of the candidates' changes to Y, whose slots are rows of `changes`, to the mismatches."""
+    n = layout.nodes
+    for entry in range(len(varied)):
+        i = varied[entry, VARIED_ROW]
+        g, b = load_pair(changes, varied[entry, VARIED_SLOT], 1)
+        p, q = entry_power(work, n, i, varied[entry, VARIED_COLUMN], g, b)
+        add_to(work, REST_P * n + i, p)
+        add_to(work, REST_Q * n + i, q)
+
+
+@part
+def _add_varied_blocks(layout: KernelLayout, work: Float, lu: Float, varied: Int, changes: Float) -> None:
+    """Add the derivatives of those powers to the Jacobian."""
+    for entry in range(len(varied)):
+        i = varied[entry, VARIED_ROW]
+        if i < layout.free:
+            g, b = load_pair(changes, varied[entry, VARIED_SLOT], 1)
+            p, q = entry_power(work, layout.nodes, i, varied[entry, VARIED_COLUMN], g, b)
+            add_to_block(lu, varied[entry, VARIED_BLOCK], q, p, -p, q)
+            add_to_block(lu, layout.block_diagonal[i], -q, p, p, q)
+
+
+@part
+def fill_mismatches(layout: KernelLayout, work: Float, outages: KernelOutages | None) -> Lanes:
     """Fill the REST slots, and return the largest mismatch; NaN if any is not finite."""
     n = layout.nodes
 
@@ -86,13 +112,9 @@ def fill_mismatches(layout: KernelLayout, work: Float) -> Lanes:
         store(work, REST_P * n + i, e * current_real - load(work, P * n + i) + f * current_imag)
         store(work, REST_Q * n + i, f * current_real - load(work, Q * n + i) - e * current_imag)
 
-    # The candidates' changes to them
-    for entry in range(len(layout.varied)):
-        i = layout.varied[entry, VARIED_ROW]
-        g, b = load_pair(work, layout.varied[entry, VARIED_SLOT], 1)
-        p, q = entry_power(work, n, i, layout.varied[entry, VARIED_COLUMN], g, b)
-        add_to(work, REST_P * n + i, p)
-        add_to(work, REST_Q * n + i, q)
+    _add_varied_powers(layout, work, layout.varied, work)
+    if outages is not None:
+        _add_varied_powers(layout, work, removed_entries(outages), outages.removed_y)
 
     for entry in range(len(layout.zip_node)):
         i = layout.zip_node[entry]
@@ -111,7 +133,7 @@ def fill_mismatches(layout: KernelLayout, work: Float) -> Lanes:
 
 
 @part
-def fill_jacobian(layout: KernelLayout, work: Float, lu: Float) -> None:
+def fill_jacobian(layout: KernelLayout, work: Float, lu: Float, outages: KernelOutages | None) -> None:
     """Write the Jacobian at the voltages in `work` into `lu`, with zeros where the factors will fill in."""
     n = layout.nodes
     zero = splat(0.0)
@@ -130,14 +152,10 @@ def fill_jacobian(layout: KernelLayout, work: Float, lu: Float) -> None:
             total_q = total_q + q
         add_to_block(lu, layout.block_diagonal[i], -total_q, total_p, total_p, total_q)
 
-    # The candidates' changes to them
-    for entry in range(len(layout.varied)):
-        i = layout.varied[entry, VARIED_ROW]
-        if i < layout.free:
-            g, b = load_pair(work, layout.varied[entry, VARIED_SLOT], 1)
-            p, q = entry_power(work, n, i, layout.varied[entry, VARIED_COLUMN], g, b)
-            add_to_block(lu, layout.varied[entry, VARIED_BLOCK], q, p, -p, q)
-            add_to_block(lu, layout.block_diagonal[i], -q, p, p, q)
+    _add_varied_blocks(layout, work, lu, layout.varied, work)
+    if outages is not None:
+        _add_varied_blocks(layout, work, lu, removed_entries(outages), outages.removed_y)
+        fill_cut_off_diagonals(layout, lu, outages)
 
     for entry in range(len(layout.zip_node)):
         i = layout.zip_node[entry]

@@ -35,7 +35,7 @@ FLOW_I = 6  # the size of the current
 ANGLE = 8  # the from end's angle less the to end's
 BRANCH_SLOTS = 9
 
-SLACK_ROWS = 3  # with distributed slack, `lu` has this many more rows for each node
+SLACK_ROWS = 4  # with distributed slack, `lu` has this many more rows for each node
 
 # The columns of KernelLayout.y_entry.
 ENTRY_NODE = 0  # the entry's column in Y
@@ -102,3 +102,32 @@ class KernelLayout(NamedTuple):
     output_slot: Int
     output_weight: Float
     output_offset: Float
+
+
+class Lists(NamedTuple):
+    """A list of numbers for each case of outages. That of case c is `item[start[c] : start[c + 1]]`."""
+
+    start: Int
+    item: Int
+
+
+class KernelOutages(NamedTuple):
+    """The outages of one call of the kernel."""
+
+    # As in `Outages`
+    case: Int
+    branches: Lists
+    cut_off: Lists
+    lost: Lists
+    released: Lists
+
+    # The network
+    machine_node: Int
+    branch_entry: Int  # (4 branches, 4): ff, ft, tf and tt in the VARIED_* columns, with slot 0 if fixed
+    present_slots: Float
+
+    # Working memory for a tile
+    case_of_lane: Int
+    removed: Int  # (entries, 4), in the VARIED_* columns; the slots are rows of `removed_y`
+    removed_count: Int  # (1,): how many of them are in use
+    removed_y: Float  # (2 entries, WIDTH)

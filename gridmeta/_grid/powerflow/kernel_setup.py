@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from ..._core.arrays import Bool, Complex, Float, Int
 from ..network.pandapower_internals import node_floors_pu
-from .input_map import InputMap
-from .kernel_layout import ANGLE, BRANCH_SLOTS, SLACK_ROWS, VA, KernelLayout
+from .input_map import ENTRY_ENDS, InputMap
+from .kernel_layout import ANGLE, BRANCH_SLOTS, SLACK_ROWS, VA, KernelLayout, KernelOutages
 from .lanes import WIDTH
+from .outages import Outages
 from .slots import LinearForms
 
 # The kernel's `work`, its `lu`, and the block of each node in the row that is being factorised.
@@ -84,6 +85,34 @@ def make_scratch(input_map: InputMap) -> Scratch:
     blocks = len(grid.pattern.node) + 1  # with the spare one for the slacks
     slack_rows = SLACK_ROWS * grid.nodes if grid.distributed_slack else 0
     return work, _aligned_zeros(4 * blocks + slack_rows), np.empty(grid.nodes, np.int64)
+
+
+def branch_entries(input_map: InputMap) -> Int:
+    """Return `KernelOutages.branch_entry`."""
+    grid = input_map.grid
+    rows, columns = grid.ends[:, ENTRY_ENDS].reshape(-1, 2).T
+    first_slot = input_map.change_of_branch[:, None]
+    slots = np.where(first_slot > 0, first_slot + 2 * np.arange(len(ENTRY_ENDS)), 0)
+    return _indices(np.column_stack([rows, columns, slots.ravel(), grid.pattern.find(rows, columns)]))
+
+
+def make_outages(input_map: InputMap, branch_entry: Int, outages: Outages) -> KernelOutages:
+    """Return the outages as the kernel takes them, with working memory for one call."""
+    most_entries = WIDTH * len(ENTRY_ENDS) * np.diff(outages.branches.start).max(initial=0)
+    return KernelOutages(
+        case=outages.case,
+        branches=outages.branches,
+        cut_off=outages.cut_off,
+        lost=outages.lost,
+        released=outages.released,
+        machine_node=input_map.grid.machines.node,
+        branch_entry=branch_entry,
+        present_slots=input_map.present_slots,
+        case_of_lane=np.empty(WIDTH, np.int64),
+        removed=np.empty((most_entries, branch_entry.shape[1]), branch_entry.dtype),
+        removed_count=np.zeros(1, np.int64),
+        removed_y=np.empty((2 * most_entries, WIDTH)),
+    )
 
 
 def _varied_table(input_map: InputMap) -> Int:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Float
+from ..._core.arrays import Bool, Float
 from ..network.model import Grid
 from ..network.pandapower_internals import capability_limits_mvar
 from ..network.sharing import share_within_limits
@@ -38,22 +38,24 @@ def limits_at(grid: Grid, gen_p_mw: Float | None) -> ReactiveLimits:
     return ReactiveLimits(q_min=limits[0], q_max=limits[1])
 
 
-def share_anew(grid: Grid, limits: ReactiveLimits, q_mvar: Float) -> None:
+def share_anew(grid: Grid, limits: ReactiveLimits, q_mvar: Float, is_lost: Bool | None) -> None:
     """Correct the machines' power (n, machines) in place, where the kernel's fixed shares do not hold.
 
-    That is beside a slack, which takes what is beyond a machine's limit, and wherever the limits vary.
+    That is beside a slack, which takes what is beyond an enforced limit, and wherever the limits vary.
+    They do if `is_lost`, of shape (n, machines), is given.
     """
     machines = grid.machines
     is_affected = np.bincount(machines.node)[machines.node] > 1
-    if limits.q_min.ndim == 1:
+    if limits.q_min.ndim == 1 and is_lost is None:
         is_affected &= np.isin(machines.node, machines.node[machines.is_slack])
     if not is_affected.any():
         return
     shared_pu = share_within_limits(
         machines.node[is_affected],
-        machines.is_slack[is_affected],
+        machines.is_slack[is_affected] & grid.enforce_q_lims,
         q_mvar[:, is_affected] / grid.base_mva,
         limits.q_min[..., is_affected],
         limits.q_max[..., is_affected],
+        None if is_lost is None else is_lost[:, is_affected],
     )
     q_mvar[:, is_affected] = shared_pu * grid.base_mva

@@ -1,0 +1,191 @@
+"""Which branches and gens are out of service in each candidate, and what follows from that."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._core.arrays import Bool, Float, Int
+from ..._core.errors import InputError
+from ..network.elements import SIDES, label
+from ..network.model import Grid
+from .jit import EntryPoint
+from .kernel_layout import Lists
+
+OUTAGE_TABLES = (*SIDES, "gen")
+
+
+class Outages:
+    """Some *cases*, each a set of elements that are out of service together, and the case of each candidate.
+
+    At first there is one candidate for each case. `outages[rows]` picks or repeats candidates, at little cost.
+
+    Parameters
+    ----------
+    grid : Grid
+    cases : int
+        The number of cases.
+    elements : dict of (ndarray, ndarray)
+        For some of OUTAGE_TABLES, the case and the row of each element that is out, as `np.nonzero` lists them.
+
+    Attributes
+    ----------
+    case : ndarray of shape (candidates,)
+    branches : Lists
+        For each case, the branches that are out.
+    is_cut_off : ndarray of shape (cases, nodes)
+        The nodes that have no path to a slack.
+    is_lost : ndarray of shape (cases, machines)
+        The machines that are out or cut off.
+    is_released : ndarray of shape (cases, nodes)
+        The nodes that have lost all their machines, so that nothing holds their voltage.
+    cut_off, lost, released : Lists
+        The same three, as the kernel takes them.
+    slack_weight : ndarray of shape (cases, nodes), or None
+        Each node's share of a distributed slack. It is NaN in a case that runpp refuses, and which so has no
+        solution: slacks in several islands, or no weight left.
+
+    Raises
+    ------
+    InputError
+        If a gen that is a slack is out. That changes the unknowns, and so needs a Grid of its own.
+    """
+
+    def __init__(self, grid: Grid, cases: int, elements: Mapping[str, Sequence[Int]]) -> None:
+        self.case: Int = np.arange(cases)
+        self.branches = _branches_out(grid, cases, elements)
+        self.is_cut_off = _cut_off_nodes(grid, self.branches)
+        self.is_lost: Bool = self.is_cut_off[:, grid.machines.node]
+        if "gen" in elements:
+            self.is_lost[_machines_out(grid, *elements["gen"])] = True
+        self.cut_off = _true_columns(self.is_cut_off)
+        self.lost = _true_columns(self.is_lost)
+
+        case, machine = np.nonzero(self.is_lost)
+        node = grid.machines.node[machine]
+        places, lost_at_node = np.unique(case * grid.nodes + node, return_counts=True)
+        has_lost_all = lost_at_node == np.bincount(grid.machines.node)[places % grid.nodes]
+        self.is_released: Bool = np.zeros((cases, grid.nodes), bool)
+        self.is_released.flat[places[has_lost_all]] = True
+        self.released = _true_columns(self.is_released)
+        self.slack_weight = self._slack_weights(grid) if grid.distributed_slack else None
+
+    @staticmethod
+    def of(grid: Grid, cases: Sequence[Iterable[tuple[str, int]]]) -> Outages:
+        """Return the outages of these cases. Each lists its elements as (table, position in the table)."""
+        listed: dict[str, list[tuple[int, int]]] = {}
+        for case, elements in enumerate(cases):
+            for table, row in elements:
+                listed.setdefault(table, []).append((case, row))
+        return Outages(grid, len(cases), {table: tuple(np.array(pairs).T) for table, pairs in listed.items()})
+
+    def __getitem__(self, rows: ArrayLike) -> Outages:
+        chosen = copy.copy(self)
+        chosen.case = self.case[np.asarray(rows)]
+        return chosen
+
+    def _slack_weights(self, grid: Grid) -> Float:
+        machines = grid.machines
+        weight = np.where(self.is_cut_off, 0.0, grid.slack_weight)
+        is_gen = machines.table == "gen"
+        weight_at_node = np.bincount(machines.node, machines.slack_weight, grid.nodes)
+        has_weight = is_gen & (machines.slack_weight != 0)
+        for node in np.unique(machines.node[has_weight]):
+            at_node = machines.node == node
+            remaining = np.where(self.is_lost[:, at_node], 0.0, machines.slack_weight[at_node]).sum(axis=1)
+            weight[:, node] *= remaining / weight_at_node[node]
+
+        total = weight.sum(axis=1)
+        is_refused = (total <= 0) | self.is_lost[:, machines.is_slack].any(axis=1)
+        return np.asarray(weight / np.where(is_refused, np.nan, total)[:, None])
+
+
+def pass_on_slack_power(grid: Grid, p_mw: Float, is_lost: Bool) -> None:
+    """Correct the machines' power (n, machines) in place, with distributed slack.
+
+    `Slots.machine_p` shares a node's slack power by fixed weights. A lost machine's part goes to the others there.
+    """
+    node = grid.machines.node
+    for shared_node in np.flatnonzero(np.bincount(node) > 1):
+        machines = np.flatnonzero(node == shared_node)
+        lost_mw = p_mw[:, machines] * is_lost[:, machines]
+        weight = grid.machines.slack_weight[machines] * ~is_lost[:, machines]
+        total = weight.sum(axis=1, keepdims=True)
+        share = weight / np.where(total == 0, 1.0, total)
+        p_mw[:, machines] += share * lost_mw.sum(axis=1, keepdims=True) - lost_mw
+
+
+def _branches_out(grid: Grid, cases: int, elements: Mapping[str, Sequence[Int]]) -> Lists:
+    """Return each case's branches, in rising order. Elements that the grid has left out have none."""
+    count = len(grid.ends)
+    places = [np.empty(0, int)]
+    for table, (case, row) in elements.items():
+        if table != "gen":
+            branches = grid.terminals(table).branches[:, row]
+            places.append((case * count + branches)[branches >= 0])
+    return _lists(np.unique(np.concatenate(places)), cases, count)
+
+
+def _machines_out(grid: Grid, case: Int, row: Int) -> tuple[Int, Int]:
+    """Return the case and the machine of each of these gens that the grid has."""
+    machine = grid.machines_of("gen")[row]
+    is_live = machine >= 0
+    is_slack = is_live & grid.machines.is_slack[machine]
+    if is_slack.any():
+        gen = label(grid.net, "gen", row[is_slack.argmax()])
+        raise InputError(f"{gen} is a slack, so it cannot be an outage. Make another machine the slack.")
+    return case[is_live], machine[is_live]
+
+
+def _cut_off_nodes(grid: Grid, branches: Lists) -> Bool:
+    """Return for each case whether each node has lost its last path to a slack, shape (cases, nodes)."""
+    is_cut_off = np.ones((len(branches.start) - 1, grid.nodes), bool)
+    is_out = np.zeros(len(grid.ends), bool)
+    _clear_supplied(*grid.neighbours, grid.free, branches, is_out, np.empty(grid.nodes, int), is_cut_off)
+    return is_cut_off
+
+
+@EntryPoint
+def _clear_supplied(
+    start: Int,
+    neighbour: Int,
+    via: Int,
+    free: int,
+    branches: Lists,
+    is_out: Bool,
+    reached: Int,
+    is_cut_off: Bool,
+) -> None:
+    """Search outwards from the slacks in each case. `is_out` and `reached` are working memory."""
+    for case in range(len(is_cut_off)):
+        for entry in range(branches.start[case], branches.start[case + 1]):
+            is_out[branches.item[entry]] = True
+        count = 0
+        for slack in range(free, len(reached)):
+            is_cut_off[case, slack] = False
+            reached[count] = slack
+            count += 1
+
+        visited = 0
+        while visited < count:
+            node = reached[visited]
+            visited += 1
+            for entry in range(start[node], start[node + 1]):
+                if is_cut_off[case, neighbour[entry]] and not is_out[via[entry]]:
+                    is_cut_off[case, neighbour[entry]] = False
+                    reached[count] = neighbour[entry]
+                    count += 1
+        for entry in range(branches.start[case], branches.start[case + 1]):
+            is_out[branches.item[entry]] = False
+
+
+def _true_columns(mask: Bool) -> Lists:
+    return _lists(np.flatnonzero(mask), *mask.shape)
+
+
+def _lists(places: Int, rows: int, columns: int) -> Lists:
+    """Return the columns in each row, from rising positions in a flattened array of this shape."""
+    return Lists(np.searchsorted(places, columns * np.arange(rows + 1)), places % max(columns, 1))
