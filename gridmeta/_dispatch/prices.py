@@ -8,8 +8,9 @@ import pandas as pd
 from .._core.arrays import Float
 from .._grid.network.elements import Net
 from .._grid.network.model import Grid
-from .._grid.operation.limits import Violation, violation_table
-from .._grid.operation.verify import bus_table
+from .._grid.operation.limits import Violation
+from .._grid.operation.solved_tables import result_column
+from .._grid.operation.verify import bus_names
 
 
 class Prices(NamedTuple):
@@ -34,8 +35,8 @@ def write_nodal_prices(net: Net, grid: Grid, prices: Prices | None) -> None:
 
 def nodal_price_table(solved: Net) -> pd.DataFrame:
     """Return each bus's index, name and prices."""
-    prices = solved.res_bus.loc[solved.bus.index, ["lam_p", "lam_q"]].reset_index(drop=True)
-    return bus_table(solved)[["bus", "name"]].join(prices)
+    prices = {column: result_column(solved, "bus", column) for column in ("lam_p", "lam_q")}
+    return pd.DataFrame({"bus": solved.bus.index, "name": bus_names(solved), **prices})
 
 
 def binding_limit_table(near: pd.DataFrame, binding_pu: float, prices: Prices | None) -> pd.DataFrame:
@@ -53,8 +54,12 @@ def binding_limit_table(near: pd.DataFrame, binding_pu: float, prices: Prices | 
         listed = {row.constraint for row in binding}
         binding += [row for row in prices.set_points if row.constraint not in listed]
         shadow_prices = np.array([prices.shadow_prices.get(row.constraint, 0.0) for row in binding], float)
-    table = violation_table(binding).drop(columns="violation").astype({"constraint": object})
-    return table.assign(shadow_price=shadow_prices)
+    columns = {
+        "constraint": np.array([row.constraint for row in binding], object),
+        "value": np.array([row.value for row in binding], float),
+        "limit": np.array([row.limit for row in binding], float),
+    }
+    return pd.DataFrame(columns | {"shadow_price": shadow_prices})
 
 
 def _would_gain(row: Violation, prices: Prices) -> bool:

@@ -13,6 +13,9 @@ from .regions import OperatingPoint, Region
 # and fewer would leave small ones in a poor local optimum more often.
 _RANDOM_START_EFFORT = 150
 _MAX_RANDOM_STARTS = 8
+# These runs may fail, so they save the eighth of their time that checking each linear solve takes.
+# Ipopt's test of the optimum stays the same.
+_RANDOM_START_OPTIONS = {"fast_step_computation": "yes"}
 
 
 def solve_relaxation(runs: IpoptRuns, x: Float, voltage: Complex) -> OperatingPoint:
@@ -87,7 +90,7 @@ def _best_of_random_starts(runs: IpoptRuns, best: OperatingPoint) -> OperatingPo
             break
         x = np.where(controls.lacks_bound, best.x, stage.rng.uniform(controls.low, controls.high))
         # Not through `runs.solve`, whose halt would lose the optimum that is yet to be evaluated.
-        other = runs.run(runs.nlp, best.region, runs.nlp.start(x))
+        other = runs.run(runs.nlp, best.region, runs.nlp.start(x), _RANDOM_START_OPTIONS)
         if other.objective < best.objective - runs.regions.negligible_gain(best):
             best = other
     return best

@@ -66,6 +66,7 @@ class Ipopt:
         self.program = program
         self._options = {**_IPOPT_DEFAULTS, **(options or {})}
         self._plain_solver = _first_solver(program, {**_CASADI_OPTIONS, "ipopt": self._options})
+        self._solvers_by_options = {frozenset[tuple[str, Any]](): self._plain_solver}
 
     def solve(
         self,
@@ -99,8 +100,10 @@ class Ipopt:
         if bounds is None:
             bounds = self.program.bounds
         callback = None if watcher is None else _IterationCallback(watcher, bounds)
-        is_plain = seconds == np.inf and callback is None and not options
-        solver = self._plain_solver if is_plain else self._solver(seconds, callback, options or {})
+        if seconds == np.inf and callback is None:
+            solver = self._kept_solver(options or {})
+        else:
+            solver = self._solver(seconds, callback, options or {})
         found = solver(
             x0=start, p=parameters, lbx=bounds.low, ubx=bounds.high, lbg=bounds.row_low, ubg=bounds.row_high
         )
@@ -108,6 +111,12 @@ class Ipopt:
         if statistics["return_status"] in _INTERRUPTED:
             raise KeyboardInterrupt
         return _solution(found, statistics)
+
+    def _kept_solver(self, changes: IpoptOptions) -> Any:
+        key = frozenset(changes.items())
+        if key not in self._solvers_by_options:
+            self._solvers_by_options[key] = self._solver(np.inf, None, changes)
+        return self._solvers_by_options[key]
 
     def _solver(self, seconds: float, callback: "_IterationCallback | None", changes: IpoptOptions) -> Any:
         """Return another solver. casadi fixes a solver's options, but lets two share derivatives."""

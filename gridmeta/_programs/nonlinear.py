@@ -191,7 +191,8 @@ class NonlinearBuilder:
 
 def stack(parts: list[Expression]) -> Expression:
     """Return columns of symbols or numbers, one below the other, as one dense column."""
-    return casadi.densify(casadi.vcat([casadi.SX(0, 1), *map(casadi.SX, parts)]))
+    columns = [part if isinstance(part, casadi.SX) else casadi.SX(part) for part in parts]
+    return casadi.densify(casadi.vcat(columns or [casadi.SX(0, 1)]))
 
 
 def _block(name: str, expression: Expression, low: ArrayLike, high: ArrayLike) -> _Block:

@@ -27,20 +27,30 @@ _OBJECT_COLUMNS = {"object", "coords", "geometry"}
 
 
 def copy_of(net: Net) -> Net:
-    """Return an independent copy. Unless tables hold objects, that takes a third of deepcopy's time."""
+    """Return an independent copy. Unless tables hold objects, that is far quicker than deepcopy."""
     tables = {name: table for name, table in net.items() if isinstance(table, pd.DataFrame)}
     if any(len(table) and _OBJECT_COLUMNS & set(table.columns) for table in tables.values()):
         return copy.deepcopy(net)
     copied = copy.copy(net)
     for name, value in net.items():
-        copied[name] = value.copy() if name in tables else copy.deepcopy(value)
+        copied[name] = _copy_of_table(value) if name in tables else copy.deepcopy(value)
     return copied
+
+
+def _copy_of_table(table: pd.DataFrame) -> pd.DataFrame:
+    if len(table):
+        return table.copy()
+    # Most of a net's tables are empty, and so have nothing to share but the names of their axes.
+    empty = table.copy(deep=False)
+    empty.index = table.index.view()
+    empty.columns = table.columns.view()
+    return empty
 
 
 def numbers(net: Net, table: str, column: str, default: float = np.nan) -> Float:
     """Return a column as a new array of floats, with the default where it or a value is missing."""
     frame = net[table]
-    if column not in frame.columns:
+    if not len(frame) or column not in frame.columns:
         return np.full(len(frame), default)
     series = frame[column]
     try:
@@ -75,7 +85,12 @@ def words(net: Net, table: str, column: str) -> Any:
 
 def bus_rows(net: Net, table: str, column: str = "bus") -> Int:
     """Return the position in net.bus of each element's bus, or -1."""
-    return net.bus.index.get_indexer(net[table][column].to_numpy())
+    if not len(net[table]):
+        return np.empty(0, np.intp)
+    buses = net[table][column].to_numpy()
+    if buses.dtype == np.uint32:  # pandapower's type, for which pandas would convert the index in each call
+        buses = buses.astype(np.int64)
+    return net.bus.index.get_indexer(buses)
 
 
 def label(net: Net, table: str, row: int) -> str:

@@ -150,17 +150,19 @@ class AcBlock:
             vm = np.abs(voltage)
             from_nodes, to_nodes = self._grid.ends[self._branches.stiff].T
             stiff_flows = self._branches.stiff_flows(voltage[from_nodes], voltage[to_nodes])
-        return {
+        values = {
             self.name(ANGLES): va[self.active_balance_nodes],
             self.name(MAGNITUDES): vm[self.reactive_balance_nodes],
-            self.name(STIFF_BRANCHES): stiff_flows,
         }
+        if len(stiff_flows):
+            values[self.name(STIFF_BRANCHES)] = stiff_flows
+        return values
 
     def allowed_vm_pu(self, inputs: Float) -> Range:
         """Return the range of each node's magnitude: its set point where a machine holds it, or else its limits."""
         input_map = self._input_map
-        slots = input_map.slots.node(VM_SET, np.arange(self._grid.nodes))
-        set_vm = input_map.matrix[slots] @ input_map.features(inputs[None])[0] + input_map.offset[slots]
+        slots = input_map.matrix @ input_map.features(inputs[None])[0] + input_map.offset
+        set_vm = slots[input_map.slots.node(VM_SET, np.arange(self._grid.nodes))]
         limits = self._constraints.node_vm_pu
         low = np.where(self._grid.held, set_vm, np.fmax(limits.low, _LEAST_VM_PU))
         return Range(low, np.where(self._grid.held, set_vm, limits.high))

@@ -88,11 +88,11 @@ class AcBranches:
         tapped = tapped_branches(input_map)
         self.stiff: Int = np.setdiff1d(np.flatnonzero(is_stiff(input_map.grid)), tapped)
         ordinary = np.setdiff1d(np.arange(len(self._admittance)), np.append(tapped, self.stiff))
-        groups = [
-            self._add_ordinary(ordinary),
-            self._add_tapped(tapped, tapped_admittances),
-            self._add_stiff(name),
-        ]
+        groups = [self._add_ordinary(ordinary)]
+        if len(tapped):
+            groups.append(self._add_tapped(tapped, tapped_admittances))
+        if len(self.stiff):
+            groups.append(self._add_stiff(name))
 
         position_of_branch = np.argsort(np.concatenate([ordinary, tapped, self.stiff]))
         columns = [

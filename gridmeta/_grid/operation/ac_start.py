@@ -52,8 +52,11 @@ def unloaded_magnitudes(input_map: InputMap, inputs: Float, allowed: Range) -> F
         return target
 
     pull = np.where(width > 0, _PULL * np.median(weights), _PULL_GROWTH * weights.max())
+    matrix = sparse.csc_array((np.append(laplacian_entries, np.zeros(grid.nodes)), (rows, columns)))
+    diagonal = matrix.indices == np.repeat(nodes, np.diff(matrix.indptr))
+    laplacian_diagonal = matrix.data[diagonal]
     for _ in range(_ROUNDS):
-        matrix = sparse.csc_array((np.append(laplacian_entries, pull), (rows, columns)))
+        matrix.data[diagonal] = laplacian_diagonal + pull
         vm = np.exp(spsolve(matrix, from_ratios + pull * np.log(target)))
         nearest_inside = np.clip(vm, inner.low, inner.high)
         is_outside = (width > 0) & (np.abs(vm - nearest_inside) > _CLEARANCE * width / 2)

@@ -4,7 +4,7 @@ import numpy as np
 import pandapower
 
 from ..._core.arrays import Complex
-from ..network.elements import Net, copy_of
+from ..network.elements import Net, copy_of, flags, numbers
 from ..network.model import Grid
 from ..network.options import honoured_options, stored_as
 from ..network.pandapower_internals import mismatch_floor_pu, solve_from, solve_in_state, translated_errors
@@ -121,7 +121,25 @@ def _newton(net: Net, iterations: int = _RUNPP_ITERATIONS, least_tolerance: floa
     tolerance = max(min(stored_tolerance, RUNPP_TOLERANCE_MVA), least_tolerance)
     with stored_as(net, honoured_options(net) | {"tolerance_mva": tolerance}):
         # pandapower compiles its numba kernels anew in every process, which takes longer than they save here.
-        return _converges(net, max_iteration=iterations, numba=False, lightsim2grid=False)
+        return _converges(
+            net,
+            max_iteration=iterations,
+            init_vm_pu=default_start_vm_pu(net),
+            numba=False,
+            lightsim2grid=False,
+        )
+
+
+def default_start_vm_pu(net: Net) -> float | None:
+    """Return the magnitude that runpp starts from by default: the mean set point of the machines in service.
+
+    runpp finds it by queries that take a third of its time on a small net.
+    """
+    set_points = [
+        numbers(net, table, "vm_pu")[flags(net, table, "in_service")] for table in ("ext_grid", "gen")
+    ]
+    count = sum(map(len, set_points))
+    return float(sum(of_table.sum() for of_table in set_points) / count) if count else None
 
 
 def _patient_newton(net: Net, grid: Grid) -> bool:

@@ -154,7 +154,11 @@ def max_loading_percent(solved: Net) -> float:
 
 def bus_table(solved: Net) -> pd.DataFrame:
     """Return each bus's index, name, voltage and power."""
-    names = ["" if pd.isna(name) else str(name) for name in solved.bus["name"]]
     state = SolvedNet(solved)
     columns = {column: state[f"bus.{column}"][0] for column in ("vm_pu", "va_degree", "p_mw", "q_mvar")}
-    return pd.DataFrame({"bus": solved.bus.index, "name": names, **columns})
+    return pd.DataFrame({"bus": solved.bus.index, "name": bus_names(solved), **columns})
+
+
+def bus_names(net: Net) -> list[str]:
+    """Return each bus's name, or an empty text."""
+    return ["" if pd.isna(name) else str(name) for name in net.bus["name"]]
