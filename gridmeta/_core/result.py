@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -73,7 +74,9 @@ class Result:
     table : DataFrame or None
         For schedules, the plan, with a row for each step.
     lower_bound, gap : float or None
-        For schedules, a cost below which no plan exists, and the objective's relative distance from it.
+        For dispatches and schedules, a value below which no feasible point's objective lies, and the objective's
+        relative distance from it. An infinite bound proves that there is no feasible point. For a schedule on a
+        network, both are estimates.
     currency : str or None
         For schedules, the label of the money in which the objective, the bound and every `_eur` figure
         and column are counted.
@@ -165,6 +168,8 @@ class Result:
 
     def _summary(self) -> Summary:
         verdict = "feasible" if self.feasible else "no feasible point found"
+        if not self.feasible and self.lower_bound == math.inf:
+            verdict = "proved infeasible"
         search_facts = {
             "max_violation": f"{self.max_violation:.2g}",
             "search": f"{self.solver}, seed {self.seed}, {self.evaluations:,} evaluations, stop: {self.stop}",
@@ -179,10 +184,12 @@ class Result:
 
     def _facts(self) -> dict[str, str]:
         facts = {"objective": f"{self.objective:.10g}"}
-        if self.lower_bound is not None:
-            facts["lower_bound"] = f"{self.lower_bound:.10g}"
+        if self.lower_bound == math.inf:
+            facts["lower_bound"] = "infinite (proved: no point keeps all the limits)"
+        elif self.lower_bound is not None:
+            facts["lower_bound"] = f"{self.lower_bound:.10g} (proved: no feasible point is lower)"
         if self.gap is not None:
-            facts["gap"] = f"{self.gap:.4%}"
+            facts["gap"] = f"{self.gap:.4%} (the optimum is at most this much lower)"
         return facts | {label: f"{value:.7g}" for label, value in self.figures.items()}
 
     def _tables(self) -> dict[str, Table]:
