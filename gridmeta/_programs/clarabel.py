@@ -30,6 +30,11 @@ _SETTINGS = {
     "presolve_enable": False,
     "chordal_decomposition_enable": False,
 }
+# A proof charges a variable's residual times the far end of its box, unless the residual points to the near end.
+# So for a box from zero to beyond _WIDE, the solver sees a cost that is lower by _TILT, which is somewhat more than
+# its residuals. The bound loses about _TILT times the variable's value, and not times its far end.
+_WIDE = 30.0
+_TILT = 2e-7
 
 
 def solve_conic(
@@ -51,7 +56,9 @@ def solve_conic(
         setattr(settings, name, value)
     form = _StandardForm(program)
     hessian = sparse.diags_array(2 * program.curvature, format="csc")
-    solver = clarabel.DefaultSolver(hessian, program.cost, form.matrix, form.offset, form.cones, settings)
+    is_wide = (program.box.low == 0) & (program.box.high > _WIDE)
+    tilted_cost = program.cost - _TILT * is_wide
+    solver = clarabel.DefaultSolver(hessian, tilted_cost, form.matrix, form.offset, form.cones, settings)
     found = _run_interruptibly(solver)
 
     message = str(found.status)
@@ -59,10 +66,14 @@ def solve_conic(
     multipliers = form.multipliers(np.array(found.z))
     if status is not Status.OPTIMAL and proves_infeasibility(program, multipliers):
         return Solution(Status.INFEASIBLE, bound=np.inf, work=found.iterations, message=message)
+    x = np.array(found.x)
+    objective = np.inf
+    if status is Status.OPTIMAL:
+        objective = float(program.constant + program.cost @ x + program.curvature @ x**2)
     return Solution(
         status,
-        np.array(found.x),
-        objective=found.obj_val + program.constant if status is Status.OPTIMAL else np.inf,
+        x,
+        objective,
         bound=proved_bound(program, multipliers),
         row_duals=multipliers.of_rows,
         work=found.iterations,

@@ -15,11 +15,11 @@ from .relaxation import Relaxation
 
 # Up to this many nodes, a dispatch gets its bound unasked. It then takes about as long as the dispatch, or less.
 CHEAP_NODES = 150
-# What the semidefinite blocks may cost; see `affordable_cliques`. This admits every clique of PGLib's case500_goc.
-# A network of thousands of buses then takes some ten times as long as with cones alone.
+# What the semidefinite blocks may cost; see `affordable_cliques`. This admits every clique of PGLib's case1354_pegase.
+# A network of thousands of buses then takes some fifteen times as long as with cones alone.
 CLIQUE_WORK = 1e8
 # Unasked, they may cost this much. It admits every clique of the 118-bus case, but not those of a dense small net.
-_CHEAP_CLIQUE_WORK = 1e7
+_CHEAP_CLIQUE_WORK = 2e6
 # The semidefinite blocks get this share of a time limit. The rest is held back for the cones alone.
 _TIME_SHARE = 0.7
 # A bound this near to the relaxation's optimum, relative to it, is not worth a second try with cones alone.
@@ -43,7 +43,7 @@ class LowerBound(NamedTuple):
         No feasible point has a lower objective. Infinity if there is no feasible point, and minus infinity if
         nothing is proved.
     shortfall : str
-        Why nothing is proved, or less than the relaxation could; empty if it was solved.
+        Why nothing is proved, or less than a relaxation could; empty if either relaxation was solved.
     """
 
     value: float
@@ -68,7 +68,7 @@ def lower_bound(
     found, is_accurate = _solve(relaxation, share * (deadline - time.monotonic()))
     if relaxation.has_cliques and not is_accurate:
         by_cones, _ = _solve(Relaxation(opf, clique_work=0.0), deadline - time.monotonic())
-        found = max(found, by_cones)
+        found = LowerBound(max(found.value, by_cones.value), found.shortfall and by_cones.shortfall)
     if opf.function and found.value < np.inf:  # the limits alone were relaxed, which may prove infeasibility
         return LowerBound(-np.inf, "a function as the objective cannot be relaxed")
     return found

@@ -38,12 +38,15 @@ def add_costs(builder: ConicBuilder, opf: OptimalPowerFlow, powers: Affine, unit
     outlines = {}
     for position, curve in enumerate(curves):
         zones = opf.zones.get(position, np.empty((0, 2))) + np.array([tolerance_mw, -tolerance_mw])
-        # A parabola and a hull add up to the envelope of their sum only if the hull's part is convex already.
-        if curve.quadratic > 0 and curve.is_convex and not len(zones):
+        span = Span(known.low[position], known.high[position])
+        # Beside a part that is not convex, a parabola is sampled with it, since the envelope of their sum is the
+        # higher one. But where the net states no limits, the samples would lie too far apart.
+        is_sampled = (len(zones) or not curve.is_convex) and span.high - span.low <= opf.controls.reach_mw
+        if curve.quadratic > 0 and not is_sampled:
             quadratic[position] = curve.quadratic
         rest = curve._replace(constant=0.0, linear=0.0, quadratic=curve.quadratic - quadratic[position])
         if len(zones) or not rest.is_linear:
-            outlines[position] = cost_outline(rest, zones, Span(known.low[position], known.high[position]))
+            outlines[position] = cost_outline(rest, zones, span)
 
     linear = np.array([curve.linear for curve in curves])
     constant = np.array([curve.constant for curve in curves])

@@ -44,7 +44,9 @@ class Injections:
             np.where(controls.lacks_low, -np.inf, controls.low),
             np.where(controls.lacks_high, np.inf, controls.high),
         )
-        self._tolerance_mw = TOLERANCE_PU * opf.grid.base_mva
+        # No solver leaves a control's range. Only what a voltage-dependent load draws is known less exactly.
+        self._tolerance_mw = np.zeros(len(controls))
+        self._tolerance_mw[controls.zip_positions] = TOLERANCE_PU * opf.grid.base_mva
         self.inputs = self._add_inputs()
         input_map = opf.input_map
         offset = np.nan_to_num(input_map.offset)  # one slot holds NaN, for buses without supply
@@ -110,7 +112,9 @@ class Injections:
 
     def _add_ranges(self, delivered: Affine, positions: Int) -> None:
         low, high = self._allowed.at(positions)
-        self._builder.add_rows("powers", delivered, low=low, high=high, tolerance=self._tolerance_mw)
+        self._builder.add_rows(
+            "powers", delivered, low=low, high=high, tolerance=self._tolerance_mw[positions]
+        )
 
     def _add_features(self) -> Affine:
         """Return the features of the `InputMap`. Those of taps and shunts are zero, as `RelaxedNetwork` has them."""
@@ -134,11 +138,8 @@ class Injections:
         builder.add_rows("dclines", is_forward, low=least, high=most)
 
         sent = []
-        for weight, limit_mw, is_allowed in (
-            (is_forward, high + self._tolerance_mw, high > 0),
-            (is_forward * -1.0 + 1.0, self._tolerance_mw - low, low <= 0),
-        ):
-            most_mw = np.where(is_allowed, limit_mw, 0.0)
+        is_backward = is_forward * -1.0 + 1.0
+        for weight, most_mw in ((is_forward, high.clip(min=0)), (is_backward, (-low).clip(min=0))):
             power = builder.add_variables("dclines", count, low=0.0, high=most_mw, unit=self._unit_mw)
             builder.add_rows("dclines", power, low=0.0, high=most_mw)
             is_shared = (least < most) & np.isfinite(most_mw)

@@ -1,4 +1,4 @@
-"""The dispatch as a convex program that cuts off no point which the final check accepts."""
+"""The dispatch as a convex program that cuts off no point of the controls' ranges which the final check accepts."""
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..._programs.affine import Affine
 from ..._programs.conic import ConicBuilder
 from ..opf import OptimalPowerFlow
 from .envelopes import add_capability_curves, add_costs, curved_powers
+from .errors import NoBound
 from .injections import Injections
 from .network import RelaxedNetwork
 
@@ -23,7 +24,8 @@ class Relaxation:
     """The balances, the limits and the objective of `OptimalPowerFlow`, over products of voltages.
 
     It fills the kernel's slots with affine expressions, as `AcEquations` does with symbols, and so reads the same
-    linear forms. Every limit is widened by the check's tolerance, and every balance by that of `runpp`.
+    linear forms. Every limit is widened by the check's tolerance, and every balance by that of `runpp`. The ranges of
+    the controls stay as they are.
 
     Parameters
     ----------
@@ -53,6 +55,8 @@ class Relaxation:
         # The envelopes need the range of each power, which for some only the balances and limits tell.
         builder.narrow_variables()
         self._injections.require_limits(np.arange(len(opf.controls)))
+        if np.isinf(builder.range_of(self._slots).size).any():
+            raise NoBound("nothing limits a slack's power. Give it min_p_mw and max_p_mw")
         curved = curved_powers(opf)
         if curved:
             reactive = [power._replace(column="q_mvar") for power in curved]

@@ -8,7 +8,6 @@ from ..._core.arrays import Complex, Float, Int
 from ..._grid.network.pandapower_internals import Y_FF, Y_FT, Y_TF, Y_TT
 from ..._grid.network.taps import TapChangers
 from ..._grid.operation.limit_groups import Range
-from ..._grid.operation.limits import TOLERANCE_PU
 from ..._grid.powerflow.devices import ARRAYS, RatioTaps, Rotations, Tabulated
 from ..._grid.powerflow.inputs import TAP_KEYS
 from ..opf import OptimalPowerFlow
@@ -67,10 +66,8 @@ class Steps:
         self._opf = opf
         controls = opf.controls
         self._allowed = Range(
-            np.where(controls.is_integer, np.ceil(controls.low - TOLERANCE_PU), controls.low - TOLERANCE_PU),
-            np.where(
-                controls.is_integer, np.floor(controls.high + TOLERANCE_PU), controls.high + TOLERANCE_PU
-            ),
+            np.where(controls.is_integer, np.ceil(controls.low), controls.low),
+            np.where(controls.is_integer, np.floor(controls.high), controls.high),
         )
         self.ideal: list[IdealTaps] = []
         self.tabulated: list[TabulatedTap] = []
