@@ -11,8 +11,8 @@ import pandas as pd
 
 from .arrays import Float
 from .files import PathLike, write_atomically
-from .plan_view import PlanView, is_schedule
-from .schedule_summary import cost_facts, schedule_summary
+from .plan_view import PlanView, is_schedule, money
+from .schedule_summary import bound_facts, figure_facts, schedule_summary
 from .summary import Summary, Table, as_html, as_text
 from .tables import plain
 from .version import VERSION
@@ -179,7 +179,9 @@ class Result:
             return general
         view = PlanView(self.table, self.details, self.net)
         currency = self.currency or DEFAULT_CURRENCY
-        costs = cost_facts(self.objective, self.lower_bound, self.gap, self.figures, currency, view.unit)
+        costs = {"cost": money(self.objective, currency)}
+        costs |= bound_facts(self.lower_bound, self.gap, currency, self.table)
+        costs |= figure_facts(self.figures, currency, view.unit)
         return schedule_summary(general._replace(facts=costs | search_facts), view, self.figures)
 
     def _facts(self) -> dict[str, str]:

@@ -31,20 +31,20 @@ class _Grouping(NamedTuple):
     label_of_step: list[str]
 
 
-def cost_facts(
-    cost: float,
-    lower_bound: float | None,
-    gap: float | None,
-    figures: dict[str, float],
-    currency: str,
-    unit: PowerUnit,
+def bound_facts(
+    lower_bound: float | None, gap: float | None, currency: str, table: pd.DataFrame
 ) -> dict[str, str]:
-    """Return the cost, the bound and the figures, each with its unit in place of its name's suffix."""
-    facts = {"cost": money(cost, currency)}
-    if lower_bound is not None:
-        facts["lower bound"] = money(lower_bound, currency)
-    if gap is not None:
-        facts["gap"] = f"{gap:.4%}"
+    """Return the bound and the gap. On a network, whose plan has a column of voltages, they are estimates."""
+    if lower_bound is None or gap is None:
+        return {}
+    if "min_vm_pu" in table:
+        return {"estimated bound": money(lower_bound, currency), "estimated gap": f"{gap:.4%} (not proved)"}
+    return {"lower bound": money(lower_bound, currency), "gap": f"{gap:.4%} (no plan is cheaper by more)"}
+
+
+def figure_facts(figures: dict[str, float], currency: str, unit: PowerUnit) -> dict[str, str]:
+    """Return the figures, each with its unit in place of its name's suffix."""
+    facts = {}
     symbols = {"mw": unit.power, "mwh": unit.energy}
     for name, value in figures.items():
         stem, _, suffix = name.rpartition("_")

@@ -60,7 +60,8 @@ def schedule(
     Returns
     -------
     Result
-        Its `table` holds the plan and `objective` its cost. No plan costs less than `lower_bound`.
+        Its `table` holds the plan and `objective` its cost. On one bus, no plan costs less than
+        `lower_bound`. On a network that is an estimate, and a note says so.
 
     Raises
     ------

@@ -28,7 +28,7 @@ _PENALTY = 30.0
 
 
 class _Proof(NamedTuple):
-    """The lower bound that a run's own MILP search has proved; minus infinity if it proved none."""
+    """The lower bound that a run's own MILP search has proved of its model; minus infinity if it proved none."""
 
     stage: Stage
     bound_eur: float

@@ -52,7 +52,7 @@ def checked(result: Result, site: Site, plan: Plan) -> Result:
 
 
 def with_bound(result: Result, site: Site, bound_eur: float | None) -> Result:
-    """Add the lower bound and the gap, or a note that says why there are none."""
+    """Add the lower bound and the gap, or a note that says why there are none. On a network they are estimates."""
     if bound_eur is None or bound_eur == -np.inf:
         note = "There is no lower bound: the MILP was not solved within the limits of the search."
         return _with_note(result, note)
@@ -64,6 +64,13 @@ def with_bound(result: Result, site: Site, bound_eur: float | None) -> Result:
     if bound_eur - cost_eur > allowed_undercut_eur:
         note = "There is no lower bound: this network's losses or limits are not convex enough."
         return _with_note(result, note)
+
+    if not site.is_one_bus:
+        note = (
+            "The lower bound and the gap are estimates. They assume that the network's losses and limits are "
+            "convex or concave between sampled power flows."
+        )
+        result = _with_note(result, note)
 
     bound_eur = min(bound_eur, cost_eur)
     size_eur = max(abs(cost_eur), _LEAST_COST * site.scale_mw * hours * site.scale_eur_per_mwh)

@@ -56,6 +56,18 @@ def test_qio_alone_finds_a_feasible_plan_and_its_bound_is_just_below_autos_plan(
     assert_allclose(audit(net, profiles, result), result.table["losses_mw"], atol=1e-7)
 
 
+def test_a_networks_bound_is_called_an_estimate_and_that_of_one_bus_is_not():
+    profiles = frame(load_kw=[120], buy_eur_per_mwh=[110.0])
+    results = []
+    for net in (two_buses(), one_bus()):
+        add_unit(net, 0.0, 0.1, 60.0)
+        results.append(gm.schedule(net, profiles))
+    on_network, on_one_bus = results
+    assert "estimated bound" in repr(on_network) and "estimated gap" in on_network._repr_html_()
+    assert any("are estimates" in note for note in on_network.to_dict()["notes"])
+    assert "no plan is cheaper" in repr(on_one_bus) and "estimate" not in repr(on_one_bus)
+
+
 def test_the_bound_of_a_poor_plan_is_just_below_the_optimum_by_runpp():
     net = two_buses()
     add_unit(net, 0.0, 0.1, 60.0, bus=1, cp2=600.0)
