@@ -20,8 +20,6 @@ CHEAP_NODES = 150
 CLIQUE_WORK = 1e8
 # Unasked, they may cost this much. It admits every clique of the 118-bus case, but not those of a dense small net.
 _CHEAP_CLIQUE_WORK = 2e6
-# The semidefinite blocks get this share of a time limit. The rest is held back for the cones alone.
-_TIME_SHARE = 0.7
 # A bound this near to the relaxation's optimum, relative to it, is not worth a second try with cones alone.
 _ACCURATE = 2e-4
 _CLARABEL_OPTIONS: dict[str, bool | float] = {
@@ -55,8 +53,9 @@ def lower_bound(
 ) -> LowerBound:
     """Return a proved lower bound on the objective of every point that the final check accepts.
 
-    Semidefinite blocks give the tighter relaxation, and second-order cones alone the one that Clarabel solves more
-    surely. So the second is tried where the first was not solved accurately, and the higher bound counts.
+    Semidefinite blocks give the tighter relaxation, and second-order cones alone the one that Clarabel solves sooner
+    and more surely. So the cones come first under a time limit, and otherwise only if the blocks were not solved
+    accurately. The higher bound counts.
     """
     deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
     try:
@@ -64,11 +63,17 @@ def lower_bound(
     except NoBound as reason:
         return LowerBound(-np.inf, str(reason))
 
-    share = _TIME_SHARE if relaxation.has_cliques else 1.0
-    found, is_accurate = _solve(relaxation, share * (deadline - time.monotonic()))
-    if relaxation.has_cliques and not is_accurate:
-        by_cones, _ = _solve(Relaxation(opf, clique_work=0.0), deadline - time.monotonic())
-        found = LowerBound(max(found.value, by_cones.value), found.shortfall and by_cones.shortfall)
+    def by_cones() -> LowerBound:
+        return _solve(Relaxation(opf, clique_work=0.0), deadline)[0]
+
+    bounds = [by_cones()] if relaxation.has_cliques and time_limit is not None else []
+    tightest, is_accurate = _solve(relaxation, deadline)
+    if relaxation.has_cliques and not is_accurate and not bounds:
+        bounds.append(by_cones())
+    bounds.append(tightest)
+
+    is_solved = any(not bound.shortfall for bound in bounds)
+    found = LowerBound(max(bound.value for bound in bounds), "" if is_solved else tightest.shortfall)
     if opf.function and found.value < np.inf:  # the limits alone were relaxed, which may prove infeasibility
         return LowerBound(-np.inf, "a function as the objective cannot be relaxed")
     return found
@@ -108,12 +113,12 @@ def with_lower_bound(
     return _with_bound(result, found)
 
 
-def _solve(relaxation: Relaxation, seconds: float) -> tuple[LowerBound, bool]:
+def _solve(relaxation: Relaxation, deadline: float) -> tuple[LowerBound, bool]:
     """Return the bound, and whether it is as good as this relaxation can give."""
     from ..._programs.clarabel import solve_conic  # Clarabel is loaded only if it is needed
 
-    solution = solve_conic(relaxation.program, seconds, _CLARABEL_OPTIONS)
-    value = solution.bound * relaxation.objective_unit
+    solution = solve_conic(relaxation.program, deadline - time.monotonic(), _CLARABEL_OPTIONS)
+    value = float(solution.bound * relaxation.objective_unit)
     if solution.status is Status.INFEASIBLE:
         return LowerBound(value), True
     if solution.status is Status.OPTIMAL and np.isfinite(value):

@@ -13,6 +13,8 @@ from dispatch_nets import flexible, one_bus
 from gridmeta._dispatch.bound import api
 from gridmeta._dispatch.bound.api import lower_bound, with_lower_bound
 from gridmeta._dispatch.opf import OptimalPowerFlow
+from gridmeta._programs.clarabel import solve_conic
+from gridmeta._programs.conic import Cone
 from networks import feeder
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -127,9 +129,14 @@ def test_a_bound_that_ran_out_of_time_holds_and_says_so(ieee30):
     assert with_lower_bound(*ieee30, bound=None, time_limit=0.0).lower_bound is None
 
 
-def test_cones_alone_step_in_where_the_cliques_are_not_solved(ieee30, monkeypatch):
-    monkeypatch.setattr(api, "_TIME_SHARE", 0.0)
-    result = with_lower_bound(*ieee30, bound=None, time_limit=600.0)
+@pytest.mark.parametrize("time_limit", [None, 600.0])
+def test_cones_alone_step_in_where_the_cliques_are_not_solved(ieee30, time_limit):
+    def cut_short(program, seconds, options):
+        has_cliques = any(block.kind is Cone.SEMIDEFINITE for block in program.cones)
+        return solve_conic(program, seconds, options | {"max_iter": 2 if has_cliques else 200})
+
+    with mock.patch("gridmeta._programs.clarabel.solve_conic", cut_short):
+        result = with_lower_bound(*ieee30, bound=None, time_limit=time_limit)
     assert 800.0 < result.lower_bound < 800.2 and result.notes == ieee30[0].notes
 
 
