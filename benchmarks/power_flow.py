@@ -1,13 +1,20 @@
-"""BatchPowerFlow against lightsim2grid's batch solvers and runpp: 2,048 load scenarios, mismatch 1e-8 p.u.
+"""BatchPowerFlow against lightsim2grid, power-grid-model and runpp, on one thread and to a mismatch of 1e-8 p.u.
 
     pip install '.[bench]' && python benchmarks/power_flow.py
 
-Each load varies by up to 10%. lightsim2grid starts from the base solution, and gets the fastest of its two
-batch classes and two KLU Newton solvers.
+- 2,048 scenarios in which each load varies by up to 10%.
+- The wide swing: the same, and all loads and generation also swing together from 50 to 130%, in random order.
+- The outage of each line and transformer.
+- The wide swing on a radial feeder, which is what power-grid-model is made for.
+
+lightsim2grid starts from the base solution, and gets the fastest of its batch classes and KLU solvers, Newton or
+fast decoupled. It may skip the outages that split the network, which gridmeta solves. power-grid-model gets the
+faster of its two exact methods, and returns only the nodes' voltages. Each tool is timed after a first call.
 """
 
 import timing  # isort: skip
 
+import contextlib
 import copy
 import itertools
 import re
@@ -18,7 +25,13 @@ import numba
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
-from lightsim2grid.lightsim2grid_cpp import AlgorithmType, InjectionSweepCPP, TimeSeriesCPP
+import power_grid_model as pgm
+from lightsim2grid.lightsim2grid_cpp import (
+    AlgorithmType,
+    ContingencyAnalysisCPP,
+    InjectionSweepCPP,
+    TimeSeriesCPP,
+)
 from lightsim2grid.network import init_from_pandapower
 
 import gridmeta as gm
@@ -29,6 +42,13 @@ SCENARIOS = 2048
 TOLERANCE_PU = 1e-8
 CHECKED = 16  # the scenarios that runpp solves too
 REPEATS = 7
+LIGHTSIM_ALGORITHMS = (
+    AlgorithmType.NR_KLU,
+    AlgorithmType.NRSing_KLU,
+    AlgorithmType.FDPF_XB_KLU,
+    AlgorithmType.FDPF_BX_KLU,
+)
+LIGHTSIM_ITERATIONS = 30
 
 
 def scenarios(net, count):
@@ -36,53 +56,87 @@ def scenarios(net, count):
     return {f"load.{column}": net.load[column].to_numpy() * factor for column in ("p_mw", "q_mvar")}
 
 
-def solved_voltages(net):
-    return net.res_bus.vm_pu.to_numpy() * np.exp(1j * np.radians(net.res_bus.va_degree.to_numpy()))
+def swung(net, inputs):
+    """Return the scenarios with all loads and generation at a level of their own, and those levels (n, 1)."""
+    level = np.random.default_rng(1).uniform(0.5, 1.3, (SCENARIOS, 1))
+    generation = {f"{table}.p_mw": net[table].p_mw.to_numpy() for table in ("gen", "sgen")}
+    return {key: values * level for key, values in (inputs | generation).items()}, level
 
 
-def lightsim_calls(net, inputs):
-    """Yield a function that solves all scenarios, for each of lightsim2grid's ways to do that."""
+def solved(name):
+    net = getattr(pn, name)()
+    pp.runpp(net, lightsim2grid=False)
+    return net
+
+
+def voltages_of(results):
+    """Return the complex voltages in Flows or in a `res_bus`."""
+    return np.asarray(results.vm_pu) * np.exp(1j * np.radians(np.asarray(results.va_degree)))
+
+
+def lightsim_grid(net):
+    """Return lightsim2grid's model and its base solution."""
     grid = init_from_pandapower(net)
-    start = grid.ac_pf(solved_voltages(net), 10, 1e-8)
-    units = [
-        [unit.target_p_mw for unit in group]
-        for group in (grid.get_generators(), grid.get_static_generators())
-    ]
-    powers = [np.tile(p_mw, (SCENARIOS, 1)) for p_mw in units]
+    start = grid.ac_pf(voltages_of(net.res_bus), LIGHTSIM_ITERATIONS, TOLERANCE_PU)
+    for algorithm in LIGHTSIM_ALGORITHMS:  # the fast decoupled ones need this before a batch
+        grid.change_algorithm(algorithm)
+        grid.ac_pf(start, LIGHTSIM_ITERATIONS, TOLERANCE_PU)
+    return grid, start
+
+
+def fastest(calls):
+    calls = list(calls)
+    seconds = timing.medians(calls, 3)
+    return calls[np.argmin(seconds)]
+
+
+def lightsim_calls(net, inputs, level):
+    """Yield a function that solves all scenarios, for each of lightsim2grid's ways to do that."""
+    grid, start = lightsim_grid(net)
+    groups = (grid.get_generators(), grid.get_static_generators())
+    powers = [level * [unit.target_p_mw for unit in group] for group in groups]
+    powers += [inputs["load.p_mw"], inputs["load.q_mvar"]]
 
     def run(solver):
-        # Its tolerance is in MVA.
-        solver.compute_Vs(
-            *powers, inputs["load.p_mw"], inputs["load.q_mvar"], start, 10, TOLERANCE_PU * net.sn_mva
-        )
-        assert solver.nb_converged() == SCENARIOS
+        solver.compute_Vs(*powers, start, LIGHTSIM_ITERATIONS, TOLERANCE_PU * net.sn_mva)  # in MVA
         return solver.get_voltages()
 
-    algorithms = AlgorithmType.NR_KLU, AlgorithmType.NRSing_KLU
-    for kind, algorithm in itertools.product((TimeSeriesCPP, InjectionSweepCPP), algorithms):
+    for kind, algorithm in itertools.product((TimeSeriesCPP, InjectionSweepCPP), LIGHTSIM_ALGORITHMS):
         solver = kind(grid)
         solver.change_algorithm(algorithm)
         solver.nb_thread = 1
-        yield partial(run, solver)
+        run(solver)
+        if solver.nb_converged() == SCENARIOS:
+            yield partial(run, solver)
 
 
-def by_runpp(net, inputs):
-    voltages = []
-    for row in range(CHECKED):
-        net.load["p_mw"] = inputs["load.p_mw"][row]
-        net.load["q_mvar"] = inputs["load.q_mvar"][row]
-        pp.runpp(net, lightsim2grid=False)
-        voltages.append(solved_voltages(net))
-    return np.array(voltages)
+def by_runpp(net, inputs, rows):
+    """Return the voltages of these scenarios; NaN where runpp finds none. This changes the net."""
+    voltages = np.full((len(rows), len(net.bus)), np.nan, complex)
+    for position, row in enumerate(rows):
+        for key, values in inputs.items():
+            table, column = key.split(".")
+            net[table][column] = values[row]
+        with contextlib.suppress(pp.LoadflowNotConverged):
+            pp.runpp(net, lightsim2grid=False)
+            voltages[position] = voltages_of(net.res_bus)
+    return voltages
 
 
-def against_peers(name):
-    net = getattr(pn, name)()
-    pp.runpp(net, lightsim2grid=False)
+def largest_error(voltages, expected):
+    """Return the largest difference in p.u.; infinity unless both have NaN at the same buses."""
+    if (np.isnan(voltages) != np.isnan(expected)).any():
+        return np.inf
+    return np.nanmax(np.abs(voltages - expected))
+
+
+def against_peers(name, is_wide):
+    net = solved(name)
     inputs = scenarios(net, SCENARIOS)
+    inputs, level = swung(net, inputs) if is_wide else (inputs, np.ones((SCENARIOS, 1)))
     batch = gm.BatchPowerFlow(net, threads=1, tolerance_pu=TOLERANCE_PU)
-    run_lightsim = min(lightsim_calls(net, inputs), key=timing.seconds)
-    run_runpp = partial(by_runpp, copy.deepcopy(net), inputs)
+    run_lightsim = fastest(lightsim_calls(net, inputs, level))
+    run_runpp = partial(by_runpp, copy.deepcopy(net), inputs, range(CHECKED))
     our_s, lightsim_s, runpp_s = timing.medians(
         [partial(batch.run, inputs), run_lightsim, run_runpp], REPEATS
     )
@@ -92,17 +146,126 @@ def against_peers(name):
 
     flows = batch.run(inputs)
     expected = run_runpp()
-    voltages = flows.vm_pu * np.exp(1j * np.radians(flows.va_degree))
-    error = np.abs(voltages[:CHECKED] - expected).max()
-    lightsim_vm_pu = np.abs(run_lightsim()[:CHECKED, : len(net.bus)])
-    lightsim_error = np.abs(lightsim_vm_pu - np.abs(expected)).max()
+    error = largest_error(voltages_of(flows)[:CHECKED], expected)
+    lightsim_error = largest_error(np.abs(run_lightsim()[:CHECKED, : len(net.bus)]), np.abs(expected))
     print(
         f"| {name} | {our_us:.2f} | {lightsim_us:.1f} | {lightsim_us / our_us:.1f} |"
         f" {runpp_us:,.0f} | {runpp_us / our_us:,.0f} | {error:.0e} | {lightsim_error:.0e} |"
     )
+    title, target = (f"{name}, wide swing", 10) if is_wide else (name, 6)
     return {
-        f"{name}: 6 times lightsim2grid": lightsim_us / our_us >= 6,
-        f"{name}: all converge, within 1e-7 of runpp": flows.converged.all() and error <= 1e-7,
+        f"{title}: {target} times lightsim2grid": lightsim_us / our_us >= target,
+        f"{title}: all converge, within 1e-7 of runpp": flows.converged.all() and error <= 1e-7,
+    }
+
+
+def lightsim_outage_calls(net):
+    """Yield a function for each of lightsim2grid's ways that solves as many outages as Newton's method does."""
+    grid, start = lightsim_grid(net)
+    by_newton = None
+    for algorithm in LIGHTSIM_ALGORITHMS:
+        analysis = ContingencyAnalysisCPP(grid)
+        analysis.change_algorithm(algorithm)
+        analysis.nb_thread = 1
+        analysis.add_all_n1()
+        # More than 10 of Newton's steps would only be spent on the outages that have no solution.
+        iterations = 10 if algorithm.name.startswith("NR") else LIGHTSIM_ITERATIONS
+        call = partial(analysis.compute, start, iterations, TOLERANCE_PU * net.sn_mva)
+        call()
+        converged = sum(analysis.converged_mask())
+        by_newton = by_newton or converged
+        if converged >= by_newton:
+            yield call
+
+
+def outages(name):
+    net = solved(name)
+    count = len(net.line) + len(net.trafo)
+    lines, trafos = np.hsplit(~np.eye(count, dtype=bool), [len(net.line)])
+    inputs = {"line.in_service": lines, "trafo.in_service": trafos}
+    batch = gm.BatchPowerFlow(net, threads=1, tolerance_pu=TOLERANCE_PU)
+    our_s, lightsim_s = timing.medians(
+        [partial(batch.run, inputs), fastest(lightsim_outage_calls(net))], REPEATS
+    )
+
+    flows = batch.run(inputs)
+    error = largest_error(voltages_of(flows), by_runpp(net, inputs, range(count)))
+    print(
+        f"| {name} | {count:,} | {flows.converged.sum():,} | {1e3 * our_s:.1f} | {1e3 * lightsim_s:.1f} |"
+        f" {lightsim_s / our_s:.1f} | {error:.0e} |"
+    )
+    return {
+        f"{name}, outages: 5 times lightsim2grid": lightsim_s / our_s >= 5,
+        f"{name}, outages: all within 1e-7 of runpp": error <= 1e-7,
+    }
+
+
+def pgm_table(component, columns):
+    table = pgm.initialize_array("input", component, len(columns["id"]))
+    for column, values in columns.items():
+        table[column] = values
+    return table
+
+
+def pgm_calls(net, inputs):
+    """Yield a function that solves all scenarios of a net of lines and loads, for each of two methods."""
+    lines = net.line[net.line.in_service]
+    counts = [len(net.bus), len(lines), len(net.load)]
+    node_ids, line_ids, load_ids, source_ids = np.split(np.arange(sum(counts) + 1), np.cumsum(counts))
+    components = {
+        "node": {"id": node_ids, "u_rated": 1e3 * net.bus.vn_kv},
+        "line": {
+            "id": line_ids,
+            "from_node": lines.from_bus,
+            "to_node": lines.to_bus,
+            "from_status": 1,
+            "to_status": 1,
+            "r1": lines.r_ohm_per_km * lines.length_km,
+            "x1": lines.x_ohm_per_km * lines.length_km,
+            "c1": 1e-9 * lines.c_nf_per_km * lines.length_km,
+            "tan1": 0.0,
+        },
+        "sym_load": {"id": load_ids, "node": net.load.bus, "status": 1, "type": pgm.LoadGenType.const_power},
+        # Its source has an impedance, which this short-circuit power makes negligible.
+        "source": {
+            "id": source_ids,
+            "node": net.ext_grid.bus,
+            "status": 1,
+            "u_ref": net.ext_grid.vm_pu,
+            "sk": 1e20,
+        },
+    }
+    tables = {name: pgm_table(name, columns) for name, columns in components.items()}
+    model = pgm.PowerGridModel(tables, system_frequency=net.f_hz)
+    loads = {"p_specified": 1e6 * inputs["load.p_mw"], "q_specified": 1e6 * inputs["load.q_mvar"]}
+    for method in ("newton_raphson", "iterative_current"):
+        yield partial(
+            model.calculate_power_flow,
+            update_data={"sym_load": loads},
+            calculation_method=method,
+            error_tolerance=TOLERANCE_PU,
+            threading=-1,
+            output_component_types={"node": ["u_pu", "u_angle"]},
+        )
+
+
+def radial_feeder(name):
+    net = solved(name)
+    inputs, _ = swung(net, scenarios(net, SCENARIOS))
+    batch = gm.BatchPowerFlow(net, threads=1, tolerance_pu=TOLERANCE_PU)
+    run_pgm = fastest(pgm_calls(net, inputs))
+    our_us, pgm_us = (
+        1e6 / SCENARIOS * np.array(timing.medians([partial(batch.run, inputs), run_pgm], REPEATS))
+    )
+
+    expected = by_runpp(net, inputs, range(CHECKED))
+    error = largest_error(voltages_of(batch.run(inputs))[:CHECKED], expected)
+    nodes = run_pgm()["node"]
+    pgm_error = largest_error((nodes["u_pu"] * np.exp(1j * nodes["u_angle"]))[:CHECKED], expected)
+    print(f"| {name} | {our_us:.2f} | {pgm_us:.1f} | {pgm_us / our_us:.1f} | {error:.0e} | {pgm_error:.0e} |")
+    return {
+        f"{name}: faster than power-grid-model": our_us < pgm_us,
+        f"{name}: both within 1e-7 of runpp": max(error, pgm_error) <= 1e-7,
     }
 
 
@@ -151,11 +314,20 @@ def vector_share():
 
 def main():
     checks = {}
+    for title, is_wide in (("Loads varied by 10%", False), ("Wide swing", True)):
+        print(f"\n{title}")
+        print(
+            "| Network | gridmeta, µs | lightsim2grid, µs | Ratio | runpp, µs | Ratio | Error, p.u. | lightsim2grid's |"
+        )
+        for name in NETWORKS:
+            checks |= against_peers(name, is_wide)
+    print("\n| Network | Outages | Solved | gridmeta, ms | lightsim2grid, ms | Ratio | Error, p.u. |")
+    for name in ("case118", "case1354pegase"):
+        checks |= outages(name)
     print(
-        "| Network | gridmeta, µs | lightsim2grid, µs | Ratio | runpp, µs | Ratio | Error, p.u. | lightsim2grid's |"
+        "\n| Radial feeder | gridmeta, µs | power-grid-model, µs | Ratio | Error, p.u. | power-grid-model's |"
     )
-    for name in NETWORKS:
-        checks |= against_peers(name)
+    checks |= radial_feeder("case33bw")
     print("\n| Network | Scenarios | Two threads over one | Time over a tenth's | Working MB: a tenth, all |")
     for name in NETWORKS:
         checks |= scaling(name)

@@ -1,17 +1,20 @@
 """Many power flows on one network: the public class, and the checks of its inputs."""
 
+import math
+import warnings
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 
 import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core.arrays import Bool, Float
-from ..._core.errors import InputError, unknown
+from ..._core.arrays import Bool, Float, Int
+from ..._core.errors import InputError, Note, unknown
 from ..._core.keywords import spellchecked
 from ..._core.options import whole_number
-from ..network.elements import Net, flags, label, numbers
+from ..network.elements import Net, copy_of, flags, label, numbers
 from ..network.model import Grid
 from .devices import Tabulated
 from .engine import Engine
@@ -36,6 +39,10 @@ _SCALING_KEYS = sorted(set(_SCALING_OF.values()))
 _OUTAGE_KEYS = [f"{table}.in_service" for table in OUTAGE_TABLES]
 # A chunk is this many nodes times scenarios: some milliseconds of work, on inputs that stay in the cache.
 _CHUNK_NODES = 1 << 16
+# On a large network it still has this many tiles, since each level of load leaves one of them partly empty.
+_LEAST_CHUNK_TILES = 32
+# On a smaller network, sorting the scenarios by their level of load costs about as much as it saves.
+_LEAST_NODES_FOR_LEVELS = 20
 # Set voltages at one node that differ by no more than this count as the same.
 _SAME_VM_PU = 1e-8
 _DEFAULT_TOLERANCE_PU = 1e-8
@@ -97,6 +104,9 @@ class BatchPowerFlow:
         if tolerance_pu == _DEFAULT_TOLERANCE_PU and 0 < stored_pu < tolerance_pu:
             self._tolerance_pu = stored_pu
         self._solvers: dict[tuple[str, ...], _ScenarioSolver] = {}  # for each set of keys that was given
+        self._without_slacks: dict[
+            bytes, BatchPowerFlow | None
+        ] = {}  # for each set of slack gens that was out
 
     def run(self, inputs: Mapping[str, ArrayLike] | None = None) -> Flows:
         """Solve one power flow for each row of the inputs.
@@ -143,10 +153,41 @@ class BatchPowerFlow:
         arrays = _checked_arrays(self._grid.net, {} if inputs is None else inputs)
         count = _scenario_count(arrays)
         in_service = {
-            table_of(key): _checked_flags(self._grid.net, key, arrays.pop(key))
-            for key in _OUTAGE_KEYS
-            if key in arrays
+            table_of(key): self._checked_flags(key, arrays.pop(key)) for key in _OUTAGE_KEYS if key in arrays
         }
+        if "gen" in in_service:
+            machines = self._grid.machines
+            slack_gens = machines.row[machines.is_slack & (machines.table == "gen")]
+            if not in_service["gen"][:, slack_gens].all():
+                return self._run_with_slacks_out(arrays, in_service, slack_gens)
+        return self._run(arrays, in_service, count)
+
+    @cached_property
+    def _rows_out_in_net(self) -> dict[str, Int]:
+        net = self._grid.net
+        return {table: np.flatnonzero(~flags(net, table, "in_service", True)) for table in OUTAGE_TABLES}
+
+    def _checked_flags(self, key: str, values: Float) -> Bool:
+        """Return a copy of an `in_service` input as booleans. It may not switch on what the grid has left out."""
+        table = table_of(key)
+
+        def refusal(scenario: int, row: int, complaint: str) -> InputError:
+            return InputError(f"{key}, scenario {scenario}: {label(self._grid.net, table, row)} {complaint}.")
+
+        in_service = values.astype(bool)
+        if values.dtype != bool and (in_service != values).any():
+            scenario, row = np.argwhere(in_service != values)[0]
+            raise refusal(scenario, row, "is neither in nor out of service. Give True or False")
+        for row in self._rows_out_in_net[table]:
+            if in_service[:, row].any():
+                complaint = (
+                    "is out of service in the net, and a scenario cannot switch it on. "
+                    "Put it in service in the net, and give False in the scenarios without it"
+                )
+                raise refusal(int(in_service[:, row].argmax()), row, complaint)
+        return in_service
+
+    def _run(self, arrays: dict[str, Float], in_service: dict[str, Bool], count: int) -> Flows:
         keys = tuple(sorted(arrays))
         if keys not in self._solvers:
             self._solvers[keys] = _ScenarioSolver(self._grid, keys, self._tolerance_pu)
@@ -158,8 +199,8 @@ class BatchPowerFlow:
         def solve(chunk: slice) -> None:
             converged[chunk] = solver.solve(arrays, in_service, chunk, out[chunk])
 
-        chunks = _chunks(count, self._grid.nodes)
-        threads = self._thread_count(len(chunks))
+        threads = self._thread_count(count)
+        chunks = _chunks(count, self._grid.nodes, threads)
         if threads == 1:
             for chunk in chunks:
                 solve(chunk)
@@ -168,10 +209,47 @@ class BatchPowerFlow:
                 list(pool.map(solve, chunks))  # reading the results raises the threads' errors
         return Flows(solver.layout, out, converged, in_service=in_service)
 
-    def _thread_count(self, chunks: int) -> int:
-        if chunks <= 1:  # asking numba would start its threads
+    def _thread_count(self, scenarios: int) -> int:
+        useful = math.ceil(scenarios / (WIDTH * _tiles_worth_a_thread(self._grid.nodes)))
+        if useful <= 1:  # asking numba would start its threads
             return 1
-        return min(chunks, self._threads or numba.get_num_threads())
+        return min(useful, self._threads or numba.get_num_threads())
+
+    def _run_with_slacks_out(
+        self, arrays: dict[str, Float], in_service: dict[str, Bool], slack_gens: Int
+    ) -> Flows:
+        """Solve each scenario that lacks a slack gen once more, on a net without it: that has other unknowns."""
+        is_out = ~in_service["gen"][:, slack_gens]
+        in_service["gen"][:, slack_gens] = True
+        flows = self._run(arrays, in_service, len(is_out))
+        for choice in np.unique(is_out[is_out.any(axis=1)], axis=0):
+            rows = np.flatnonzero((is_out == choice).all(axis=1))
+            batch = self._without(slack_gens[choice])
+            own_arrays = {key: values[rows] for key, values in arrays.items()}
+            own_flags = {table: values[rows] for table, values in in_service.items()}
+            flows._replace(rows, None if batch is None else batch._run(own_arrays, own_flags, len(rows)))
+        return flows
+
+    def _without(self, gens: Int) -> "BatchPowerFlow | None":
+        """Return the batch of the net without these slack gens; None if that leaves nothing to take up the slack."""
+        key = gens.tobytes()
+        if key not in self._without_slacks:
+            grid = self._grid
+            net = copy_of(grid.net)
+            net.gen.loc[net.gen.index[gens], "in_service"] = False
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", Note)  # they were given for the whole net
+                    self._without_slacks[key] = BatchPowerFlow(
+                        net,
+                        enforce_q_lims=grid.enforce_q_lims,
+                        distributed_slack=grid.distributed_slack,
+                        tolerance_pu=self._tolerance_pu,
+                        threads=self._threads,
+                    )
+            except InputError:
+                self._without_slacks[key] = None
+        return self._without_slacks[key]
 
 
 def _checked_arrays(net: Net, inputs: Mapping[str, ArrayLike]) -> dict[str, Float]:
@@ -199,25 +277,6 @@ def _checked_arrays(net: Net, inputs: Mapping[str, ArrayLike]) -> dict[str, Floa
     return arrays
 
 
-def _checked_flags(net: Net, key: str, values: Float) -> Bool:
-    """Return a copy of an `in_service` input as booleans. It may not switch on what the grid has left out."""
-    table = table_of(key)
-    in_service = values.astype(bool)
-    faults = [
-        (in_service != values, "is neither in nor out of service. Give True or False"),
-        (
-            in_service & ~flags(net, table, "in_service", True),
-            "is out of service in the net, and a scenario cannot switch it on. "
-            "Put it in service in the net, and give False in the scenarios without it",
-        ),
-    ]
-    for is_faulty, complaint in faults:
-        if is_faulty.any():
-            scenario, row = np.argwhere(is_faulty)[0]
-            raise InputError(f"{key}, scenario {scenario}: {label(net, table, row)} {complaint}.")
-    return in_service
-
-
 def _scenario_count(arrays: dict[str, Float]) -> int:
     """Return the number of rows, on which all arrays must agree."""
     counts = {len(array) for array in arrays.values()}
@@ -229,9 +288,17 @@ def _scenario_count(arrays: dict[str, Float]) -> int:
     return counts.pop() if counts else 1
 
 
-def _chunks(scenarios: int, nodes: int) -> list[slice]:
-    """Split the scenarios into chunks of whole tiles."""
-    tiles = max(1, _CHUNK_NODES // (WIDTH * nodes))
+def _tiles_worth_a_thread(nodes: int) -> int:
+    return max(1, _CHUNK_NODES // (WIDTH * nodes))
+
+
+def _chunks(scenarios: int, nodes: int, threads: int) -> list[slice]:
+    """Split the scenarios into chunks of whole tiles, so that the threads get about equal shares."""
+    tiles = max(_LEAST_CHUNK_TILES, _tiles_worth_a_thread(nodes))
+    if threads > 1:
+        tiles_per_thread = math.ceil(scenarios / (WIDTH * threads))
+        chunks_per_thread = math.ceil(tiles_per_thread / tiles)
+        tiles = math.ceil(tiles_per_thread / chunks_per_thread)
     size = WIDTH * tiles
     return [slice(first, min(first + size, scenarios)) for first in range(0, scenarios, size)]
 
@@ -250,7 +317,9 @@ class _ScenarioSolver:
         self._grid = grid
         self._input_map = InputMap(grid, [whole_column(grid, key) for key in keys])
         self.layout = FlowLayout(self._input_map)
-        self._engine = Engine(self._input_map, self.layout.outputs, tolerance_pu)
+        self._engine = Engine(
+            self._input_map, self.layout.outputs, tolerance_pu, by_level=grid.nodes >= _LEAST_NODES_FOR_LEVELS
+        )
 
         self._net_values = {key: column_values(grid, key, rows) for key, rows in self._input_map.inputs}
         self._sgen_q_mvar = numbers(grid.net, "sgen", "q_mvar", 0.0)  # before any clipping
@@ -263,7 +332,10 @@ class _ScenarioSolver:
         x = self._inputs(arrays, chunk)
         outages = None
         if in_service:
-            elements = {table: np.nonzero(~is_on[chunk]) for table, is_on in in_service.items()}
+            elements = {
+                table: np.divmod(np.flatnonzero(~is_on[chunk]), is_on.shape[1])
+                for table, is_on in in_service.items()
+            }
             outages = Outages(grid, len(x), elements)
         has_varied_limits = grid.enforce_q_lims and "gen.p_mw" in arrays
         limits = limits_at(grid, arrays["gen.p_mw"][chunk] if has_varied_limits else None)

@@ -1,14 +1,15 @@
 """Solving a population: the kernel's quick method first, then slower and surer ones for those that fail.
 
-1. The chord method, from the net's own solution and with its factorised Jacobian.
-2. Newton's method from the same start, or from the caller's.
+1. The chord method, from the net's own solution and with its factorised Jacobian; or with those of the net at
+   the candidate's level of load. It is not for outages.
+2. Newton's method from the net's own solution, or from the caller's.
 3. Newton's method from a cold start, also for solutions that may be low-voltage ones. On a stiff net its
    magnitudes follow the ratios and set points. A net that is stiff or hard to solve gets both kinds of start.
 4. A damped Newton method with pivoting, where the kernel's fixed pivots may have caused the failure.
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +23,7 @@ from .input_map import InputMap
 from .inputs import SHIFTING_KEYS
 from .kernel_layout import START_SLOTS, KernelLayout
 from .kernel_setup import Scratch, branch_entries, make_layout, make_outages, make_scratch, with_outputs
+from .levels import Levels
 from .outages import Outages
 from .reactive_limits import ReactiveLimits
 from .slots import LinearForms
@@ -36,8 +38,15 @@ _COLD_STARTS_AT_ONCE = 64
 _STIFF_ADMITTANCE_FACTOR = 1e3
 
 
+class _Linearisation(NamedTuple):
+    """A solution as a start for the kernel, and the factors of its Jacobian."""
+
+    start: Float
+    lu: Float
+
+
 class Engine:
-    """Maps rows of inputs to rows of outputs. It keeps nothing from one call to the next, and is thread-safe.
+    """Maps rows of inputs to rows of outputs. No call changes the results of another, and it is thread-safe.
 
     Parameters
     ----------
@@ -47,9 +56,13 @@ class Engine:
         What to read from each solution.
     tolerance_pu : float
         The largest power mismatch of a solution. At each node it is raised to what rounding allows there.
+    by_level : bool
+        Whether the chord method starts from the net at each candidate's level of load. That pays in large batches.
     """
 
-    def __init__(self, input_map: InputMap, outputs: LinearForms, tolerance_pu: float = 1e-8) -> None:
+    def __init__(
+        self, input_map: InputMap, outputs: LinearForms, tolerance_pu: float = 1e-8, *, by_level: bool = False
+    ) -> None:
         grid = input_map.grid
         self.input_map = input_map
         self.tolerance_pu = float(tolerance_pu)
@@ -69,6 +82,8 @@ class Engine:
 
         self._varies_slack_angle = any(given.key == "ext_grid.va_degree" for given in input_map.inputs)
         self._warm_start, self._shared_lu = self._linearise()
+        self._levels = Levels(input_map) if by_level else None
+        self._linearisations = {0: _Linearisation(self._warm_start, self._shared_lu)}  # by level
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_idle_scratches": []}
@@ -190,7 +205,9 @@ class Engine:
         rows = np.arange(len(features))
         first_starts = self._warm_starts(features) if starts is None else starts
         if starts is None and outages is None and len(self._shared_lu):
-            self._run_kernel(layout, features, rows, first_starts, out, status, outages, self._shared_lu)
+            for level, at_level in self._by_level(features):
+                start, lu = self._linearised_at(level)
+                self._run_kernel(layout, features, at_level, start, out, status, shared_lu=lu)
             rows = np.flatnonzero(status != kernel.CONVERGED)
         if len(rows):
             self._run_kernel(layout, features, rows, first_starts, out, status, outages)
@@ -210,6 +227,41 @@ class Engine:
             out[rows[solved]] = cold_out[solved]
             converged[rows[solved]] = True
         return converged
+
+    def _by_level(self, features: Float) -> list[tuple[int, Int]]:
+        """Return each level that occurs, with its rows of the features."""
+        if self._levels is None:
+            return [(0, np.arange(len(features)))]
+        levels = self._levels.of(features)
+        return [(level, np.flatnonzero(levels == level)) for level in np.unique(levels).tolist()]
+
+    def _linearised_at(self, level: int) -> _Linearisation:
+        """Return the net's linearisation at a level; its own if Newton's method finds no sound solution there."""
+        if level not in self._linearisations:
+            assert self._levels is not None
+            layout = self._state_layout
+            features = self._levels.features_at(level)
+            state = _empty_outputs(layout, 1)
+            status = np.empty(1)
+            scratch = make_scratch(self.input_map)
+            for rows in (np.arange(1), np.arange(0)):  # solve, and then factorise at the solution
+                kernel.solve(
+                    layout,
+                    scratch,
+                    features,
+                    rows,
+                    self._warm_start,
+                    _NO_LU,
+                    self.tolerance_pu,
+                    state,
+                    status,
+                    self._slack_weight,
+                    None,
+                )
+            _, lu, _ = scratch
+            found = _Linearisation(state[:, : self._start_size].copy(), lu[:, 0].copy())
+            self._linearisations[level] = found if status[0] == kernel.CONVERGED else self._linearisations[0]
+        return self._linearisations[level]
 
     def _warm_starts(self, features: Float) -> Float:
         """Return the net's own solution. On a stiff net it moves with each candidate's set points and taps."""

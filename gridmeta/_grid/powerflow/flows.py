@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Bool, Complex, Float
+from ..._core.arrays import Bool, Complex, Float, Int
 from ..._core.errors import unknown
 from ..network.elements import SIDES, Net, numbers
 from .input_map import InputMap
@@ -134,6 +134,7 @@ class Flows:
         # More keys to offer: a dispatch adds its controls, for the user's objective.
         self._set_points = dict(set_points or {})
         self._in_service = dict(in_service or {})  # for the tables in which scenarios have outages
+        self._replaced: list[tuple[Int, Flows]] = []  # scenarios that were solved on another grid
         buses = len(self._grid.node_of_bus)
         self.converged = converged
         self.vm_pu: Float = self._parts["vm"][:, :buses]
@@ -142,7 +143,10 @@ class Flows:
     @property
     def losses_mw(self) -> Float:
         """The active losses of all lines, transformers, impedances, switches and dclines, shape (n,)."""
-        return _total_losses_mw(self, self._branch_power("switch", np.real, [0, 1]))
+        losses_mw = _total_losses_mw(self, self._branch_power("switch", np.real, [0, 1]))
+        for rows, other in self._replaced:
+            losses_mw[rows] = other.losses_mw
+        return losses_mw
 
     def keys(self) -> list[str]:
         """List the results that can be read.
@@ -170,7 +174,20 @@ class Flows:
         name = key.removeprefix("res_") if isinstance(key, str) else key
         if name not in readers:
             raise unknown("result", key, readers)
-        return readers[name]()
+        values = readers[name]()
+        for rows, other in self._replaced:
+            values[rows] = other[name]
+        return values
+
+    def _replace(self, rows: Int, other: "Flows | None") -> None:
+        """Take some scenarios' results from those of another grid; with None, they have no solution."""
+        for part in self._parts.values():
+            part[rows] = np.nan
+        self.converged[rows] = False if other is None else other.converged
+        if other is not None:
+            self.vm_pu[rows] = other.vm_pu
+            self.va_degree[rows] = other.va_degree
+            self._replaced.append((rows, other))
 
     def __repr__(self) -> str:
         buses = self.vm_pu.shape[1]

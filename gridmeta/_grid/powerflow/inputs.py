@@ -34,7 +34,8 @@ _WARD_KEYS = ["ward.ps_mw", "ward.qs_mvar", "xward.ps_mw", "xward.qs_mvar"]
 SCALED_KEYS = [*_SCALED_DEMAND_KEYS, "gen.p_mw"]
 # The inputs that shift voltages directly, and not through a power.
 SHIFTING_KEYS = [*TAP_KEYS, "ext_grid.va_degree", *VOLTAGE_KEYS]
-KEYS = [*_SCALED_DEMAND_KEYS, *_WARD_KEYS, "gen.p_mw", "dcline.p_mw", "shunt.step", *SHIFTING_KEYS]
+POWER_KEYS = [*_SCALED_DEMAND_KEYS, *_WARD_KEYS, "gen.p_mw", "dcline.p_mw"]
+KEYS = [*POWER_KEYS, "shunt.step", *SHIFTING_KEYS]
 
 
 class Input(NamedTuple):

@@ -141,6 +141,9 @@ _LEAST_VM_FACTOR = 0.25
 # than this gain. More patience spends more cheap steps than the factorisations would have cost.
 _MAX_CHORD_STEPS = 20
 _MIN_CHORD_GAIN = 2.5
+# After an outage, each of Newton's factorisations serves up to this many more steps, while the last step gained as
+# much as the chord method must. Such a step costs under a third of a full one. With more, slow lanes stay slow.
+_REUSES_AFTER_OUTAGE = 2
 
 
 @part
@@ -200,6 +203,23 @@ def _linearise(
 
 
 @part
+def _step(
+    layout: KernelLayout,
+    work: Float,
+    lu: Float,
+    factors: Float,
+    moving: Lanes,
+    slack_weight: Float | None,
+    outages: KernelOutages | None,
+) -> Lanes:
+    """Take a step with these factors, which are `lu` or shared ones, and return the new largest mismatch."""
+    if slack_weight is not None:
+        step_slack_power(layout, work, lu, factors, moving)
+    _take_step(layout, work, factors, moving)
+    return _mismatch(layout, work, slack_weight, outages)
+
+
+@part
 def _newton(
     layout: KernelLayout,
     work: Float,
@@ -223,11 +243,17 @@ def _newton(
         growth = _linearise(layout, work, lu, block_of_node, slack_weight, outages)
         if iteration == 0:  # later, a large growth may be the effect of diverging and not its cause
             first_growth = where(moving, growth, 0.0)
-        if slack_weight is not None:
-            step_slack_power(layout, work, lu, lu, moving)
-        _take_step(layout, work, lu, moving)
+        previous = mismatch
+        mismatch = _step(layout, work, lu, lu, moving, slack_weight, outages)
+        if outages is not None:
+            gaining = moving
+            for _ in range(_REUSES_AFTER_OUTAGE):
+                gaining = gaining & (mismatch > tolerance) & (_MIN_CHORD_GAIN * mismatch < previous)
+                if not any_lane(gaining):
+                    break
+                previous = mismatch
+                mismatch = _step(layout, work, lu, lu, gaining, slack_weight, outages)
 
-        mismatch = _mismatch(layout, work, slack_weight, outages)
         improved = mismatch < least_mismatch
         setbacks = where(moving & ~improved, setbacks + 1.0, setbacks)
         least_mismatch = where(improved, mismatch, least_mismatch)
@@ -261,11 +287,8 @@ def _chord(
     mismatch = _mismatch(layout, work, slack_weight, outages)
     moving = mismatch > -1.0  # every lane that is not NaN
     for iteration in range(_MAX_CHORD_STEPS):
-        if slack_weight is not None:
-            step_slack_power(layout, work, lu, shared_lu, moving)
-        _take_step(layout, work, shared_lu, moving)
         previous = mismatch
-        mismatch = _mismatch(layout, work, slack_weight, outages)
+        mismatch = _step(layout, work, lu, shared_lu, moving, slack_weight, outages)
         # Convergence is linear, so go one step past the tolerance to be as exact as Newton is.
         moving = moving & (previous > tolerance)
         if iteration > 0:
@@ -302,7 +325,7 @@ def solve(
     starts : ndarray of shape (1 or n, 3 nodes)
         E, F and VM to start from.
     shared_lu : ndarray
-        One lane of `lu`, for the chord method; or empty, for Newton's method.
+        One lane of `lu`, for the chord method; or empty, for Newton's method. Outages always get Newton's.
     tolerance : float
         The largest mismatch of a solution, in p.u.
     out : ndarray of shape (n, outputs)
@@ -329,7 +352,7 @@ def solve(
             read_weights(layout, lu, slack_weight, outages)
             keep_set_powers(layout, work, lu)
 
-        if len(shared_lu):
+        if outages is None and len(shared_lu):
             tile_status = _chord(layout, work, lu, shared_lu, tolerance, slack_weight, outages)
         else:
             tile_status = _newton(layout, work, lu, block_of_node, tolerance, slack_weight, outages)

@@ -137,11 +137,11 @@ def fill_jacobian(layout: KernelLayout, work: Float, lu: Float, outages: KernelO
     """Write the Jacobian at the voltages in `work` into `lu`, with zeros where the factors will fill in."""
     n = layout.nodes
     zero = splat(0.0)
+    for entry in range(len(layout.fill_block)):
+        store_block(lu, layout.fill_block[entry], zero, zero, zero, zero)
 
     # The net's own admittances
     for i in range(layout.free):
-        for block in range(layout.block_start[i], layout.block_start[i + 1]):
-            store_block(lu, block, zero, zero, zero, zero)
         total_p = zero
         total_q = zero
         for entry in range(layout.y_start[i], layout.y_start[i + 1]):

@@ -76,6 +76,7 @@ class KernelLayout(NamedTuple):
     block_start: Int
     block_diagonal: Int  # for each free node
     block_node: Int  # each block's column
+    fill_block: Int  # the blocks at which Y has no entry
 
     # The entries of Y that differ between candidates
     varied: Int  # (entries, 4)

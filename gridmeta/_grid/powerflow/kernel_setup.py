@@ -26,6 +26,8 @@ def make_layout(input_map: InputMap, outputs: LinearForms, tolerance_pu: float) 
     pattern = grid.pattern
     ybus = grid.ybus
     y_rows = np.repeat(np.arange(grid.nodes), np.diff(ybus.indptr))
+    y_blocks = pattern.find(y_rows, ybus.indices)
+    is_fill = np.bincount(y_blocks, minlength=len(pattern.node)) == 0
     zip_nodes = np.flatnonzero(grid.zip_share.any(axis=1))
 
     inputs = input_map.matrix
@@ -38,11 +40,12 @@ def make_layout(input_map: InputMap, outputs: LinearForms, tolerance_pu: float) 
         mismatch_scale=tolerance_pu / np.maximum(tolerance_pu, node_floors_pu(ybus)),
         slack_weight=grid.slack_weight,
         y_start=_indices(ybus.indptr),
-        y_entry=_indices(np.column_stack([ybus.indices, pattern.find(y_rows, ybus.indices)])),
+        y_entry=_indices(np.column_stack([ybus.indices, y_blocks])),
         y=_interleaved(ybus.data),
         block_start=_indices(pattern.start),
         block_diagonal=_indices(pattern.diagonal),
         block_node=_indices(pattern.node),
+        fill_block=_indices(np.flatnonzero(is_fill)),
         varied=_indices(_varied_table(input_map)),
         zip_node=_indices(zip_nodes),
         zip_share=grid.zip_share[zip_nodes].ravel(),

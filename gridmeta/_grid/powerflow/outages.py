@@ -16,6 +16,8 @@ from .jit import EntryPoint
 from .kernel_layout import Lists
 
 OUTAGE_TABLES = (*SIDES, "gen")
+_BITS = 64
+_ALL_BITS = -1
 
 
 class Outages:
@@ -64,13 +66,10 @@ class Outages:
         self.cut_off = _true_columns(self.is_cut_off)
         self.lost = _true_columns(self.is_lost)
 
-        case, machine = np.nonzero(self.is_lost)
-        node = grid.machines.node[machine]
-        places, lost_at_node = np.unique(case * grid.nodes + node, return_counts=True)
-        has_lost_all = lost_at_node == np.bincount(grid.machines.node)[places % grid.nodes]
+        case, node = _released_nodes(grid, self.lost)
         self.is_released: Bool = np.zeros((cases, grid.nodes), bool)
-        self.is_released.flat[places[has_lost_all]] = True
-        self.released = _true_columns(self.is_released)
+        self.is_released[case, node] = True
+        self.released = _lists(case * grid.nodes + node, cases, grid.nodes)
         self.slack_weight = self._slack_weights(grid) if grid.distributed_slack else None
 
     @staticmethod
@@ -78,7 +77,7 @@ class Outages:
         """Return the outages of these cases. Each lists its elements as (table, position in the table)."""
         listed: dict[str, list[tuple[int, int]]] = {}
         for case, elements in enumerate(cases):
-            for table, row in elements:
+            for table, row in set(elements):
                 listed.setdefault(table, []).append((case, row))
         return Outages(grid, len(cases), {table: tuple(np.array(pairs).T) for table, pairs in listed.items()})
 
@@ -123,10 +122,11 @@ def _branches_out(grid: Grid, cases: int, elements: Mapping[str, Sequence[Int]])
     count = len(grid.ends)
     places = [np.empty(0, int)]
     for table, (case, row) in elements.items():
-        if table != "gen":
-            branches = grid.terminals(table).branches[:, row]
+        if table != "gen" and len(row):
+            windings = 3 if table == "trafo3w" else 1
+            branches = grid.source.branches_of[table].reshape(windings, -1).take(row, axis=1)
             places.append((case * count + branches)[branches >= 0])
-    return _lists(np.unique(np.concatenate(places)), cases, count)
+    return _lists(np.sort(np.concatenate(places)), cases, count)
 
 
 def _machines_out(grid: Grid, case: Int, row: Int) -> tuple[Int, Int]:
@@ -140,46 +140,77 @@ def _machines_out(grid: Grid, case: Int, row: Int) -> tuple[Int, Int]:
     return case[is_live], machine[is_live]
 
 
+def _released_nodes(grid: Grid, lost: Lists) -> tuple[Int, Int]:
+    """Return the case and the node wherever all of a node's machines are lost, in rising order."""
+    case = lost.start.searchsorted(np.arange(len(lost.item)), side="right") - 1
+    places = np.sort(case * grid.nodes + grid.machines.node[lost.item])
+    case, node = np.divmod(places, grid.nodes)
+    lost_so_far = np.arange(1, len(places) + 1) - places.searchsorted(
+        places
+    )  # at the same node in the same case
+    was_the_last = lost_so_far == np.bincount(grid.machines.node)[node]
+    return case[was_the_last], node[was_the_last]
+
+
 def _cut_off_nodes(grid: Grid, branches: Lists) -> Bool:
     """Return for each case whether each node has lost its last path to a slack, shape (cases, nodes)."""
-    is_cut_off = np.ones((len(branches.start) - 1, grid.nodes), bool)
-    is_out = np.zeros(len(grid.ends), bool)
-    _clear_supplied(*grid.neighbours, grid.free, branches, is_out, np.empty(grid.nodes, int), is_cut_off)
+    is_cut_off = np.zeros((len(branches.start) - 1, grid.nodes), bool)
+    closed = np.empty(len(grid.ends), np.int64)
+    supplied, queue = np.empty((2, grid.nodes), np.int64)
+    is_queued = np.zeros(grid.nodes, bool)
+    _mark_cut_off(*grid.neighbours, grid.free, branches, closed, supplied, queue, is_queued, is_cut_off)
     return is_cut_off
 
 
 @EntryPoint
-def _clear_supplied(
+def _mark_cut_off(
     start: Int,
     neighbour: Int,
     via: Int,
     free: int,
     branches: Lists,
-    is_out: Bool,
-    reached: Int,
+    closed: Int,
+    supplied: Int,
+    queue: Int,
+    is_queued: Bool,
     is_cut_off: Bool,
 ) -> None:
-    """Search outwards from the slacks in each case. `is_out` and `reached` are working memory."""
-    for case in range(len(is_cut_off)):
-        for entry in range(branches.start[case], branches.start[case + 1]):
-            is_out[branches.item[entry]] = True
-        count = 0
-        for slack in range(free, len(reached)):
-            is_cut_off[case, slack] = False
-            reached[count] = slack
-            count += 1
+    """Search outwards from the slacks, in 64 cases at once.
 
-        visited = 0
-        while visited < count:
-            node = reached[visited]
-            visited += 1
+    The four arguments before the last are working memory. `closed` has a bit for each case in which a branch is in
+    service, and `supplied` one for each in which a node was reached. A node is queued whenever it gains a bit.
+    """
+    nodes = len(supplied)
+    for first in range(0, len(is_cut_off), _BITS):
+        cases = range(first, min(first + _BITS, len(is_cut_off)))
+        for branch in range(len(closed)):
+            closed[branch] = _ALL_BITS
+        for case in cases:
+            for entry in range(branches.start[case], branches.start[case + 1]):
+                closed[branches.item[entry]] &= ~(1 << (case - first))
+        for node in range(nodes):
+            supplied[node] = 0 if node < free else _ALL_BITS
+            queue[node] = node
+
+        head = free  # the queue is a ring, and begins with the slacks
+        tail = nodes
+        while head < tail:
+            node = queue[head % nodes]
+            head += 1
+            is_queued[node] = False
             for entry in range(start[node], start[node + 1]):
-                if is_cut_off[case, neighbour[entry]] and not is_out[via[entry]]:
-                    is_cut_off[case, neighbour[entry]] = False
-                    reached[count] = neighbour[entry]
-                    count += 1
-        for entry in range(branches.start[case], branches.start[case + 1]):
-            is_out[branches.item[entry]] = False
+                other = neighbour[entry]
+                gained = supplied[node] & closed[via[entry]] & ~supplied[other]
+                supplied[other] |= gained
+                if gained and not is_queued[other]:
+                    is_queued[other] = True
+                    queue[tail % nodes] = other
+                    tail += 1
+
+        for node in range(nodes):
+            if supplied[node] != _ALL_BITS:
+                for case in cases:
+                    is_cut_off[case, node] = not supplied[node] & (1 << (case - first))
 
 
 def _true_columns(mask: Bool) -> Lists:
@@ -188,4 +219,4 @@ def _true_columns(mask: Bool) -> Lists:
 
 def _lists(places: Int, rows: int, columns: int) -> Lists:
     """Return the columns in each row, from rising positions in a flattened array of this shape."""
-    return Lists(np.searchsorted(places, columns * np.arange(rows + 1)), places % max(columns, 1))
+    return Lists(places.searchsorted(columns * np.arange(rows + 1)), places % max(columns, 1))

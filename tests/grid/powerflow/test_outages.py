@@ -2,6 +2,7 @@
 
 import copy
 
+import networkx as nx
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
@@ -87,6 +88,32 @@ def test_islands_with_slacks_of_their_own_are_solved_unless_the_slack_is_distrib
     assert np.isnan(flows.vm_pu).sum(axis=1).tolist() == [0, 0, 1]
     shared = assert_scenarios_agree(net, inputs, [0], distributed_slack=True)
     assert shared.converged.tolist() == [True, False, False]
+
+
+@pytest.mark.parametrize("distributed_slack", [False, True])
+def test_gens_that_are_slacks_go_out(distributed_slack):
+    net = generator_network(2)
+    net.ext_grid["in_service"] = False
+    net.gen.loc[[1, 2], "slack"] = True
+    inputs = varied_loads(net, 4) | {
+        "gen.in_service": [[1, 0, 1, 1, 1], [0, 1, 1, 1, 1], [1, 1, 0, 1, 1], [1, 0, 0, 1, 1]],
+        "line.in_service": np.tile(np.arange(9) != 8, (4, 1)),
+    }
+    flows = assert_scenarios_agree(net, inputs, range(3), distributed_slack=distributed_slack)
+    assert not flows.converged[3]
+    assert np.isnan(flows.vm_pu[3]).all() and np.isnan(flows.losses_mw[3])
+
+
+@given(st.integers(0, 10**6))
+@settings(max_examples=5)
+def test_the_nodes_that_are_cut_off_are_those_that_networkx_cannot_reach(seed):
+    grid = Grid(generator_network(seed))
+    is_out = np.random.default_rng(seed).random((150, len(grid.ends))) < 0.3
+    outages = Outages(grid, len(is_out), {"line": np.nonzero(is_out)})
+    for case, lines_out in enumerate(is_out):
+        graph = nx.empty_graph(grid.nodes)
+        graph.add_edges_from(grid.ends[~lines_out].tolist())
+        assert set(np.flatnonzero(~outages.is_cut_off[case])) == nx.node_connected_component(graph, grid.free)
 
 
 def test_an_outage_that_leaves_a_zero_pivot_falls_back_to_pivoting():
