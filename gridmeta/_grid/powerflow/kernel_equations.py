@@ -90,8 +90,9 @@ def _add_varied_blocks(layout: KernelLayout, work: Float, lu: Float, varied: Int
         if i < layout.free:
             g, b = load_pair(changes, varied[entry, VARIED_SLOT], 1)
             p, q = entry_power(work, layout.nodes, i, varied[entry, VARIED_COLUMN], g, b)
-            add_to_block(lu, varied[entry, VARIED_BLOCK], q, p, -p, q)
-            add_to_block(lu, layout.block_diagonal[i], -q, p, p, q)
+            not_held = 1.0 - load(work, HELD * layout.nodes + i)
+            add_to_block(lu, varied[entry, VARIED_BLOCK], q, p, -p * not_held, q * not_held)
+            add_to_block(lu, layout.block_diagonal[i], -q, p, p * not_held, q * not_held)
 
 
 @part
@@ -140,17 +141,21 @@ def fill_jacobian(layout: KernelLayout, work: Float, lu: Float, outages: KernelO
     for entry in range(len(layout.fill_block)):
         store_block(lu, layout.fill_block[entry], zero, zero, zero, zero)
 
-    # The net's own admittances
+    # The net's own admittances. A held node's second equation is that its magnitude does not change.
     for i in range(layout.free):
+        held = load(work, HELD * n + i)
+        not_held = 1.0 - held
         total_p = zero
         total_q = zero
         for entry in range(layout.y_start[i], layout.y_start[i + 1]):
             g, b = load_pair(layout.y, 2 * entry, 1)
             p, q = entry_power(work, n, i, layout.y_entry[np.uintp(entry), ENTRY_NODE], g, b)
-            store_block(lu, layout.y_entry[np.uintp(entry), ENTRY_BLOCK], q, p, -p, q)
+            store_block(lu, layout.y_entry[np.uintp(entry), ENTRY_BLOCK], q, p, -p * not_held, q * not_held)
             total_p = total_p + p
             total_q = total_q + q
-        add_to_block(lu, layout.block_diagonal[i], -total_q, total_p, total_p, total_q)
+        add_to_block(
+            lu, layout.block_diagonal[i], -total_q, total_p, total_p * not_held, total_q * not_held + held
+        )
 
     _add_varied_blocks(layout, work, lu, layout.varied, work)
     if outages is not None:
@@ -162,14 +167,3 @@ def fill_jacobian(layout: KernelLayout, work: Float, lu: Float, outages: KernelO
         vm = load(work, VM * n + i)
         p, q = zip_demand(layout, work, entry, vm, 2.0 * vm * vm)
         add_to_block(lu, layout.block_diagonal[i], zero, p, zero, q)
-
-    # A held node's second equation is that its magnitude does not change.
-    for i in range(layout.free):
-        if layout.has_machine[i]:
-            held = load(work, HELD * n + i)
-            for block in range(layout.block_start[i], layout.block_start[i + 1]):
-                bottom_left = 4 * block + 2
-                bottom_right = 4 * block + 3
-                store(lu, bottom_left, load(lu, bottom_left) * (1.0 - held))
-                store(lu, bottom_right, load(lu, bottom_right) * (1.0 - held))
-            add_to(lu, 4 * layout.block_diagonal[i] + 3, held)
