@@ -27,7 +27,7 @@ from .kernel_layout import (
 )
 from .kernel_lu import add_to_block, load_block, store_block
 from .kernel_outages import fill_cut_off_diagonals, removed_entries
-from .lanes import Lanes, add_to, load, load_pair, splat, store, where
+from .lanes import Lanes, add_to, load, load_pair, short_loop, splat, store, where
 
 
 @part
@@ -105,6 +105,7 @@ def fill_mismatches(layout: KernelLayout, work: Float, outages: KernelOutages | 
         current_real = splat(0.0)
         current_imag = splat(0.0)
         for entry in range(layout.y_start[i], layout.y_start[i + 1]):
+            short_loop()
             g, b = load_pair(layout.y, 2 * entry, 1)
             e, f = load_pair(work, E * n + layout.y_entry[np.uintp(entry), ENTRY_NODE], n)
             current_real = current_real + g * e - b * f
@@ -148,6 +149,7 @@ def fill_jacobian(layout: KernelLayout, work: Float, lu: Float, outages: KernelO
         total_p = zero
         total_q = zero
         for entry in range(layout.y_start[i], layout.y_start[i + 1]):
+            short_loop()
             g, b = load_pair(layout.y, 2 * entry, 1)
             p, q = entry_power(work, n, i, layout.y_entry[np.uintp(entry), ENTRY_NODE], g, b)
             store_block(lu, layout.y_entry[np.uintp(entry), ENTRY_BLOCK], q, p, -p * not_held, q * not_held)

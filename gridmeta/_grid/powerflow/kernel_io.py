@@ -26,7 +26,20 @@ from .kernel_layout import (
     F,
     KernelLayout,
 )
-from .lanes import Lanes, RowStarts, gather, load, load_pair, multiply_add, scatter, splat, sqrt, store, where
+from .lanes import (
+    Lanes,
+    RowStarts,
+    gather,
+    load,
+    load_pair,
+    multiply_add,
+    scatter,
+    short_loop,
+    splat,
+    sqrt,
+    store,
+    where,
+)
 
 # The highest power in the arctangent's series. Its argument is at most tan(pi / 16), about 0.2, so the
 # first term left out is below rounding.
@@ -39,6 +52,7 @@ def read_inputs(layout: KernelLayout, work: Float, features: Float, rows: RowSta
     for row in range(len(layout.input_slot)):
         value = load(layout.input_offset, row)
         for term in range(layout.input_start[row], layout.input_start[row + 1]):
+            short_loop()
             weight = load(layout.input_weight, term)
             value = value + weight * gather(features, rows, layout.input_feature[np.uintp(term)])
         store(work, layout.input_slot[row], value)
@@ -138,6 +152,7 @@ def write_outputs(layout: KernelLayout, work: Float, status: Lanes, out: Float, 
     for column in range(len(layout.output_offset)):
         value = nan_if_failed + load(layout.output_offset, column)
         for term in range(layout.output_start[column], layout.output_start[column + 1]):
+            short_loop()
             weight = load(layout.output_weight, term)
             value = value + weight * load(work, layout.output_slot[np.uintp(term)])
         scatter(out, rows, column, value)

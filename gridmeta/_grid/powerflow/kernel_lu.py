@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.arrays import Float, Int
 from .jit import part
 from .kernel_layout import REST_P, REST_Q, KernelLayout
-from .lanes import Lanes, load, load_pair, splat, store
+from .lanes import Lanes, load, load_pair, short_loop, splat, store
 
 
 @part
@@ -43,6 +43,7 @@ def factorise(layout: KernelLayout, lu: Float, block_of_node: Int) -> Lanes:
     growth = splat(0.0)
     for i in range(layout.free):
         for block in range(layout.block_start[i], layout.block_start[i + 1]):
+            short_loop()
             block_of_node[layout.block_node[np.uintp(block)]] = block
 
         for block in range(layout.block_start[i], layout.block_diagonal[i]):
@@ -57,6 +58,7 @@ def factorise(layout: KernelLayout, lu: Float, block_of_node: Int) -> Lanes:
             growth = growth + (a * a + c * c)
 
             for upper in range(layout.block_diagonal[k] + 1, layout.block_start[k + 1]):
+                short_loop()
                 target = 4 * block_of_node[layout.block_node[np.uintp(upper)]]
                 for column in range(2):
                     top, bottom = load_pair(lu, 4 * upper + column, 2)
@@ -76,6 +78,7 @@ def subtract_products(
     """Return (p, q) less each of the blocks from `first` to `end` times the REST slots of its column's node."""
     n = layout.nodes
     for block in range(first, end):
+        short_loop()
         x, y = load_pair(work, REST_P * n + layout.block_node[np.uintp(block)], n)
         a, b, c, d = load_block(lu, block)
         p = p - a * x - b * y

@@ -164,6 +164,20 @@ def any_lane(typing: Any, mask: Any) -> Any:
     return types.boolean(_mask), emit
 
 
+@intrinsic
+def short_loop(typing: Any) -> Any:
+    """Keep LLVM from unrolling the loop that calls this. A sparse row has too few entries to pay for the set-up.
+
+    It emits no instruction, but is marked as *convergent*, and such a call may not be copied into a remainder loop.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
+        builder.call(nothing, [], attrs=("convergent", "nounwind"))
+
+    return types.none(), emit
+
+
 # Arrays with a column for each lane
 
 
