@@ -315,6 +315,7 @@ class _ScenarioSolver:
         if sgen_limits_vary and "sgen.q_mvar" not in keys:
             keys.append("sgen.q_mvar")
         self._grid = grid
+        self._has_shared_nodes = grid.held.sum() < len(grid.machines.node)
         self._input_map = InputMap(grid, [whole_column(grid, key) for key in keys])
         self.layout = FlowLayout(self._input_map)
         self._engine = Engine(
@@ -341,6 +342,8 @@ class _ScenarioSolver:
         limits = limits_at(grid, arrays["gen.p_mw"][chunk] if has_varied_limits else None)
         _, converged = self._engine.solve(x, out=out, limits=limits, outages=outages)
 
+        if not self._has_shared_nodes:
+            return converged
         is_lost = None if outages is None else outages.is_lost
         if grid.enforce_q_lims or is_lost is not None:
             share_anew(grid, limits, out[:, self.layout.columns["q"]], is_lost)

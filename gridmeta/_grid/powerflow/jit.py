@@ -61,7 +61,7 @@ class EntryPoint:
 
     def __init__(self, function: Callable[..., None]) -> None:
         function.__qualname__ += f"_{_CHECKSUM:08x}"  # numba names the cache's files after this
-        self._ready: set[tuple[bool, ...]] = set()  # the variants that are compiled or loaded
+        self._ready: set[tuple[type, ...]] = set()  # the variants that are compiled or loaded
         self._uncached = numba.njit(**OPTIONS)(function)
         try:
             self.compiled = numba.njit(**OPTIONS, cache=True)(function)
@@ -69,7 +69,7 @@ class EntryPoint:
             self.compiled = self._uncached
 
     def __call__(self, *args: Any) -> None:
-        variant = tuple(arg is None for arg in args)
+        variant = tuple(map(type, args))
         if variant in self._ready:
             self.compiled(*args)
             return

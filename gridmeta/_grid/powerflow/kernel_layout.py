@@ -5,7 +5,7 @@ The docstring of `kernel` shows the whole layout.
 
 from typing import NamedTuple
 
-from ..._core.arrays import Float, Int
+from ..._core.arrays import Bool, Float, Int
 
 # A node's quantity is in slot kind * nodes + node. The kernel loads neighbouring kinds as pairs, and a start
 # is the first three kinds, so the order matters.
@@ -119,8 +119,9 @@ class KernelOutages(NamedTuple):
     case: Int
     branches: Lists
     cut_off: Lists
-    lost: Lists
+    gens: Lists
     released: Lists
+    is_cut_off: Bool
 
     # The network
     machine_node: Int

@@ -24,7 +24,7 @@ from .kernel_layout import (
     Lists,
     P,
 )
-from .lanes import WIDTH, splat, store
+from .lanes import WIDTH, load, splat, store
 
 
 @inlined_part
@@ -42,12 +42,12 @@ def removed_entries(outages: KernelOutages) -> Int:
 
 @part
 def take_out(layout: KernelLayout, work: Float, outages: KernelOutages, rows: Int, first: int) -> None:
-    """Remove the machines and branches of the tile that begins at rows[first], after its inputs are read."""
+    """Remove the gens and branches of the tile that begins at rows[first], after its inputs are read."""
     n = layout.nodes
     outages.removed_count[0] = 0
     for lane in range(WIDTH):
         outages.case_of_lane[lane] = outages.case[rows[min(first + lane, len(rows) - 1)]]
-        for machine in _of_lane(outages, outages.lost, lane):
+        for machine in _of_lane(outages, outages.gens, lane):
             slot = NODE_SLOTS * n + machine
             work[P * n + outages.machine_node[machine], lane] -= work[slot, lane]
             work[slot, lane] = 0.0
@@ -85,6 +85,10 @@ def clear_cut_off(layout: KernelLayout, work: Float, outages: KernelOutages) -> 
             for kind in range(NODE_SLOTS):
                 work[kind * n + i, lane] = 0.0
             work[VM * n + i, lane] = 1.0
+        if len(_of_lane(outages, outages.cut_off, lane)):
+            for machine in range(len(outages.machine_node)):
+                if outages.is_cut_off[outages.case_of_lane[lane], outages.machine_node[machine]]:
+                    work[NODE_SLOTS * n + machine, lane] = 0.0
 
 
 @part
@@ -111,10 +115,10 @@ def blank_results(layout: KernelLayout, work: Float, outages: KernelOutages) -> 
 @part
 def put_back(layout: KernelLayout, work: Float, outages: KernelOutages) -> None:
     """Give the net's own values back to the slots that were changed, since inputs may not reach them."""
+    for slot in range(NODE_SLOTS * layout.nodes, layout.first_branch_slot):  # the machines
+        store(work, slot, load(outages.present_slots, slot))
     for lane in range(WIDTH):
-        for machine in _of_lane(outages, outages.lost, lane):
-            slot = NODE_SLOTS * layout.nodes + machine
-            work[slot, lane] = outages.present_slots[slot]
+        for machine in _of_lane(outages, outages.gens, lane):
             _put_node_back(layout, work, outages, outages.machine_node[machine], lane)
         for i in _of_lane(outages, outages.cut_off, lane):
             _put_node_back(layout, work, outages, i, lane)

@@ -101,12 +101,13 @@ def branch_entries(input_map: InputMap) -> Int:
 
 def make_outages(input_map: InputMap, branch_entry: Int, outages: Outages) -> KernelOutages:
     """Return the outages as the kernel takes them, with working memory for one call."""
-    most_entries = WIDTH * len(ENTRY_ENDS) * np.diff(outages.branches.start).max(initial=0)
+    most_entries = WIDTH * len(ENTRY_ENDS) * outages.most_branches
     return KernelOutages(
         case=outages.case,
         branches=outages.branches,
         cut_off=outages.cut_off,
-        lost=outages.lost,
+        gens=outages.gens,
+        is_cut_off=outages.is_cut_off,
         released=outages.released,
         machine_node=input_map.grid.machines.node,
         branch_entry=branch_entry,

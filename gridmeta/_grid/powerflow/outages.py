@@ -36,16 +36,16 @@ class Outages:
     Attributes
     ----------
     case : ndarray of shape (candidates,)
-    branches : Lists
-        For each case, the branches that are out.
+    branches, gens : Lists
+        For each case, the branches that are out, and the machines of the gens that are out.
+    released : Lists
+        For each case, the nodes whose machines are all out, so that nothing holds their voltage.
+    cut_off : Lists
+        For each case, the nodes that have no path to a slack.
     is_cut_off : ndarray of shape (cases, nodes)
-        The nodes that have no path to a slack.
-    is_lost : ndarray of shape (cases, machines)
-        The machines that are out or cut off.
-    is_released : ndarray of shape (cases, nodes)
-        The nodes that have lost all their machines, so that nothing holds their voltage.
-    cut_off, lost, released : Lists
-        The same three, as the kernel takes them.
+        The same as a mask.
+    most_branches : int
+        The most that are out in one case.
     slack_weight : ndarray of shape (cases, nodes), or None
         Each node's share of a distributed slack. It is NaN in a case that runpp refuses, and which so has no
         solution: slacks in several islands, or no weight left.
@@ -57,20 +57,31 @@ class Outages:
     """
 
     def __init__(self, grid: Grid, cases: int, elements: Mapping[str, Sequence[Int]]) -> None:
+        self._grid = grid
+        self._masks: dict[str, Bool] = {}  # computed at first use, and shared with every `outages[rows]`
         self.case: Int = np.arange(cases)
         self.branches = _branches_out(grid, cases, elements)
+        self.most_branches = int((self.branches.start[1:] - self.branches.start[:-1]).max(initial=0))
         self.is_cut_off = _cut_off_nodes(grid, self.branches)
-        self.is_lost: Bool = self.is_cut_off[:, grid.machines.node]
+        self.cut_off = _lists(self.is_cut_off.ravel().nonzero()[0], cases, grid.nodes)
+        self.gens = self.released = Lists(np.zeros(cases + 1, int), np.empty(0, int))
         if "gen" in elements:
-            self.is_lost[_machines_out(grid, *elements["gen"])] = True
-        self.cut_off = _true_columns(self.is_cut_off)
-        self.lost = _true_columns(self.is_lost)
-
-        case, node = _released_nodes(grid, self.lost)
-        self.is_released: Bool = np.zeros((cases, grid.nodes), bool)
-        self.is_released[case, node] = True
-        self.released = _lists(case * grid.nodes + node, cases, grid.nodes)
+            self.gens, self.released = _gens_out(grid, cases, *elements["gen"])
         self.slack_weight = self._slack_weights(grid) if grid.distributed_slack else None
+
+    @property
+    def is_lost(self) -> Bool:
+        """The machines that are out or cut off, shape (cases, machines)."""
+        if "lost" not in self._masks:
+            self._masks["lost"] = _with_listed(self.is_cut_off[:, self._grid.machines.node], self.gens)
+        return self._masks["lost"]
+
+    @property
+    def is_released(self) -> Bool:
+        """The nodes that have lost all their machines, also by being cut off, shape (cases, nodes)."""
+        if "released" not in self._masks:
+            self._masks["released"] = _with_listed(self.is_cut_off & self._grid.held, self.released)
+        return self._masks["released"]
 
     @staticmethod
     def of(grid: Grid, cases: Sequence[Iterable[tuple[str, int]]]) -> Outages:
@@ -129,27 +140,21 @@ def _branches_out(grid: Grid, cases: int, elements: Mapping[str, Sequence[Int]])
     return _lists(np.sort(np.concatenate(places)), cases, count)
 
 
-def _machines_out(grid: Grid, case: Int, row: Int) -> tuple[Int, Int]:
-    """Return the case and the machine of each of these gens that the grid has."""
+def _gens_out(grid: Grid, cases: int, case: Int, row: Int) -> tuple[Lists, Lists]:
+    """Return each case's machines among these gens, and the nodes at which no other machine is left."""
     machine = grid.machines_of("gen")[row]
     is_live = machine >= 0
     is_slack = is_live & grid.machines.is_slack[machine]
     if is_slack.any():
         gen = label(grid.net, "gen", row[is_slack.argmax()])
         raise InputError(f"{gen} is a slack, so it cannot be an outage. Make another machine the slack.")
-    return case[is_live], machine[is_live]
-
-
-def _released_nodes(grid: Grid, lost: Lists) -> tuple[Int, Int]:
-    """Return the case and the node wherever all of a node's machines are lost, in rising order."""
-    case = lost.start.searchsorted(np.arange(len(lost.item)), side="right") - 1
-    places = np.sort(case * grid.nodes + grid.machines.node[lost.item])
-    case, node = np.divmod(places, grid.nodes)
-    lost_so_far = np.arange(1, len(places) + 1) - places.searchsorted(
-        places
-    )  # at the same node in the same case
-    was_the_last = lost_so_far == np.bincount(grid.machines.node)[node]
-    return case[was_the_last], node[was_the_last]
+    case = case[is_live]
+    machine = machine[is_live]
+    node = grid.machines.node
+    places, out_at_node = np.unique(case * grid.nodes + node[machine], return_counts=True)
+    has_none_left = out_at_node == np.bincount(node)[places % grid.nodes]
+    machines = _lists(np.sort(case * len(node) + machine), cases, len(node))
+    return machines, _lists(places[has_none_left], cases, grid.nodes)
 
 
 def _cut_off_nodes(grid: Grid, branches: Lists) -> Bool:
@@ -213,8 +218,10 @@ def _mark_cut_off(
                     is_cut_off[case, node] = not supplied[node] & (1 << (case - first))
 
 
-def _true_columns(mask: Bool) -> Lists:
-    return _lists(np.flatnonzero(mask), *mask.shape)
+def _with_listed(mask: Bool, lists: Lists) -> Bool:
+    """Set the listed columns in each row of a mask, and return it."""
+    mask[np.repeat(np.arange(len(mask)), np.diff(lists.start)), lists.item] = True
+    return mask
 
 
 def _lists(places: Int, rows: int, columns: int) -> Lists:
