@@ -124,7 +124,7 @@ def check_agreement(evaluation, by_value):
 def measure(model):
     """Time the compiling of a model, and both ways to evaluate it."""
     started = time.process_time()
-    problem, variables = compile_model(model)
+    problem, variables, _ = compile_model(model)
     compile_s = time.process_time() - started
 
     x = np.random.default_rng(0).uniform(problem.lower, problem.upper, (BATCH, problem.dimension))

@@ -11,6 +11,7 @@ from ._core.keywords import spellchecked
 from ._core.options import Callback, Options
 from ._core.problem import Problem
 from ._core.result import Result
+from ._pyomo.precision import Precision
 from ._run.roots import find_all_roots
 from ._run.solve import solve_problem
 from .solvers._base import Solver
@@ -28,13 +29,15 @@ def solve(
     progress: bool = False,
     callback: Callback | None = None,
     constraint_handling: str | float = "penalty",
+    tolerance: float | None = None,
 ) -> Result:
     """Find the best point of a Problem or a Pyomo model.
 
     Parameters
     ----------
     problem : Problem or Pyomo model
-        An optimisation problem or a system of equations. A model receives the values found.
+        An optimisation problem or a system of equations. A model receives the values found, and the duals
+        that its suffixes ask for.
     solver : str or Solver, default "auto"
         A name such as ``"lshade"``, or a configured solver such as ``gm.solvers.QSCA(population=60)``.
     seed : int, optional
@@ -55,6 +58,9 @@ def solve(
     constraint_handling : {"penalty", "feasibility"} or float, default "penalty"
         How solvers rank points that break constraints: by a penalty with automatic weights, after every
         feasible point, or by a penalty with this weight.
+    tolerance : float, optional
+        For a Pyomo model, a constraint holds if it is broken by at most this much; by default 1e-6.
+        A Problem has its own.
 
     Returns
     -------
@@ -91,13 +97,16 @@ def solve(
         constraint_handling=constraint_handling,
     )
     if not _is_model(problem):
+        _refuse_tolerance(tolerance)
         return solve_problem(problem, solver, options)
+    from ._pyomo.duals import load_suffixes
     from ._pyomo.solving import solve_model
     from ._pyomo.values import load_values
 
-    result, variables = solve_model(problem, solver, options)
-    load_values(variables, result.x)
-    return result
+    solved = solve_model(problem, solver, options, Precision.of(tolerance))
+    load_values(solved.snapshot.variables, solved.result.x)
+    load_suffixes(solved)
+    return solved.result
 
 
 @spellchecked
@@ -111,6 +120,7 @@ def find_roots(
     polish: bool = False,
     progress: bool = False,
     callback: Callback | None = None,
+    tolerance: float | None = None,
 ) -> list[Result]:
     """Find the distinct roots of a system of equations within its bounds.
 
@@ -136,6 +146,8 @@ def find_roots(
         Show a bar on standard error.
     callback : callable, optional
         Called after each population, as in `solve`. Return True to stop with the roots found so far.
+    tolerance : float, optional
+        For a Pyomo model, the largest residual that a root may have; by default 1e-6. A Problem has its own.
 
     Returns
     -------
@@ -173,10 +185,11 @@ def find_roots(
         callback=callback,
     )
     if not _is_model(problem):
+        _refuse_tolerance(tolerance)
         return find_all_roots(problem, solver, options)
     from ._pyomo.solving import model_roots
 
-    return model_roots(problem, solver, options)
+    return model_roots(problem, solver, options, Precision.of(tolerance))
 
 
 def as_problem(problem: Any, solver: str | Solver = "auto") -> Problem:
@@ -189,6 +202,13 @@ def as_problem(problem: Any, solver: str | Solver = "auto") -> Problem:
     if isinstance(problem, ModelProblem):
         require_bounds(problem, solver)
     return problem
+
+
+def _refuse_tolerance(tolerance: float | None) -> None:
+    if tolerance is not None:
+        raise InputError(
+            "The option tolerance is for Pyomo models. Give it to gm.Problem(..., tolerance=...) instead."
+        )
 
 
 def _is_model(given: Any) -> bool:

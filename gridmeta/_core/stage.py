@@ -157,6 +157,16 @@ class Stage:
             raise Halt("budget", self)
         return fitness, values
 
+    def measure_unreported(self, x: Float) -> Evaluation:
+        """Evaluate one of the problem's own points, shape (1, d), which may lie outside this stage's box.
+
+        Call `report` next. What is known of the point can so be recorded before the callback halts the run.
+        """
+        if self.evals_left <= 0:
+            raise Halt("budget", self)
+        _, values = self._run.evaluate(x)
+        return values
+
     # Sharing out the budget
 
     @contextmanager

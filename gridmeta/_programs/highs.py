@@ -1,13 +1,16 @@
 """The one way to HiGHS."""
 
 import threading
-from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
+from .._core.arrays import Float
 from .linear import LinearProgram
 from .solution import Solution, Status
 
@@ -22,6 +25,10 @@ _STATUSES = {
 }
 # HiGHS refuses a negative time limit, and would then run without any.
 _LEAST_SECONDS = 1e-3
+_SECONDS_BETWEEN_WATCHES = 0.1
+
+# Gets the better points of a mixed-integer program that were found since its last call. It may raise to end the solve.
+Watcher = Callable[[list[Float]], None]
 
 
 class Effort(NamedTuple):
@@ -33,11 +40,14 @@ class Effort(NamedTuple):
 
 
 def solve_linear(
-    program: LinearProgram, effort: Effort, options: Mapping[str, bool | int | float | str] | None = None
+    program: LinearProgram,
+    effort: Effort,
+    options: Mapping[str, bool | int | float | str] | None = None,
+    watcher: Watcher | None = None,
 ) -> Solution:
     """Solve a linear or mixed-integer linear program. Ctrl-C interrupts HiGHS, and is then raised.
 
-    `options` are HiGHS's own, by its names.
+    `options` are HiGHS's own, by its names. The `watcher` is called several times a second, in the caller's thread.
     """
     highs = highspy.Highs()
     settings = {
@@ -53,7 +63,7 @@ def solve_linear(
             raise ValueError(f"HiGHS refuses the option {name} = {value!r}.")
     if highs.passModel(_model(program)) == highspy.HighsStatus.kError:
         return Solution(Status.FAILED)
-    _run_interruptibly(highs)
+    _run_interruptibly(highs, watcher)
     return _solution(highs, program.has_integers)
 
 
@@ -78,25 +88,34 @@ def _model(program: LinearProgram) -> highspy.HighsLp:
     return model
 
 
-def _run_interruptibly(highs: highspy.Highs) -> None:
+def _run_interruptibly(highs: highspy.Highs, watcher: Watcher | None) -> None:
     """Run HiGHS in a thread of its own, because Python sees Ctrl-C only outside compiled code."""
     cancelled = threading.Event()
+    new_points: deque[Float] = deque()
+    kinds = highspy.cb.HighsCallbackType
 
-    def stop_if_cancelled(_kind: Any, _message: str, _progress: Any, reply: Any, _data: None) -> None:
-        if cancelled.is_set():
+    def hear(kind: Any, _message: str, progress: Any, reply: Any, _data: None) -> None:
+        if kind == int(kinds.kCallbackMipImprovingSolution):
+            new_points.append(np.array(progress.mip_solution))
+        elif cancelled.is_set():
             reply.user_interrupt = True
 
     def run() -> None:
         highs.run()
         highspy.Highs.resetGlobalScheduler(False)  # HiGHS keeps a scheduler for each thread that calls it
 
-    highs.setCallback(stop_if_cancelled, None)
-    kinds = highspy.cb.HighsCallbackType
+    highs.setCallback(hear, None)
+    if watcher is not None:
+        highs.startCallback(kinds.kCallbackMipImprovingSolution)
     for kind in (kinds.kCallbackSimplexInterrupt, kinds.kCallbackIpmInterrupt, kinds.kCallbackMipInterrupt):
         highs.startCallback(kind)
     with ThreadPoolExecutor(max_workers=1) as worker:
         try:
-            worker.submit(run).result()
+            running = worker.submit(run)
+            while watcher is not None and not (running.done() and not new_points):
+                wait([running], _SECONDS_BETWEEN_WATCHES)
+                watcher([new_points.popleft() for _ in range(len(new_points))])
+            running.result()
         finally:
             cancelled.set()
 
@@ -104,25 +123,24 @@ def _run_interruptibly(highs: highspy.Highs) -> None:
 def _solution(highs: highspy.Highs, has_integers: bool) -> Solution:
     status = _STATUSES.get(highs.getModelStatus(), Status.FAILED)
     info = highs.getInfo()
-    work = max(0, info.mip_node_count if has_integers else info.simplex_iteration_count)
+    iterations = max(0, info.simplex_iteration_count)
+    work = max(0, info.mip_node_count) if has_integers else iterations
+    ending = Solution(status, work=work, simplex_iterations=iterations)
     was_cut_short = status in (Status.TIME_LIMIT, Status.WORK_LIMIT)
     has_feasible_point = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     if not (status is Status.OPTIMAL or (was_cut_short and has_feasible_point)):
-        return Solution(status, work=work)
+        has_bound = has_integers and was_cut_short and work > 0
+        return replace(ending, bound=info.mip_dual_bound) if has_bound else ending
 
     found = highs.getSolution()
-    x = np.array(found.col_value)
-    objective = info.objective_function_value
+    ending = replace(ending, x=np.array(found.col_value), objective=info.objective_function_value)
     if has_integers:
-        return Solution(status, x, objective, bound=info.mip_dual_bound, work=work)
+        return replace(ending, bound=info.mip_dual_bound)
     if was_cut_short:
-        return Solution(status, x, objective, work=work)
-    return Solution(
-        status,
-        x,
-        objective,
-        bound=objective,
+        return ending
+    return replace(
+        ending,
+        bound=ending.objective,
         row_duals=np.array(found.row_dual),
         variable_duals=np.array(found.col_dual),
-        work=work,
     )

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
+from scipy import sparse
 
 from .._core.arrays import Float
 from .nonlinear import Bounds, NonlinearProgram
@@ -46,6 +47,15 @@ class Iteration(NamedTuple):
     number: int  # 0 is the start
     objective: float
     infeasibility: float  # the largest distance of a row from its bounds
+
+
+class Linearisation(NamedTuple):
+    """A program's values and first derivatives at one point."""
+
+    objective: float
+    gradient: Float
+    rows: Float
+    jacobian: sparse.csc_array
 
 
 Watcher = Callable[[Iteration], None]
@@ -111,6 +121,27 @@ class Ipopt:
         if statistics["return_status"] in _INTERRUPTED:
             raise KeyboardInterrupt
         return _solution(found, statistics)
+
+    def objective(self, x: Float, parameters: Float) -> float:
+        """Return the objective at a point."""
+        return float(self._plain_solver.get_function("nlp_f")(x, parameters))
+
+    def rows(self, x: Float, parameters: Float) -> Float:
+        """Return the rows' values at a point."""
+        return np.asarray(self._plain_solver.get_function("nlp_g")(x, parameters).full().ravel())
+
+    def linearise(self, x: Float, parameters: Float) -> Linearisation:
+        """Return the values and the exact derivatives that Ipopt would see."""
+        objective, gradient = self._plain_solver.get_function("nlp_grad_f")(x, parameters)
+        rows, jacobian = self._plain_solver.get_function("nlp_jac_g")(x, parameters)
+        pattern = jacobian.sparsity()
+        by_column = (np.array(jacobian.nonzeros()), pattern.row(), pattern.colind())
+        return Linearisation(
+            float(objective),
+            gradient.full().ravel(),
+            rows.full().ravel(),
+            sparse.csc_array(by_column, shape=jacobian.shape),
+        )
 
     def _kept_solver(self, changes: IpoptOptions) -> Any:
         key = frozenset(changes.items())

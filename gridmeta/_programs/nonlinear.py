@@ -8,8 +8,9 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from .._core.arrays import Bool, Float
+from .._core.arrays import Bool, Float, Int
 from .blocks import Blocks
 from .derivatives import ChainRule
 from .mapped import Expression as Expression
@@ -193,6 +194,24 @@ def stack(parts: list[Expression]) -> Expression:
     """Return columns of symbols or numbers, one below the other, as one dense column."""
     columns = [part if isinstance(part, casadi.SX) else casadi.SX(part) for part in parts]
     return casadi.densify(casadi.vcat(columns or [casadi.SX(0, 1)]))
+
+
+def take(column: Expression, positions: Int) -> Expression:
+    """Return some entries of a column, as a column."""
+    if not len(positions):
+        return casadi.SX(0, 1)
+    return casadi.vec(column[positions.tolist()])  # indexing a single entry would give a row
+
+
+def times(matrix: sparse.csr_array, column: Expression) -> Expression:
+    """Return the product of a sparse matrix of numbers and a column of symbols."""
+    matrix.sum_duplicates()  # which also sorts each row, as casadi needs
+    # Handing casadi the empty columns would take longer than the product.
+    used, columns = np.unique(matrix.indices, return_inverse=True)
+    # casadi stores by column, so these rows describe the transpose.
+    pattern = casadi.Sparsity(len(used), matrix.shape[0], matrix.indptr.tolist(), columns.tolist())
+    numbers = casadi.DM(pattern, matrix.data.tolist()).T
+    return casadi.densify(casadi.mtimes(numbers, take(column, used)))
 
 
 def _block(name: str, expression: Expression, low: ArrayLike, high: ArrayLike) -> _Block:

@@ -38,6 +38,8 @@ class Solution:
         Only an optimal solution without integers has them.
     work : int
         The nodes of a mixed-integer program, or else the iterations.
+    simplex_iterations : int
+        Those of HiGHS, over all nodes.
     message : str
         Ipopt's own words for how it ended, such as "Restoration_Failed".
     """
@@ -50,3 +52,4 @@ class Solution:
     variable_duals: Float | None = None
     work: int = 0
     message: str = ""
+    simplex_iterations: int = 0

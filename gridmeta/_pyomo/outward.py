@@ -1,6 +1,7 @@
 """Searching variables that have no bounds, in boxes that grow around their starting values.
 
-A box of radius r reaches ``r * max(|start|, 1)`` from the start, on each side that lacks a bound.
+A box of radius r reaches ``r * max(|start|, 1)`` from the start, on each side that lacks a bound. For a variable
+with a scaling factor, the inverse of that stands for the 1.
 """
 
 from __future__ import annotations
@@ -10,7 +11,6 @@ import numpy as np
 from .._core.arrays import Float
 from .._core.errors import listing
 from .._core.problem import Problem
-from .._core.run import Halt
 from .._core.stage import Box, Stage
 from ..solvers._auto.rounds import search_globally
 from .compile.compiled import SearchedVariables
@@ -20,6 +20,9 @@ from .compile.compiled import SearchedVariables
 RADII = (1e1, 1e3, 1e5, 1e7, 1e9)
 # A point within this share of the box's width from a made-up bound is taken to be held back by it.
 _EDGE_SHARE = 0.01
+# A brief search gets this share of what the last full one took, so that all of them cost no more than it did.
+_BRIEF_SHARE = 0.25
+_LEAST_BRIEF_EVALS = 3_000
 
 
 class GrowingBox:
@@ -40,20 +43,19 @@ class GrowingBox:
         self._lacks_bound = np.isinf(variables.upper - variables.lower)
         self.is_open = bool(self._lacks_bound.any())
 
-        # A variable without a value starts in the middle of its bounds, or as near to 0 as it may.
-        lower_or_zero = np.where(self._lacks_bound, 0.0, variables.lower)
-        upper_or_zero = np.where(self._lacks_bound, 0.0, variables.upper)
-        middle = lower_or_zero / 2 + upper_or_zero / 2
-        has_value = np.isfinite(variables.values)
-        guess = np.where(has_value, variables.values, middle)
-        self._centre: Float = np.clip(guess, variables.lower, variables.upper)
-        self.start = self._centre if has_value.any() else None
+        self._centre = variables.centre()
+        self.start = self._centre if np.isfinite(variables.values).any() else None
 
     def at(self, radius: float) -> Box:
-        """Return the box of this radius. Its made-up bounds are whole numbers, which suits integers."""
-        reach = radius * np.maximum(np.abs(self._centre), 1.0)
-        lower = np.where(self._lacks_lower, np.floor(self._centre - reach), self._variables.lower)
-        upper = np.where(self._lacks_upper, np.ceil(self._centre + reach), self._variables.upper)
+        """Return the box of this radius. An integer's made-up bounds are whole numbers."""
+        reach = radius * np.maximum(np.abs(self._centre), self._variables.sizes)
+        steps = np.where(self._variables.is_integer, 1.0, self._variables.sizes)
+        lower = np.where(
+            self._lacks_lower, steps * np.floor((self._centre - reach) / steps), self._variables.lower
+        )
+        upper = np.where(
+            self._lacks_upper, steps * np.ceil((self._centre + reach) / steps), self._variables.upper
+        )
         return Box(lower, upper, self.start)
 
     def widen(self, problem: Problem, radius: float) -> Box:
@@ -86,19 +88,29 @@ class GrowingBox:
         )
 
 
-def search_outward(stage: Stage, boxes: GrowingBox) -> None:
-    """Search ever wider boxes, until the best point is feasible and clear of the edge."""
+def search_outward(stage: Stage, boxes: GrowingBox) -> str | None:
+    """Search ever wider boxes. Return the limit that ended the search, if one did.
+
+    A better optimum may lie far from one that is clear of the edge, so such a point only makes the search of the
+    wider boxes brief. A root is a root wherever it lies.
+    """
     radius = RADII[0]
+    limit_reached = None
+    brief_evals = None
     try:
         for radius in RADII:
-            limit_reached = _search_box(stage, boxes, radius)
-            if limit_reached == "time_limit":
-                break
+            evals_before = stage.evaluations
+            limit = _search_box(stage, boxes, radius, brief_evals)
+            if brief_evals is None or limit == "time_limit":
+                limit_reached = limit
             is_feasible = stage.standing().max_violation <= stage.problem.tolerance
-            if is_feasible and not _is_held_back(stage, boxes, radius):
+            if limit == "time_limit" or (is_feasible and stage.is_system):
                 break
-        if limit_reached:
-            raise Halt(limit_reached)
+            if not is_feasible or _is_held_back(stage, boxes, radius):
+                brief_evals = None
+            elif brief_evals is None:
+                brief_evals = max(int(_BRIEF_SHARE * (stage.evaluations - evals_before)), _LEAST_BRIEF_EVALS)
+        return limit_reached
     finally:
         # Also after a halt or an interrupt, the result must say how far the search went.
         stage.add_note(boxes.note(radius))
@@ -106,14 +118,15 @@ def search_outward(stage: Stage, boxes: GrowingBox) -> None:
             stage.add_note("The best point lies at the edge of that range: the model may be unbounded.")
 
 
-def _search_box(stage: Stage, boxes: GrowingBox, radius: float) -> str | None:
-    """Search one box with half of the remaining budget. Return the limit that ended it, if one did."""
+def _search_box(stage: Stage, boxes: GrowingBox, radius: float, brief_evals: int | None) -> str | None:
+    """Search one box with up to half of the remaining budget. Return the limit that ended it, if one did."""
     box = boxes.widen(stage.problem, radius)
     best = stage.incumbent
     if best is not None and best.cost < np.inf:
-        box = Box(box.lower, box.upper, start=best.x)
+        box = Box(np.minimum(box.lower, best.x), np.maximum(box.upper, best.x), start=best.x)
 
-    with stage.substage(f"box {radius:g}", stage.evals_left // 2, box) as substage:
+    evals = min(stage.evals_left // 2, brief_evals or stage.evals_left)
+    with stage.substage(f"box {radius:g}", evals, box) as substage:
         return search_globally(substage)
     return "budget"  # the substage's budget cut the block short
 

@@ -1,106 +1,130 @@
-"""A run in Pyomo's terms: SolverResults, and the log that `tee` asks for."""
+"""A run in the terms of Pyomo's first solver interface: SolverResults."""
 
-import time
+import io
+from collections.abc import Sequence
 from typing import Any
 
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from .._core.options import Callback, Progress
-from .._core.result import Result
 from .compile.components import active_constraints, active_objective
+from .compile.suffixes import import_suffixes
+from .duals import load_suffixes, suffix_values
+from .solving import SolvedModel
 from .values import load_values, loadable_values
 
-# A callback comes after each population, far more often than anyone can read.
-_SECONDS_BETWEEN_LINES = 1
 
+def solver_results(solved: SolvedModel, states_proofs: bool, suffixes: Sequence[str]) -> Any:
+    """Return a run as SolverResults. The values stay in them, until they are moved to the model.
 
-class Tee:
-    """A callback that prints a line a second, and then calls the user's own."""
-
-    def __init__(self, callback: Callback | None) -> None:
-        self._callback = callback
-        self._next_line_at: float | None = None
-
-    def __call__(self, progress: Progress) -> object:
-        if self._next_line_at is None:
-            print(f"{'evaluations':>12} {'objective':>18} {'max_violation':>14}")
-        if self._next_line_at is None or time.monotonic() >= self._next_line_at:
-            self._next_line_at = time.monotonic() + _SECONDS_BETWEEN_LINES
-            line = f"{progress.evaluations:12,} {progress.objective:18.10g} {progress.max_violation:14.2g}"
-            print(line, flush=True)
-        if self._callback is None:
-            return None
-        return self._callback(progress)
-
-
-def solver_results(result: Result, model: Any, variables: list[Any], load_solutions: bool) -> Any:
-    """Return a Result as SolverResults. The values go into the model, or else stay in the results."""
+    `suffixes` are wanted besides those that the model declares.
+    """
     results = SolverResults()
-    _describe_run(results.solver, result)
-    _describe_problem(results.problem, result, model, variables)
-    _add_solution(results, result, variables)
-    if load_solutions:
-        _move_solution_to_model(results, result, model, variables)
+    condition = _termination_condition(solved, states_proofs)
+    _describe_run(results.solver, solved, condition)
+    _describe_problem(results.problem, solved)
+    _add_solution(results, solved, condition, suffixes)
     return results
 
 
-def _describe_run(section: Any, result: Result) -> None:
-    """Fill in `results.solver`. It never says "optimal" or "infeasible", which would claim a proof."""
+def _termination_condition(solved: SolvedModel, states_proofs: bool) -> Any:
+    verdict = solved.claims.verdict
+    if verdict == "unbounded":
+        return TerminationCondition.unbounded
+    if states_proofs:
+        if verdict == "infeasible":
+            return TerminationCondition.infeasible
+        if solved.is_optimal:
+            return TerminationCondition.optimal
+        if solved.result.stop == "time_limit":
+            return TerminationCondition.maxTimeLimit
+    return TerminationCondition.feasible if solved.result.feasible else TerminationCondition.noSolution
+
+
+def _describe_run(section: Any, solved: SolvedModel, condition: Any) -> None:
+    """Fill in `results.solver`."""
+    result = solved.result
     section.name = f"gridmeta ({result.solver})"
-    if result.feasible:
-        section.status = SolverStatus.ok
-        section.termination_condition = TerminationCondition.feasible
-        verdict = "Feasible"
-    else:
-        section.status = SolverStatus.warning
-        section.termination_condition = TerminationCondition.noSolution
-        verdict = f"No feasible point found; least violation {result.max_violation:.3g}"
+    is_usable = result.feasible and condition != TerminationCondition.unbounded
+    section.status = SolverStatus.ok if is_usable else SolverStatus.warning
+    section.termination_condition = condition
+    verdict = (
+        "Feasible"
+        if result.feasible
+        else f"No feasible point found; least violation {result.max_violation:.3g}"
+    )
     section.message = " ".join([f"{verdict} ({result.stop}).", *result.notes])
     section.wallclock_time = result.seconds
     section.time = result.seconds
     section.evaluations = result.evaluations
     section.seed = result.seed
     section.stop = result.stop
+    section.optimality = solved.optimality
 
 
-def _describe_problem(section: Any, result: Result, model: Any, variables: list[Any]) -> None:
+def _describe_problem(section: Any, solved: SolvedModel) -> None:
     """Fill in `results.problem`."""
-    section.name = result.problem
-    section.number_of_variables = len(variables)
-    section.number_of_constraints = len(active_constraints(model))
-    objective = active_objective(model)
+    section.name = solved.result.problem
+    section.number_of_variables = len(solved.snapshot.variables)
+    section.number_of_constraints = len(active_constraints(solved.model))
+    objective = active_objective(solved.model)
     if objective is None:
         section.number_of_objectives = 0
         return
     section.number_of_objectives = 1
     section.sense = objective.sense
-    if not result.feasible:
-        return
-    # A feasible point bounds the optimum from one side.
-    if objective.is_minimizing():
-        section.upper_bound = result.objective
-    else:
-        section.lower_bound = result.objective
+    # A feasible point bounds the optimum from one side, and a proof from the other.
+    by_point, by_proof = (
+        ("upper_bound", "lower_bound") if objective.is_minimizing() else ("lower_bound", "upper_bound")
+    )
+    if solved.result.feasible:
+        setattr(section, by_point, solved.result.objective)
+    if solved.objective_bound is not None:
+        setattr(section, by_proof, solved.objective_bound)
 
 
-def _add_solution(results: Any, result: Result, variables: list[Any]) -> None:
+def _add_solution(results: Any, solved: SolvedModel, condition: Any, suffixes: Sequence[str]) -> None:
     """Store the values in the way that `model.solutions.load_from` reads them."""
+    result = solved.result
     solution = results.solution.add()
     solution.status = SolutionStatus.feasible if result.feasible else SolutionStatus.bestSoFar
+    if condition == TerminationCondition.optimal:
+        solution.status = SolutionStatus.optimal
+    if result.feasible and solved.objective_bound is not None:
+        solution.gap = abs(result.objective - solved.objective_bound)
+
     symbols = SymbolMap()
-    for variable, value in loadable_values(variables, result.x):
-        symbols.addSymbol(variable, variable.name)
-        solution.variable[variable.name] = {"Value": value}
-    # Pyomo's own solvers set these two as well: the keys are names, and this map leads to the variables.
+    name_of = dict(zip(map(id, solved.snapshot.variables), result.names, strict=True))
+    for variable, value in loadable_values(solved.snapshot.variables, result.x):
+        symbols.addSymbol(variable, name_of[id(variable)])
+        solution.variable[name_of[id(variable)]] = {"Value": value}
+
+    for name in dict.fromkeys([*suffixes, *(suffix.local_name for suffix in import_suffixes(solved.model))]):
+        key = name[0].upper() + name[1:]
+        for component, value in (suffix_values(solved, name) or {}).items():
+            if name == "dual":
+                symbols.addSymbol(component, component.name)
+                solution.constraint[component.name] = {key: value}
+            elif id(component) in symbols.byObject:
+                solution.variable[name_of[id(component)]][key] = value
+    # Pyomo's own solvers set these two as well: the keys are names, and this map leads to the components.
     solution._cuid = False
     results._smap = symbols
 
 
-def _move_solution_to_model(results: Any, result: Result, model: Any, variables: list[Any]) -> None:
-    if result.feasible and hasattr(model, "solutions"):
-        model.solutions.load_from(results)  # so that solutions.store_to works
-    else:
-        load_values(variables, result.x)  # a block has no solutions, and load_from prints a warning's message
+def results_as_json(results: Any) -> str:
+    """Return the results as Pyomo writes them."""
+    text = io.StringIO()
+    results.write(ostream=text, format="json")
+    return text.getvalue()
+
+
+def move_solution_to_model(results: Any, solved: SolvedModel) -> None:
+    """Load the values and the multipliers, and take them out of the results, as Pyomo's own solvers do."""
+    if results.solver.status == SolverStatus.ok and hasattr(solved.model, "solutions"):
+        solved.model.solutions.load_from(results)  # so that solutions.store_to works
+    else:  # a block has no solutions, and load_from prints a warning's message
+        load_values(solved.snapshot.variables, solved.result.x)
+    load_suffixes(solved)
     results.solution.clear()
     results._smap = None

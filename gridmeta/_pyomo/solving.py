@@ -1,9 +1,10 @@
 """Solving a model: compile it, search, and have Pyomo's own evaluation check the answer."""
 
 import dataclasses
+import math
 from typing import Any, NamedTuple
 
-from .._core.errors import InputError
+from .._core.errors import InputError, listing, note
 from .._core.options import Options
 from .._core.problem import is_system
 from .._core.result import Result
@@ -12,12 +13,16 @@ from .._run.solve import solve_problem
 from ..solvers._auto.solver import Auto
 from ..solvers._base import Solver
 from ..solvers._registry import get_solver, solver_label
-from .compile.compiler import compile_to_tapes
+from .claims import Claims, without_claims
+from .compile.compiler import Compiler
+from .compile.rows import Row
+from .compile.suffixes import FILLED, import_suffixes
+from .compile.weighted_sum import constant_value
+from .outward_roots import find_roots_outward
+from .precision import Precision
 from .problem import ModelProblem
+from .structured.classification import Classification
 from .verify import verified
-
-# A root outside the box leaves no trace at its edge, so the first box is wider than a search's.
-_ROOT_RADII = (1e2, 1e5, 1e8)
 
 
 class ModelSnapshot(NamedTuple):
@@ -25,12 +30,49 @@ class ModelSnapshot(NamedTuple):
 
     problem: ModelProblem
     variables: list[Any]  # the model's VarData, in the order of a Result's x
+    rows: list[Row]  # in the order of an optimum's duals
 
 
-def compile_model(model: Any, *, as_system: bool = False) -> ModelSnapshot:
-    """Return a model as a Problem. With `as_system`, a constant objective counts as none."""
-    compiled, variables = compile_to_tapes(model, as_system=as_system)
-    return ModelSnapshot(ModelProblem(compiled), variables)
+class SolvedModel(NamedTuple):
+    """The checked result of a model, which has not received its values yet."""
+
+    model: Any
+    snapshot: ModelSnapshot
+    result: Result
+    claims: Claims
+
+    @property
+    def optimality(self) -> str | None:
+        """Whether the result is known to be a "global" or a "local" optimum."""
+        return self.claims.verdict if self.claims.verdict in ("global", "local") else None
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether to call the result optimal. A local optimum is not called so if a limit has cut the search short."""
+        was_cut_short = self.result.stop in ("time_limit", "callback", "interrupted")
+        return self.optimality == "global" or (self.optimality == "local" and not was_cut_short)
+
+    @property
+    def objective_bound(self) -> float | None:
+        """The objective that no feasible point beats, if one is proved."""
+        if (
+            self.optimality == "global"
+            and constant_value(self.snapshot.problem.compiled.structure.cost) is not None
+        ):
+            return self.result.objective if self.snapshot.problem.compiled.structure.cost else None
+        if not math.isfinite(self.claims.cost_bound):
+            return None
+        return 0.0 - self.claims.cost_bound if self.snapshot.problem.maximize else self.claims.cost_bound
+
+
+def compile_model(model: Any, precision: Precision | None = None, *, for_auto: bool = False) -> ModelSnapshot:
+    """Return a model as a Problem. One `for_auto` may lack the bounds that a named solver needs."""
+    compiler = Compiler(model)
+    kind = Classification(compiler.structure)
+    compiled = compiler.compile(for_search=not for_auto or kind.may_need_population)
+    return ModelSnapshot(
+        ModelProblem(compiled, kind, precision or Precision()), compiler.variables, compiler.rows
+    )
 
 
 def require_bounds(problem: ModelProblem, solver: str | Solver) -> None:
@@ -43,43 +85,44 @@ def require_bounds(problem: ModelProblem, solver: str | Solver) -> None:
         )
 
 
-def solve_model(model: Any, solver: str | Solver, options: Options) -> tuple[Result, list[Any]]:
-    """Return the result and the variables of its x. The model stays as it is."""
-    problem, variables = compile_model(model)
+def solve_model(model: Any, solver: str | Solver, options: Options, precision: Precision) -> SolvedModel:
+    """Solve a model, and leave it as it is."""
+    snapshot = compile_model(model, precision, for_auto=isinstance(get_solver(solver), Auto))
+    problem = snapshot.problem
     require_bounds(problem, solver)
     result = solve_problem(problem, solver, options)
-    return verified(result, model, variables, problem.tolerance), variables
+    cost = problem.compiled.structure.cost
+    if is_system(problem) and cost:  # the search has minimised the residuals in place of a constant objective
+        constant = constant_value(cost)
+        assert constant is not None
+        result = dataclasses.replace(result, objective=constant)
+
+    checked = verified(result, model, snapshot.variables, problem.tolerance, has_objective=bool(cost))
+    claims = problem.claims
+    if checked is not result:
+        result = without_claims(checked)
+        claims = Claims()
+
+    wanted = [suffix.name for suffix in import_suffixes(model) if suffix.local_name in FILLED]
+    if wanted and result.feasible and claims.optimum is None:
+        notes = list(result.notes)
+        note(
+            notes,
+            f"These suffixes stay empty, since neither HiGHS nor Ipopt confirms an optimum: {listing(wanted)}.",
+        )
+        result = dataclasses.replace(result, notes=notes)
+    return SolvedModel(model, snapshot, result, claims)
 
 
-def model_roots(model: Any, solver: str | Solver, options: Options) -> list[Result]:
+def model_roots(model: Any, solver: str | Solver, options: Options, precision: Precision) -> list[Result]:
     """Return a result for each root of a system of equations. The model stays as it is."""
-    problem, variables = compile_model(model, as_system=True)
+    problem, variables, _ = compile_model(model, precision)
     if not is_system(problem):
         raise InputError(
             f"{problem.name} is not a system of equations: that has equalities and no objective. "
             "Deactivate the objective, or use solve."
         )
     require_bounds(problem, solver)
-    find = _roots_outward if problem.grows else find_all_roots
+    find = find_roots_outward if problem.grows else find_all_roots
     roots = find(problem, solver, options)
-    return [verified(root, model, variables, problem.tolerance) for root in roots]
-
-
-def _roots_outward(problem: ModelProblem, solver: str | Solver, options: Options) -> list[Result]:
-    """Return the roots in the first box that has any. Each box is a run of its own."""
-    options_per_box = _equal_share(options, len(_ROOT_RADII))
-    for radius in _ROOT_RADII:
-        roots = find_all_roots(problem.confined(radius), solver, options_per_box)
-        if roots:
-            note = problem.boxes.note(radius)
-            return [dataclasses.replace(root, notes=[*root.notes, note]) for root in roots]
-    return []
-
-
-def _equal_share(options: Options, run_count: int) -> Options:
-    """Return the options of one of several runs that share the budget and the time."""
-    if options.max_evals is not None:
-        options = dataclasses.replace(options, max_evals=max(1, options.max_evals // run_count))
-    if options.time_limit is not None:
-        options = dataclasses.replace(options, time_limit=options.time_limit / run_count)
-    return options
+    return [verified(root, model, variables, problem.tolerance, has_objective=False) for root in roots]

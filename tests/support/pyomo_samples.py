@@ -14,3 +14,12 @@ def disc():
     model.inside = pyo.Constraint(expr=model.x**2 + model.n**2 <= model.area)
     model.f = pyo.Objective(expr=model.x + 2 * model.n, sense=pyo.maximize)
     return model
+
+
+def floor_price(sense=pyo.minimize):
+    """3 x with x >= 2 is least at 6, where the constraint's dual is 3. To be maximised, it is negated."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 5))
+    model.floor = pyo.Constraint(expr=model.x >= 2)
+    model.cost = pyo.Objective(expr=3 * sense * model.x, sense=sense)
+    return model

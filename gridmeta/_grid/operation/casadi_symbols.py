@@ -1,11 +1,9 @@
 """Vectors of symbols as casadi's columns."""
 
 import casadi
-import numpy as np
-from scipy import sparse
 
-from ..._core.arrays import Float, Int
-from ..._programs.nonlinear import Expression, stack
+from ..._core.arrays import Float
+from ..._programs.nonlinear import Expression, stack, take, times
 from ..powerflow.devices import Tabulated
 from .symbols import spline_weights
 
@@ -24,6 +22,9 @@ class CasadiSymbols:
     sin = staticmethod(casadi.sin)
     asin = staticmethod(casadi.asin)
     abs = staticmethod(casadi.fabs)
+    take = staticmethod(take)
+    join = staticmethod(stack)
+    times = staticmethod(times)
 
     def __init__(self, dcline_forward: Expression | None = None) -> None:
         self._dcline_forward = dcline_forward
@@ -35,23 +36,6 @@ class CasadiSymbols:
 
     def weights(self, table: Tabulated, position: Expression) -> Expression:
         return spline_weights(self, table, position)
-
-    def take(self, vector: Expression, positions: Int) -> Expression:
-        if not len(positions):
-            return casadi.SX(0, 1)
-        return casadi.vec(vector[positions.tolist()])  # indexing a single entry would give a row
-
-    def join(self, parts: list[Expression]) -> Expression:
-        return stack(parts)
-
-    def times(self, matrix: sparse.csr_array, vector: Expression) -> Expression:
-        matrix.sum_duplicates()  # which also sorts each row, as casadi needs
-        # Handing casadi the empty columns would take longer than the product.
-        used, columns = np.unique(matrix.indices, return_inverse=True)
-        # casadi stores by column, so these rows describe the transpose.
-        pattern = casadi.Sparsity(len(used), matrix.shape[0], matrix.indptr.tolist(), columns.tolist())
-        numbers = casadi.DM(pattern, matrix.data.tolist()).T
-        return casadi.densify(casadi.mtimes(numbers, self.take(vector, used)))
 
     def entry(self, vector: Expression, position: int) -> Expression:
         return vector[position]

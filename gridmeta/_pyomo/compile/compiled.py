@@ -5,20 +5,22 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Bool, Float
+from ..._core.arrays import Bool, Float, Int
 from .state import Finisher
+from .structure import Structure
 from .tape import Tape
 
 
 class Limit(NamedTuple):
     """One side of a constraint, in the model's own terms.
 
-    A tape gives its excess: ``value - body`` for a lower limit, and otherwise ``body - value``.
+    A tape gives its excess: `scale` times ``value - body`` for a lower limit, and otherwise times ``body - value``.
     """
 
     name: str
     value: float
     kind: Literal["lower", "upper", "equal"]
+    scale: float = 1.0  # the constraint's scaling factor
 
     @property
     def is_equality(self) -> bool:
@@ -26,7 +28,8 @@ class Limit(NamedTuple):
 
     def body(self, excess: float) -> float:
         """Return the value of the constraint's body."""
-        return self.value - excess if self.kind == "lower" else self.value + excess
+        beyond = excess / self.scale
+        return self.value - beyond if self.kind == "lower" else self.value + beyond
 
     def violation(self, excess: float) -> float:
         """Return by how much the limit is broken: zero or less if it holds, infinite if it is undefined."""
@@ -43,6 +46,14 @@ class SearchedVariables(NamedTuple):
     upper: Float  # likewise inf
     values: Float  # those in the model; NaN where there is none
     is_integer: Bool
+    sizes: Float  # what counts as 1 for each: the inverse of its scaling factor
+    positions: Int  # among all variables, computed ones included
+
+    def centre(self) -> Float:
+        """Return the values. A variable without one is in the middle of its bounds, or as near to 0 as it may."""
+        lacks_bound = np.isinf(self.upper - self.lower)
+        middle = np.where(lacks_bound, 0.0, self.lower) / 2 + np.where(lacks_bound, 0.0, self.upper) / 2
+        return np.clip(np.where(np.isfinite(self.values), self.values, middle), self.lower, self.upper)
 
 
 class FinalValues(NamedTuple):
@@ -80,3 +91,6 @@ class CompiledModel(NamedTuple):
     report: FinalReport
     maximize: bool
     is_system: bool  # then the equalities' excesses are the residuals, and the tape's objective is constant
+    structure: Structure
+    values: Float  # those of all variables in the model; NaN where there is none
+    notes: list[str]

@@ -8,7 +8,7 @@ from pyomo.repn.util import categorize_valid_components
 
 from ..._core.errors import InputError, listing
 
-# Of the components that can be active, these are understood. Suffixes are ignored.
+# Of the components that can be active, these are understood.
 _SUPPORTED = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, pyo.Piecewise}
 # Other kinds go by name, which spares importing their packages.
 _UNDISCRETISED = ("DerivativeVar", "Integral")

@@ -6,8 +6,8 @@ An equality ``w v + rest == 0``, in which `rest` does not depend on `v`, becomes
 
 import math
 
-from .bounds import UNBOUNDED, Bounds
 from .graph import Graph
+from .intervals import EVERYTHING, Interval
 from .operations import PARTLY_DEFINED
 from .weighted_sum import WeightedSum, difference, scaled
 
@@ -16,12 +16,18 @@ from .weighted_sum import WeightedSum, difference, scaled
 _LEAST_EFFECT_SHARE = 0.1
 # Dividing by a smaller weight would magnify the rounding errors of the other terms too much.
 _LEAST_WEIGHT = 1e-9
+# Looking for circles along a chain takes time that grows with the square of its length. This is a second or so.
+_MOST_WALKED_NODES = 2_000_000
 # The natural logarithm of each logarithm's base.
 _LOG_OF_BASE = {"log": 1.0, "log10": math.log(10)}
 
 
 def eliminate(
-    graph: Graph, equalities: list[WeightedSum], others: list[WeightedSum], candidates: dict[int, Bounds]
+    graph: Graph,
+    equalities: list[WeightedSum],
+    others: list[WeightedSum],
+    candidates: dict[int, Interval],
+    in_chains: bool,
 ) -> dict[int, int]:
     """Define variables in the graph by equalities.
 
@@ -34,6 +40,8 @@ def eliminate(
         All else that is evaluated, such as the objective and the inequalities.
     candidates : dict
         The bounds of the variables that may be defined, by node.
+    in_chains : bool
+        Whether one variable that lacks a bound may be computed from another.
 
     Returns
     -------
@@ -47,7 +55,7 @@ def eliminate(
     unbounded = set()
     widths = {}
     for node, bounds in candidates.items():
-        if node in restricted and bounds != UNBOUNDED:
+        if node in restricted and bounds != EVERYTHING:
             continue
         if bounds.is_open:
             unbounded.add(node)
@@ -55,7 +63,7 @@ def eliminate(
             widths[node] = bounds.width
 
     # Variables that lack a bound gain most, so they have the first choice of equalities.
-    solved = _solve_for_unbounded(graph, equalities, unbounded)
+    solved = _solve_for_unbounded(graph, equalities, unbounded, in_chains)
     remaining = {position: terms for position, terms in enumerate(equalities) if position not in solved}
     return solved | _solve_for_bounded(graph, remaining, widths)
 
@@ -67,7 +75,7 @@ def _under_partly_defined_operations(graph: Graph, sums: list[WeightedSum]) -> s
     return graph.dependencies(partly_defined)
 
 
-def _without_logarithm(graph: Graph, equality: WeightedSum, candidates: dict[int, Bounds]) -> WeightedSum:
+def _without_logarithm(graph: Graph, equality: WeightedSum, candidates: dict[int, Interval]) -> WeightedSum:
     """Write log(u) == rest as u == exp(rest), which has the same solutions, if that frees a variable."""
     if not candidates.keys().isdisjoint(equality):
         return equality
@@ -82,11 +90,15 @@ def _without_logarithm(graph: Graph, equality: WeightedSum, candidates: dict[int
     return equality
 
 
-def _solve_for_unbounded(graph: Graph, equalities: list[WeightedSum], unbounded: set[int]) -> dict[int, int]:
+def _solve_for_unbounded(
+    graph: Graph, equalities: list[WeightedSum], unbounded: set[int], in_chains: bool
+) -> dict[int, int]:
     """Solve each equality for its unbounded variable of the largest weight, if that closes no circle."""
     solved: dict[int, int] = {}
     available = set(unbounded)
+    computed: set[int] = set()
     read_by_definitions = graph.dependencies(graph.defined)
+    walked_nodes = 0
     for position, equality in enumerate(equalities):
         choices = [node for node, weight in equality.items() if node in available and _can_divide_by(weight)]
         if not choices:
@@ -97,10 +109,14 @@ def _solve_for_unbounded(graph: Graph, equalities: list[WeightedSum], unbounded:
             # No circle can run through a definition, which spares the long walk behind them.
             choices = unread
             inside_terms = _written_dependencies(graph, equality)
-        else:
+        elif in_chains and walked_nodes < _MOST_WALKED_NODES:
             inside_terms = graph.dependencies(equality)
+            walked_nodes += len(inside_terms)
+        else:
+            continue
         choices = [node for node in choices if node not in inside_terms]
-        if not choices:
+        is_in_chain = not (computed.isdisjoint(equality) and computed.isdisjoint(inside_terms))
+        if not choices or (is_in_chain and not in_chains):
             continue
 
         variable = max(choices, key=lambda node: abs(equality[node]))
@@ -108,6 +124,7 @@ def _solve_for_unbounded(graph: Graph, equalities: list[WeightedSum], unbounded:
         graph.define(variable, definition)
         solved[position] = variable
         available.remove(variable)
+        computed.add(variable)
         read_by_definitions.update(inside_terms, definition)
     return solved
 

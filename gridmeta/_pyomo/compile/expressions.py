@@ -1,7 +1,7 @@
 """From Pyomo expressions to weighted sums of a graph's nodes."""
 
 from collections.abc import Callable, Iterable
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +11,7 @@ from pyomo.core.expr import ExternalFunctionExpression, logical_expr, numeric_ex
 from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
 
 from ..._core.errors import InputError
+from . import as_written
 from .graph import Graph
 from .operations import OPERATIONS, External
 from .weighted_sum import ONE, WeightedSum, constant_value, difference, scaled, total
@@ -19,8 +20,11 @@ from .weighted_sum import ONE, WeightedSum, constant_value, difference, scaled, 
 # a sum, in which elimination can see the variables.
 _MAX_COPIED_TERMS = 50
 
+_COMPARISONS_AND_CALLS = (relational_expr.RelationalExpression, ExternalFunctionExpression)
+
 # What Pyomo's walker is told of a child: whether to descend into it, and if not, its translation.
 _Visit = tuple[bool, WeightedSum | None]
+_Rule = Callable[[Graph, Any, list[WeightedSum]], WeightedSum]
 
 
 class _UnsupportedError(Exception):
@@ -48,7 +52,8 @@ class Translator(StreamBasedExpressionVisitor):
         self.variables: dict[int, Any] = {}
         # Pyomo's components cannot be keys themselves, so these go by id().
         self._variable_nodes: dict[int, int] = {}
-        self._named_expressions: dict[int, WeightedSum] = {}
+        self._named_expressions: dict[tuple[int, bool], WeightedSum] = {}  # also by `_is_as_written`
+        self._open_jumps = 0  # the functions that jump, among the expressions that the walk is inside of
         self._externals: dict[tuple[Any, ...], External] = {}
         for variable in computed:
             self.node_of(variable)
@@ -68,6 +73,10 @@ class Translator(StreamBasedExpressionVisitor):
             self.variables[node] = variable
         return self._variable_nodes[id(variable)]
 
+    @property
+    def _is_as_written(self) -> bool:
+        return self._open_jumps > 0
+
     # The hooks of Pyomo's walker
 
     def initializeWalker(self, expression: Any) -> _Visit:
@@ -81,7 +90,8 @@ class Translator(StreamBasedExpressionVisitor):
                 return False, None
             return False, _number(child)
         if child.is_expression_type():
-            known = self._named_expressions.get(id(child))
+            self._open_jumps += _jumps(child)
+            known = self._named_expressions.get((id(child), self._is_as_written))
             return known is None, known
         if not (child.is_variable_type() and child.is_numeric_type()):
             raise _UnsupportedError(f"uses the {type(child).__name__} {child}. Write it with Var and Param")
@@ -93,19 +103,20 @@ class Translator(StreamBasedExpressionVisitor):
         """Translate an expression whose operands are translated."""
         if expression.is_named_expression_type():
             return self._remember_named(expression, operands[0])
+        self._open_jumps -= _jumps(expression)
         if isinstance(expression, ExternalFunctionExpression):
             return self._external_call(expression, operands)
-        for kind in type(expression).__mro__:
-            if kind in _RULES:
-                return _RULES[kind](self.graph, expression, operands)
-        raise _UnsupportedError(
-            f"uses {expression.getname()}, which gridmeta cannot evaluate. Write it another way"
-        )
+        rule = _rule_for(expression.__class__, self._is_as_written)
+        if rule is None:
+            raise _UnsupportedError(
+                f"uses {expression.getname()}, which gridmeta cannot evaluate. Write it another way"
+            )
+        return rule(self.graph, expression, operands)
 
     def _remember_named(self, expression: Any, terms: WeightedSum) -> WeightedSum:
         if len(terms) > _MAX_COPIED_TERMS:
             terms = {self.graph.as_node(terms): 1.0}
-        self._named_expressions[id(expression)] = terms
+        self._named_expressions[id(expression), self._is_as_written] = terms
         return terms
 
     def _external_call(self, call: Any, operands: list[WeightedSum]) -> WeightedSum:
@@ -125,6 +136,13 @@ class Translator(StreamBasedExpressionVisitor):
         key = (id(component), texts)
         external = self._externals.setdefault(key, External(component.name, function, texts))
         return self.graph.apply("external", *numbers, data=external)
+
+
+def _jumps(expression: Any) -> bool:
+    """Tell whether the last digit of an argument can change an expression's value by a whole step."""
+    if isinstance(expression, numeric_expr.UnaryFunctionExpression):
+        return expression.getname() in ("floor", "ceil")
+    return isinstance(expression, _COMPARISONS_AND_CALLS)
 
 
 # Leaves
@@ -180,10 +198,14 @@ def _power(graph: Graph, expression: Any, operands: list[WeightedSum]) -> Weight
 
 
 def _function(graph: Graph, expression: Any, operands: list[WeightedSum]) -> WeightedSum:
-    name = expression.getname()
+    return graph.apply(_function_name(expression), *operands)
+
+
+def _function_name(expression: Any) -> str:
+    name: str = expression.getname()
     if name not in OPERATIONS:
         raise _UnsupportedError(f"uses the function {name}. Give it as a Python ExternalFunction")
-    return graph.apply(name, *operands)
+    return name
 
 
 def _minimum(graph: Graph, expression: Any, operands: list[WeightedSum]) -> WeightedSum:
@@ -222,7 +244,7 @@ def _not(graph: Graph, expression: Any, operands: list[WeightedSum]) -> Weighted
     return difference({ONE: 1.0}, operands[0])
 
 
-_RULES: dict[type, Callable[[Graph, Any, list[WeightedSum]], WeightedSum]] = {
+_RULES: dict[type, _Rule] = {
     numeric_expr.SumExpression: _sum,
     numeric_expr.NegationExpression: _negation,
     numeric_expr.ProductExpression: _product,
@@ -239,3 +261,19 @@ _RULES: dict[type, Callable[[Graph, Any, list[WeightedSum]], WeightedSum]] = {
     logical_expr.OrExpression: _maximum,
     logical_expr.NotExpression: _not,
 }
+# These replace some of them in the arguments of a function that jumps.
+_RULES_AS_WRITTEN: dict[type, _Rule] = _RULES | {
+    numeric_expr.SumExpression: lambda graph, _, operands: as_written.add(graph, operands),
+    numeric_expr.ProductExpression: lambda graph, _, operands: as_written.multiply(graph, *operands),
+    numeric_expr.DivisionExpression: lambda graph, _, operands: graph.apply("divide", *operands),
+    numeric_expr.PowExpression: lambda graph, _, operands: as_written.function(graph, "power", operands),
+    numeric_expr.UnaryFunctionExpression: lambda graph, expression, operands: as_written.function(
+        graph, _function_name(expression), operands
+    ),
+}
+
+
+@cache
+def _rule_for(kind: type, is_as_written: bool) -> _Rule | None:
+    rules = _RULES_AS_WRITTEN if is_as_written else _RULES
+    return next((rules[ancestor] for ancestor in kind.__mro__ if ancestor in rules), None)

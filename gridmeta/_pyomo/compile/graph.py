@@ -25,7 +25,8 @@ class Node(NamedTuple):
     operands : tuple of int
         The numbers of the nodes that it reads.
     data
-        For "sum" the operands' weights, for "external" an `External`, for "state" a `StateOutput`.
+        For "sum" the operands' weights, and for "state" a `StateOutput`. For any other, it may be the function
+        that computes the node in place of the one in `OPERATIONS`.
     """
 
     operation: str
@@ -56,6 +57,14 @@ class Graph:
         self.nodes = [Node("one")]
         self.defined: set[int] = set()
         self._number_of: dict[Node, int] = {}
+
+    def copy(self) -> Graph:
+        """Return a graph in which other variables can be defined."""
+        copied = Graph()
+        copied.nodes = list(self.nodes)
+        copied.defined = set(self.defined)
+        copied._number_of = dict(self._number_of)
+        return copied
 
     # Variables
 
@@ -94,8 +103,8 @@ class Graph:
     def apply(self, operation: str, *operands: WeightedSum, data: Any = None) -> WeightedSum:
         """Return an operation's result: a number if its operands are numbers, unless it is external."""
         values = [constant_value(operand) for operand in operands]
-        if data is None and None not in values:
-            return {ONE: _evaluate_once(operation, values)}
+        if operation != "external" and None not in values:
+            return {ONE: _evaluate_once(data or OPERATIONS[operation], values)}
         operand_nodes = tuple(self.as_node(operand) for operand in operands)
         return {self._find_or_add(Node(operation, operand_nodes, data)): 1.0}
 
@@ -188,10 +197,10 @@ def _sum_node(terms: WeightedSum) -> Node:
     return Node("sum", operands, weights)
 
 
-def _evaluate_once(operation: str, values: list[Any]) -> float:
+def _evaluate_once(operation: Callable[..., Any], values: list[Any]) -> float:
     """Apply an operation to numbers, by the same code as to a population, so that NaN arises alike."""
     operands = np.array(values)[:, None]
     result = np.empty(1)
     with np.errstate(all="ignore"):
-        OPERATIONS[operation](*operands, out=result)
+        operation(*operands, out=result)
     return float(result[0])

@@ -35,6 +35,7 @@ def _choose(condition: Float, then: Float, otherwise: Float, out: Float) -> None
 
 # Functions of one argument go by Pyomo's names for them.
 OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
     "multiply": np.multiply,
     "square": np.square,
     "min": np.minimum,

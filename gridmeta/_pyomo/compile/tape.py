@@ -16,7 +16,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..._core.arrays import Float, Int
-from .graph import Graph, Node
+from .graph import Node
 from .operations import OPERATIONS
 from .weighted_sum import ONE, WeightedSum
 
@@ -43,33 +43,34 @@ class Tape:
 
     Parameters
     ----------
-    graph : Graph
+    nodes : list of Node
+        Those of a graph.
     inputs : sequence of int
         The d variables whose values are given.
     outputs : sequence of WeightedSum
         The m sums to compute.
     """
 
-    def __init__(self, graph: Graph, inputs: Sequence[int], outputs: Sequence[WeightedSum]) -> None:
+    def __init__(self, nodes: list[Node], inputs: Sequence[int], outputs: Sequence[WeightedSum]) -> None:
         given = [ONE, *inputs]
         wanted = [number for terms in outputs for number in terms]
         row_of = {number: row for row, number in enumerate(given)}
 
         def operand_rows(number: int) -> list[int]:
-            return [row_of[operand] for operand in graph.nodes[number].operands[:2]]
+            return [row_of[operand] for operand in nodes[number].operands[:2]]
 
         self.steps: list[Step] = []
-        for group in _groups(graph, given, wanted):
+        for group in groups_by_depth(nodes, given, wanted):
             # In the order of their operands, nodes often read consecutive rows.
             group.sort(key=operand_rows)
-            compute = _computation([graph.nodes[number] for number in group], row_of)
+            compute = _computation([nodes[number] for number in group], row_of)
             first_row = len(row_of)
             for row, number in enumerate(group, start=first_row):
                 row_of[number] = row
             self.steps.append(Step(compute, slice(first_row, len(row_of))))
 
         output_weights = [terms.values() for terms in outputs]
-        self._output_matrix = _weight_matrix(outputs, output_weights, row_of)
+        self._output_matrix = weight_matrix(outputs, output_weights, row_of)
         self._row_count = len(row_of)
 
     def __call__(self, x: Float) -> Float:
@@ -89,7 +90,7 @@ class Tape:
 # Building the steps
 
 
-def _groups(graph: Graph, given: Iterable[int], wanted: Iterable[int]) -> list[list[int]]:
+def groups_by_depth(nodes: list[Node], given: Iterable[int], wanted: Iterable[int]) -> list[list[int]]:
     """Return the nodes to compute, in groups of one depth and function, the shallowest first.
 
     A given node has depth 0, and any other lies one deeper than its deepest operand.
@@ -101,7 +102,7 @@ def _groups(graph: Graph, given: Iterable[int], wanted: Iterable[int]) -> list[l
         number = to_visit.pop()
         if number in depth_of:
             continue
-        node = graph.nodes[number]
+        node = nodes[number]
         unvisited = [operand for operand in node.operands if operand not in depth_of]
         if unvisited:
             to_visit.append(number)  # come back to it after its operands
@@ -117,9 +118,9 @@ def _function_of(node: Node) -> Any:
     """Return what computes the node, or None for a sum."""
     if node.operation == "state":
         return node.data.solve
-    if node.operation == "external":
-        return node.data
-    return OPERATIONS.get(node.operation)
+    if node.operation == "sum":
+        return None
+    return node.data or OPERATIONS[node.operation]
 
 
 def _computation(nodes: list[Node], row_of: dict[int, int]) -> Callable[[Float, Float], None]:
@@ -128,7 +129,7 @@ def _computation(nodes: list[Node], row_of: dict[int, int]) -> Callable[[Float, 
     operands = [node.operands for node in nodes]
     if first.operation == "sum":
         weights = [node.data for node in nodes]
-        return partial(_compute_sums, _weight_matrix(operands, weights, row_of))
+        return partial(_compute_sums, weight_matrix(operands, weights, row_of))
     if first.operation == "state":
         # All outputs of a state have the same inputs.
         input_rows = _table_rows(first.operands, row_of)
@@ -150,7 +151,7 @@ def _table_rows(numbers: Sequence[int], row_of: dict[int, int]) -> _TableRows:
     return np.array(rows, dtype=np.int64)
 
 
-def _weight_matrix(
+def weight_matrix(
     operands: Sequence[Collection[int]], weights: Sequence[Iterable[float]], row_of: dict[int, int]
 ) -> csr_array:
     """Return the matrix that gives these sums from the table's rows so far, shape (sums, rows).

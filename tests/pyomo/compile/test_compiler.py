@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from pyomo.core.base.matrix_constraint import MatrixConstraint
-from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp import Disjunction
 
@@ -18,35 +17,7 @@ import gridmeta as gm
 from gridmeta._pyomo.compile import tape
 from gridmeta._pyomo.solving import compile_model
 from gridmeta._solving import as_problem
-
-FUNCTIONS = "sin cos tan exp log log10 sqrt asin acos atan sinh cosh tanh asinh acosh atanh"
-UNARY = {name: getattr(pyo, name) for name in FUNCTIONS.split()} | {
-    "abs": abs,
-    "floor": pyo.floor,
-    "ceil": pyo.ceil,
-    "negate": lambda a: -a,
-    "scale": lambda a: 2.5 * a / 3 + 1,
-    **{f"power {k}": lambda a, k=k: a**k for k in (2, 3, 7, -2, 0.5, 1.5)},
-}
-BINARY = {
-    "add": lambda a, b: a + b,
-    "subtract": lambda a, b: a - b,
-    "multiply": lambda a, b: a * b,
-    "divide": lambda a, b: a / b,
-    "power": lambda a, b: a**b,
-    "min": lambda a, b: MinExpression((a, b)),
-    "max": lambda a, b: MaxExpression((a, b)),
-    "if": lambda a, b: pyo.Expr_if(a <= b, 2 * a, b),
-    "if between": lambda a, b: pyo.Expr_if(pyo.inequality(-0.5, a, 1, strict=True), a, b),
-    "if equal": lambda a, b: pyo.Expr_if(pyo.floor(a) == 0, a, b),
-}
-TREES = st.recursive(
-    st.integers(0, 4),
-    lambda tree: (
-        st.tuples(st.sampled_from(list(UNARY)), tree) | st.tuples(st.sampled_from(list(BINARY)), tree, tree)
-    ),
-    max_leaves=6,
-)
+from pyomo_expressions import BINARY, TREES, UNARY, build, reference
 
 
 def box_model(count=3):
@@ -55,17 +26,8 @@ def box_model(count=3):
     return model
 
 
-def reference(expression, variables, point):
-    for variable, value in zip(variables, point.tolist(), strict=True):
-        variable.value = value
-    try:
-        return float(pyo.value(expression, exception=False))
-    except (ValueError, ArithmeticError, TypeError):
-        return math.nan
-
-
 def assert_matches(model, undefined_too=True):
-    problem, variables = compile_model(model)
+    problem, variables, _ = compile_model(model)
     x = np.random.default_rng(0).uniform(-2, 2, (12, problem.dimension))
     expected = np.array([reference(model.f, variables, point) for point in x])
     kept = slice(None) if undefined_too else np.abs(expected) < 1e6
@@ -88,12 +50,7 @@ def test_random_expression_equals_value(tree):
     model.e = pyo.Expression(expr=model.p * model.x[0] - model.x[1] ** 2)
     leaves = [*model.x.values(), model.e]
 
-    def build(tree):
-        if isinstance(tree, int):
-            return leaves[tree]
-        return (UNARY if len(tree) == 2 else BINARY)[tree[0]](*map(build, tree[1:]))
-
-    model.f = pyo.Objective(expr=build(tree) + model.x[0])
+    model.f = pyo.Objective(expr=build(tree, leaves) + model.x[0])
     variables = compile_model(model).variables
     # Through abs, value() can come back from a complex number; a compiled model stays undefined.
     if not ("abs" in str(tree) and "power" in str(tree)):
@@ -188,7 +145,7 @@ def test_equalities_that_are_solved_for_a_variable_hold_at_every_point(seed):
         a, b, c = (model.x[i] for i in rng.integers(6, size=3).tolist())
         model.c.add(a + rng.uniform(2, 3) * b == pyo.sin(c) + rng.random())
     model.f = pyo.Objective(expr=sum(x**2 for x in model.x.values()))
-    problem, variables = compile_model(model)
+    problem, variables, _ = compile_model(model)
     point = rng.uniform(-1, 1, problem.dimension)
     whole = problem.compiled.report.evaluate(point).variables[:6]
     residuals = [reference(c.expr.args[0] - c.expr.args[1], variables, whole) for c in model.c.values()]
@@ -274,3 +231,28 @@ def test_a_matrix_constraint_is_refused_by_name():
     model.rows = MatrixConstraint([1, 1], [0, 1], [0, 2], [1], [None], list(model.x.values()))
     with pytest.raises(gm.InputError, match="MatrixConstraint is not supported: rows"):
         gm.solve(model)
+
+
+@settings(max_examples=150)
+@given(TREES, st.sampled_from(["floor", "ceil", "compare"]), st.sampled_from([1, 3, 6, 10]))
+def test_functions_that_jump_equal_value_exactly_at_whole_numbers(tree, jump, divisor):
+    model = box_model(3)
+    a, b, c = model.x.values()
+    model.e = pyo.Expression(expr=0.1 * a + 0.7 * b + 0.2 * c)
+    inner = (build(tree, [a, b, (a + b) / 6, 10 * c, model.e]) + a) / divisor
+    is_more = pyo.Expr_if(inner * divisor >= a + b, 1, 0)
+    model.f = pyo.Objective(expr=is_more if jump == "compare" else getattr(pyo, jump)(inner))
+    model.same_parts_elsewhere = pyo.Constraint(expr=model.e + (a + b) / 6 <= 1)
+    problem, variables, _ = compile_model(model)
+    x = np.random.default_rng(0).integers(-12, 101, (60, 3)).astype(float)
+    expected = np.array([reference(model.f, variables, point) for point in x])
+    found = problem.evaluate(x).objective
+    both_defined = np.isfinite(expected + found)
+    assert_array_equal(found[both_defined], expected[both_defined])
+
+
+def test_floor_of_a_quotient_and_of_a_logarithm():
+    model = box_model(2)
+    a, b = model.x.values()
+    model.f = pyo.Objective(expr=100 * pyo.floor((a + b) / 6) + pyo.floor(pyo.log10(1000 * (a + b) / 60)))
+    assert set(as_problem(model).evaluate([[k, 60 - k] for k in range(61)]).objective) == {1003}
