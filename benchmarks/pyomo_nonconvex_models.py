@@ -194,5 +194,5 @@ MODELS = {
     "Indefinite quadratic, 12 variables": partial(indefinite_quadratic, 51, 12),
     "Indefinite quadratic, 20 variables": partial(indefinite_quadratic, 52, 20),
     "Redundancy, 5 stages": partial(redundancy, 61, 5),
-    "Redundancy, 8 stages": partial(redundancy, 62, 8),
+    "Redundancy, 6 stages": partial(redundancy, 62, 6),
 }

@@ -103,9 +103,9 @@ class External:
 
     def __call__(self, *operands: Float, out: Float) -> None:
         numbers_by_call = np.reshape(operands, (len(operands), -1)).T
-        out.flat[:] = [self._call(numbers) for numbers in numbers_by_call.tolist()]
+        out.flat[:] = [self.value_at(numbers) for numbers in numbers_by_call.tolist()]
 
-    def _call(self, numbers: list[float]) -> float:
+    def value_at(self, numbers: list[float]) -> float:
         """Return the function's value, or NaN where it or an argument is undefined."""
         if any(math.isnan(number) for number in numbers):
             return np.nan

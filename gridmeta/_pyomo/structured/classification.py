@@ -12,7 +12,7 @@ from ..compile.structure import Structure
 from ..compile.weighted_sum import WeightedSum
 from .convexity import Convexity, box_ranges
 
-_JUMPS = {"floor", "ceil", "<", "<=", "==", "if"}
+_JUMPS = {"floor", "ceil", "<", "<=", "==", "if", "external"}
 # With more variables, a population needs more evaluations than any budget holds, and its descents' dense algebra
 # takes seconds for each step.
 _MOST_SEARCHED_VARIABLES = 100
@@ -25,20 +25,16 @@ class Classification:
         self.structure = structure
 
     @cached_property
-    def is_black_box(self) -> bool:
-        """Whether it calls a Python function, or has a coefficient that is no finite number."""
+    def is_continuous(self) -> bool:
+        """Whether it is known to have no jump. A Python function may have one, and so may an infinite coefficient."""
         structure = self.structure
         weights = [row.values() for row in (structure.cost, *structure.rows)]
         weights += [term.data for term in structure.terms.values() if term.operation == "sum"]
-        return "external" in structure.operations or not all(math.isfinite(sum(each)) for each in weights)
-
-    @property
-    def has_jumps(self) -> bool:
-        return not _JUMPS.isdisjoint(self.structure.operations)
+        return _JUMPS.isdisjoint(structure.operations) and all(math.isfinite(sum(each)) for each in weights)
 
     @property
     def is_linear(self) -> bool:
-        return self.structure.operations <= {"sum"} and not self.is_black_box
+        return self.structure.operations <= {"sum"} and self.is_continuous
 
     @property
     def is_large(self) -> bool:
@@ -52,7 +48,7 @@ class Classification:
     @cached_property
     def convex_sides(self) -> Float | None:
         """As `Convexity.convex_sides`: None unless the model is convex, once its integers may take any value."""
-        if self.is_black_box or self.has_jumps:
+        if not self.is_continuous:
             return None
         sides = Convexity(self.structure, self.box_ranges).convex_sides()
         return None if sides is None else np.array(sides)
@@ -64,8 +60,6 @@ class Classification:
     @property
     def may_need_population(self) -> bool:
         """Whether a population search is likely to run, for which variables are eliminated and bounds derived."""
-        if self.is_black_box or self.has_jumps:
-            return True
         return not self.is_large and not self.is_convex
 
     @cached_property

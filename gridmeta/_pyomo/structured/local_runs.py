@@ -93,7 +93,7 @@ class LocalRuns:
         """Solve within some limits, where free integers may take any value. With `insist`, try harder."""
         self._stage.report()
         end = self.nlp.solve(start, limits, self._stage.seconds_left, None if insist else _BRIEF)
-        if end.status is Status.OPTIMAL and end.optimum is None and not self.kind.has_jumps:
+        if end.status is Status.OPTIMAL and end.optimum is None and self.kind.is_continuous:
             # Ipopt scales a program by its slopes at the start, which may have been far steeper.
             again = self.nlp.solve(end.x, limits, self._stage.seconds_left, _BRIEF)
             return again if again.optimum is not None else end

@@ -1,5 +1,7 @@
 """Sparse Newton steps on a system of equations, too large for dense ones."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -7,13 +9,14 @@ from scipy.sparse.linalg import splu
 from ..._core.arrays import Float
 from .local_runs import LocalRuns
 
-_MOST_STEPS = 100
-# A step is halved until the residuals fall. One that must be shorter than this share has stalled.
-_SHORTEST_SHARE = 1e-6
+_MOST_STEPS = 200
+# The shares of Newton's step that are tried first, and then the dampings of Levenberg and Marquardt's steps, which
+# turn towards the steepest descent. The Jacobian's rows have unit length, so a damping is a share of their size.
+_SHARES = (1.0, 0.5, 0.25)
+_DAMPINGS = (0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
+_LEAST_DAMPING = 1e-10  # makes a singular or non-square Jacobian solvable
 # Near a root each step at least halves the residuals, so one that does not has reached their rounding.
 _LEAST_PROGRESS_AT_ROOT = 0.5
-# Makes a singular or non-square Jacobian solvable. Its rows have unit length, so this is a share of their size.
-_DAMPING = 1e-10
 
 
 def newton(runs: LocalRuns, start: Float) -> tuple[Float, int]:
@@ -32,45 +35,57 @@ def newton(runs: LocalRuns, start: Float) -> tuple[Float, int]:
             np.isfinite(slopes.data).all() and np.isfinite(rows[is_equality]).all()
         ):
             return x, steps
-        # Scaled by its slopes, a residual is a distance, whatever the equation's unit.
+        # With each variable counted in its own size and each row scaled by its slopes, a residual is a distance.
+        sizes = np.maximum(np.abs(x[is_free]), runs.nlp.units[is_free])
+        slopes = slopes @ sparse.diags_array(sizes)
         lengths = np.sqrt((slopes * slopes).sum(axis=1))
         weights = 1 / np.where(lengths > 0, lengths, 1.0)
         residuals = weights * rows[is_equality]
-        step = np.zeros_like(x)
-        step[is_free] = _newton_step(sparse.csc_array(sparse.diags_array(weights) @ slopes), residuals)
-
         is_near_root = np.abs(rows[is_equality]).max() <= stage.problem.tolerance
-        share = 1.0
-        while True:
-            trial = np.clip(x + share * step, *runs.limits)
+
+        for step in _steps(sparse.csc_array(sparse.diags_array(weights) @ slopes), residuals):
+            trial = x.copy()
+            trial[is_free] += sizes * step
+            trial = np.clip(trial, *runs.limits)
             rows, jacobian = runs.nlp.rows_at(trial)
             progress = np.linalg.norm(weights * rows[is_equality]) / np.linalg.norm(residuals)
             if progress < 1:
                 break
-            share /= 2
-            if share < _SHORTEST_SHARE or not residuals.any():
-                return x, steps
+        else:
+            return x, steps
         x = trial
-        if is_near_root and share == 1 and progress > _LEAST_PROGRESS_AT_ROOT:
+        if is_near_root and progress > _LEAST_PROGRESS_AT_ROOT:
             return x, steps + 1
     return x, _MOST_STEPS
 
 
-def _newton_step(jacobian: sparse.csc_array, residuals: Float) -> Float:
-    """Return the step that zeroes the linearised residuals; failing that, the shortest one that minimises them."""
+def _steps(jacobian: sparse.csc_array, residuals: Float) -> Iterator[Float]:
+    """Yield the steps to try, the boldest first."""
     equation_count, variable_count = jacobian.shape
-    if equation_count == variable_count:
-        try:
-            return np.asarray(splu(jacobian).solve(-residuals))
-        except RuntimeError:  # singular
-            pass
-    # With r the residuals that remain:  J step - r = -residuals  and  damping^2 step + J' r = 0.
+    full_step = _solved(jacobian, -residuals) if equation_count == variable_count else None
+    if full_step is None:
+        full_step = _damped_step(jacobian, residuals, _LEAST_DAMPING)
+    for share in _SHARES:
+        yield share * full_step
+    for damping in _DAMPINGS:
+        yield _damped_step(jacobian, residuals, damping)
+
+
+def _damped_step(jacobian: sparse.csc_array, residuals: Float, damping: float) -> Float:
+    """Return the step s that minimises ``|J s + residuals|^2 + |damping s|^2``, without forming J'J."""
+    equation_count, variable_count = jacobian.shape
     blocks = [
-        [_DAMPING * sparse.eye_array(variable_count), jacobian.T],
-        [jacobian, -_DAMPING * sparse.eye_array(equation_count)],
+        [damping * sparse.eye_array(variable_count), jacobian.T],
+        [jacobian, -damping * sparse.eye_array(equation_count)],
     ]
-    right_side = np.append(np.zeros(variable_count), -residuals)
+    solution = _solved(
+        sparse.block_array(blocks, format="csc"), np.append(np.zeros(variable_count), -residuals)
+    )
+    return np.zeros(variable_count) if solution is None else solution[:variable_count]
+
+
+def _solved(matrix: sparse.csc_array, right_side: Float) -> Float | None:
     try:
-        return np.asarray(splu(sparse.block_array(blocks, format="csc")).solve(right_side)[:variable_count])
-    except RuntimeError:
-        return np.zeros(variable_count)
+        return np.asarray(splu(matrix).solve(right_side))
+    except RuntimeError:  # singular
+        return None

@@ -16,7 +16,7 @@ from ..._programs.nonlinear import Bounds, NonlinearBuilder, stack
 from ..._programs.solution import Solution, Status
 from ..claims import Optimum
 from .classification import Classification
-from .expressions import Kinks, symbolic_sums
+from .expressions import Kinks, Symbols
 from .linear_model import ScaledLinear, highs_options, variable_units
 from .presolve import Limits, Presolve, Presolved
 
@@ -34,7 +34,6 @@ _IPOPT_OPTIONS: dict[str, int | float | str] = {
     "acceptable_tol": 1e-7,
     # By default Ipopt widens every bound a little. Moving its end back inside can then break a steep row.
     "bound_relax_factor": 0.0,
-    "check_derivatives_for_naninf": "yes",  # or they reach the linear solver, which may crash on them
     "max_iter": 1_000,
 }
 # An optimum is confirmed if its optimality conditions leave less than this share of the cost in doubt.
@@ -62,6 +61,8 @@ class ModelNlp:
     ----------
     cost_unit : float
         What 1 of Ipopt's objective is in the model's cost.
+    units : ndarray
+        What 1 of each of Ipopt's variables is in the model.
     solves, iterations : int
         Ipopt's work so far.
     size : int
@@ -75,9 +76,10 @@ class ModelNlp:
         self._structure = structure
         self._tolerance = tolerance
         self._kinks = Kinks.of(structure, lambda: kind.preferences)
+        self._symbols = Symbols(structure.nodes)
         self._count = len(structure.variables)
         units = variable_units(structure.lower, structure.upper, structure.is_integer, structure.scales)
-        self._units = np.append(units, np.ones(len(self._kinks.nodes)))
+        self.units = np.append(units, np.ones(len(self._kinks.nodes)))
         self.solves = 0
         self.iterations = 0
 
@@ -99,7 +101,7 @@ class ModelNlp:
         structure = self._structure
         kinks = self._kinks
         builder = NonlinearBuilder()
-        x = builder.add_variables("model", self._count) * self._units[: self._count]
+        x = builder.add_variables("model", self._count) * self.units[: self._count]
         # A kink that nothing presses at the optimum would drift away without a bound on its far side.
         low, high = np.reshape([self._kind.box_ranges[node] for node in kinks.nodes], (-1, 2)).T
         room = 1 + high - low
@@ -109,7 +111,7 @@ class ModelNlp:
 
         given = {node: position for position, node in enumerate([*structure.variables, *kinks.nodes])}
         sums = [structure.cost, *structure.rows, *kinks.sides(structure)]
-        values = symbolic_sums(structure.nodes, given, stack([x, kink_values]), sums)
+        values = self._symbols.sums(given, stack([x, kink_values]), sums)
         cost, rows, sides = casadi.vertsplit(values, [0, 1, 1 + len(structure.rows), len(sums)])
         low = np.where(structure.is_equality, 0.0, -np.inf)
         high = np.where(structure.is_equality, 0.0, _ROOM_SHARE * self._tolerance)
@@ -117,8 +119,8 @@ class ModelNlp:
         if kinks.nodes:
             builder.add_rows("kinks", np.tile(kinks.signs, 2) * (sides - stack([kink_values] * 2)), high=0.0)
             symbols = casadi.SX.sym("x", self._count)
-            true_values = symbolic_sums(
-                structure.nodes, structure.position_of, symbols, [{node: 1.0} for node in kinks.nodes]
+            true_values = self._symbols.sums(
+                structure.position_of, symbols, [{node: 1.0} for node in kinks.nodes]
             )
             self._true_kink_values = casadi.Function("kinks", [symbols], [true_values])
 
@@ -139,14 +141,14 @@ class ModelNlp:
 
     def _program_point(self, x: Float) -> Float:
         kink_values = self._true_kink_values(x).full().ravel() if self._kinks.nodes else np.empty(0)
-        return np.append(x, np.nan_to_num(kink_values)) / self._units
+        return np.append(x, np.nan_to_num(kink_values)) / self.units
 
     # Solving
 
     def rows_at(self, x: Float) -> tuple[Float, sparse.csc_array]:
         """Return the model's rows and their Jacobian, for a model without kinks."""
         at = self._ipopt.linearise(self._program_point(x), self._unscaled)
-        return at.rows, sparse.csc_array(at.jacobian @ sparse.diags_array(1 / self._units))
+        return at.rows, sparse.csc_array(at.jacobian @ sparse.diags_array(1 / self.units))
 
     @property
     def has_kinks(self) -> bool:
@@ -169,7 +171,7 @@ class ModelNlp:
         solution, is_between_pieces = self._solve_by_pieces(point, bounds, deadline, options)
         assert solution.x is not None
         point = self._onto_bounds(solution.x, bounds) if solution.status is Status.OPTIMAL else solution.x
-        x = np.clip((point * self._units)[: self._count], *narrowed)
+        x = np.clip((point * self.units)[: self._count], *narrowed)
         if solution.status is not Status.OPTIMAL:
             return LocalEnd(x, solution.status)
         optimum = None if is_between_pieces else self._confirmed(x, solution, bounds, presolved)
@@ -177,8 +179,8 @@ class ModelNlp:
 
     def _bounds(self, limits: Limits) -> Bounds:
         bounds = self._ipopt.program.bounds.copy()
-        bounds.low[: self._count] = limits.lower / self._units[: self._count]
-        bounds.high[: self._count] = limits.upper / self._units[: self._count]
+        bounds.low[: self._count] = limits.lower / self.units[: self._count]
+        bounds.high[: self._count] = limits.upper / self.units[: self._count]
         return bounds
 
     def _breaks_fixed_rows(self, point: Float, bounds: Bounds) -> bool:
@@ -263,10 +265,10 @@ class ModelNlp:
         room = np.where(slopes > 0, point - bounds.low, bounds.high - point)
         moves = np.clip(room, 0.0, np.maximum(np.abs(point), 1.0))
         doubt = np.abs(slopes[moves > 0]) @ moves[moves > 0] + np.abs(solution.row_duals) @ np.abs(at.rows)
-        if self._kind.has_jumps or not doubt <= _MOST_DOUBT * max(abs(solution.objective), 1.0):
+        if not self._kind.is_continuous or not doubt <= _MOST_DOUBT * max(abs(solution.objective), 1.0):
             return None
         row_duals = solution.row_duals[: len(self._structure.rows)] * self._row_factors * self.cost_unit
-        variable_duals = (np.nan_to_num(slopes) * self.cost_unit / self._units)[: self._count]
+        variable_duals = (np.nan_to_num(slopes) * self.cost_unit / self.units)[: self._count]
         self._presolve.restore_duals(presolved, row_duals, variable_duals)
         return Optimum(
             x, solution.objective * self.cost_unit, float(doubt) * self.cost_unit, row_duals, variable_duals

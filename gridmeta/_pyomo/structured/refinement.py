@@ -61,7 +61,7 @@ class Refinement:
     @staticmethod
     def may_apply(kind: Classification) -> bool:
         """Tell whether a model is worth the work of finding its ranges."""
-        return not kind.has_jumps and len(kind.structure.terms) <= _MOST_TERMS
+        return kind.is_continuous and len(kind.structure.terms) <= _MOST_TERMS
 
     def run(self, effort: float) -> None:
         """Go on until the best point is proved, no breakpoint can be added, or the effort is spent."""

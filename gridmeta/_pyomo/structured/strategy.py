@@ -32,9 +32,11 @@ _FIRST_STARTS = 4
 # The other steps then get this share of their efforts.
 _FEW_VARIABLES = 12
 _EFFORT_SHARE_WITH_FEW = 0.2
-# With more variables it is given so many evaluations for each, and beyond the last number it does not run.
+# With more variables it is given so many evaluations for each, and on a continuous model it runs up to the last number.
 _POPULATION_EVALS_PER_VARIABLE = 2_000
 _MOST_POPULATION_VARIABLES = 100
+# Where Ipopt may be blind, it runs up to this. Beyond, one step of its descents outlasts a time limit by seconds.
+_MOST_DENSE_VARIABLES = 400
 _CONVEX_STARTS = 5  # the model's own start may be a point where it is undefined
 
 
@@ -79,7 +81,7 @@ class Strategy:
 
     def _solve(self) -> None:
         kind = self._kind
-        if kind.is_black_box or (kind.has_jumps and not kind.is_large):
+        if not (kind.is_continuous or kind.is_large):
             self._search_by_population(self._stage)
             return
         with self._stage.substage("start"):
@@ -99,7 +101,9 @@ class Strategy:
         """Refine a stage's best point with Ipopt. Return whether that leaves nothing for the general polish."""
         kind = self._kind
         is_small = stage.dimension <= _MOST_POPULATION_VARIABLES
-        if kind.is_black_box or stage.is_integer.all() or (stage.is_system and is_small):
+        # On a small system or black box the general polish is as exact, and counts each call of a user's function.
+        is_black_box = "external" in kind.structure.operations
+        if stage.is_integer.all() or (is_small and (stage.is_system or is_black_box)):
             return False
         runs = self._runs
         if stage.has_integers and not is_auto:
@@ -141,15 +145,18 @@ class Strategy:
 
     def _solve_system(self) -> None:
         """Leave a small system to the general search, whose dense steps take many starts at once."""
-        runs_first = self._kind.is_large
-        if not runs_first:
+        if not self._kind.is_large:
             self._search_by_population(self._stage)
-            if self.answer.best_cost < math.inf:
-                return
+        if self._kind.is_large or self.answer.best_cost == math.inf:
+            self._find_root_sparsely()
+        if self.answer.best_cost == math.inf and self._kind.is_large:
+            self._search_by_population_briefly()
+
+    def _find_root_sparsely(self) -> None:
         runs = self._runs
         with runs.substage("newton") as stage:
             start = runs.start
-            while not self._find_root_from(start) and runs.effort < _FULL_EFFORT:
+            while not self._find_root_from(start) and runs.effort < self._effort_share * _FULL_EFFORT:
                 start = runs.random_point(runs.start, runs.limits, runs.random_reach())
             stage.note = f"{self._newton_steps} sparse Newton steps; "
 
@@ -197,7 +204,8 @@ class Strategy:
         if not (answer.is_proved or is_convex_but_for_integers):
             self._run_more_starts(multistart)
         if not answer.is_proved:
-            self._search_by_population_if_promising(multistart.has_agreed and not has_integers)
+            have_agreed = multistart.has_agreed or (kind.is_large and multistart.is_unanimous)
+            self._search_by_population_if_promising(have_agreed and not has_integers)
         if has_integers and not answer.is_proved:
             with runs.substage("neighbours"):
                 try_neighbours(runs, self._due_effort())
@@ -232,10 +240,16 @@ class Strategy:
             self._search_by_population(stage)
             return
         is_open = not have_starts_agreed and self.answer.gap_left > _NEARLY_PROVED
-        if self._kind.has_jumps or (is_open and stage.dimension <= _MOST_POPULATION_VARIABLES):
-            evals = min(_POPULATION_EVALS_PER_VARIABLE * stage.dimension, stage.evals_left // 2)
-            with stage.portion(evals) as portion:
-                self._search_by_population(portion, is_last=False)
+        if not self._kind.is_continuous or (is_open and stage.dimension <= _MOST_POPULATION_VARIABLES):
+            self._search_by_population_briefly()
+
+    def _search_by_population_briefly(self) -> None:
+        stage = self._stage
+        if stage.dimension > _MOST_DENSE_VARIABLES:
+            return
+        evals = min(_POPULATION_EVALS_PER_VARIABLE * stage.dimension, stage.evals_left // 2)
+        with stage.portion(evals) as portion:
+            self._search_by_population(portion, is_last=False)
 
     def _search_by_population(self, stage: Stage, is_last: bool = True) -> None:
         """Run the general search, whose polish is this strategy's. If it `is_last`, its budget is the run's."""

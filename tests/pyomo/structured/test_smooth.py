@@ -154,3 +154,15 @@ def test_a_polish_finishes_a_named_solver_with_ipopt():
     assert solver.solve(model).solver.termination_condition == "feasible"
     assert solver.solve(model, polish=True).solver.optimality == "global"
     assert pyo.value(model.f) == pytest.approx(-150)
+
+
+def test_a_large_model_with_a_python_function_goes_to_ipopt_without_any_claim():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(450), bounds=(0, 9))
+    model.total = pyo.Constraint(expr=sum(model.x.values()) == 453)
+    model.own = pyo.ExternalFunction(lambda a, b: (a - 3) ** 2 + (b - 2) ** 2)
+    others = sum((model.x[i] - 1) ** 2 for i in range(2, 450))
+    model.f = pyo.Objective(expr=model.own(model.x[0], model.x[1]) + others)
+    results = pyo.SolverFactory("gridmeta_v2").solve(model, seed=1)
+    assert (model.x[0].value, model.x[1].value) == pytest.approx((3, 2), abs=1e-5)
+    assert results.solver.termination_condition == "feasible"
