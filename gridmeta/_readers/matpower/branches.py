@@ -50,6 +50,7 @@ def _with_circuit(case: Case) -> pd.DataFrame:
         from_kv=case.at_bus("BASE_KV", branch.F_BUS),
         to_kv=case.at_bus("BASE_KV", branch.T_BUS),
         rating_mva=branch.RATE_A.replace([0.0, np.inf], np.nan),
+        emergency_mva=branch.RATE_C.where(branch.RATE_C.between(0, np.inf, inclusive="neither")),
         min_angle_degree=branch.ANGMIN.where(has_angle_limits & (branch.ANGMIN > -_FULL_TURN_DEGREE)),
         max_angle_degree=branch.ANGMAX.where(has_angle_limits & (branch.ANGMAX < _FULL_TURN_DEGREE)),
     )
@@ -58,13 +59,16 @@ def _with_circuit(case: Case) -> pd.DataFrame:
 def _shared_columns(branch: pd.DataFrame) -> Columns:
     """Return the columns that all three tables have."""
     rows = zip(branch.index, branch.F_BUS, branch.T_BUS, strict=True)
-    return {
+    columns = {
         "name": [f"branch {row} ({from_bus}-{to_bus})" for row, from_bus, to_bus in rows],
         "in_service": branch.in_service,
         "max_s_mva": branch.rating_mva,
         "min_angle_degree": branch.min_angle_degree,
         "max_angle_degree": branch.max_angle_degree,
     }
+    if branch.emergency_mva.notna().any():
+        columns["max_s_mva_nminus1"] = branch.emergency_mva
+    return columns
 
 
 def _lines(branch: pd.DataFrame, base_mva: float, f_hz: float) -> Columns:

@@ -16,7 +16,7 @@ MAX_BUS_NUMBER = 100_000_000
 # A number from here on counts as infinite: the product of a few would overflow.
 MAX_MAGNITUDE = 1e100
 
-# No result depends on these columns, so they may hold anything.
+# These columns may hold anything: no result depends on them, and a RATE_C that is no rating counts as none.
 _UNCHECKED_COLUMNS = {"BUS_AREA", "ZONE", "VM", "MBASE", "RATE_B", "RATE_C", "PT", "QF", "QT"}
 # For each matrix, its pairs of lower and upper limits.
 _LIMIT_PAIRS = {

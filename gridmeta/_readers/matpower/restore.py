@@ -26,7 +26,7 @@ _RELATIVE_TOLERANCE = 1e-12
 _CARRIED_COLUMNS = {
     "bus": {"PD", "QD", "VM", "VA", "BUS_AREA"},
     "gen": {"PG", "QG", "VG", "MBASE"},
-    "branch": {"RATE_B", "RATE_C"},
+    "branch": {"RATE_B"},
     "dcline": {"PT", "QF", "QT"},
 }
 

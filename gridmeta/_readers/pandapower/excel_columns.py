@@ -29,11 +29,12 @@ _FLAG_BY_SPELLING = {
     **dict.fromkeys(("true", "yes", "1", "1.0"), True),
     **dict.fromkeys(("false", "no", "0", "0.0"), False),
 }
-# A name that ends in a unit, such as "max_s_mva".
+# A name that ends in a unit, such as "max_s_mva", or that of such a limit after an outage.
 _QUANTITY = re.compile(
     r"""
     .* _
     (?: mw | mvar | mva | mwh | pu | kv | ka | km | eur | percent | degree | efficiency | h )
+    (?: _nminus1 )?
     """,
     re.VERBOSE,
 )

@@ -16,6 +16,7 @@ from ..._core.errors import InputError
 from ..._grid.network.elements import SIDES, Net, numbers
 from ..._grid.network.model import Grid
 from ..._grid.network.validate import blame
+from ..._grid.operation.emergency import emergency_limits, has_emergency_limit
 from ..._readers.common.empty import empty_network
 from ..._readers.matpower.tables import filled_table
 from .buses import BusNumbers
@@ -82,11 +83,8 @@ def _two_ended(
     part["ANGMIN"] = np.where(is_closed, np.maximum(low, -_FULL_TURN_DEGREE), -_FULL_TURN_DEGREE)
     part["ANGMAX"] = np.where(is_closed, np.minimum(high, _FULL_TURN_DEGREE), _FULL_TURN_DEGREE)
 
-    max_s_mva = numbers(net, table, "max_s_mva", 0.0)
-    rating_mva = np.where(max_s_mva > 0, max_s_mva, np.inf)
-    if table != "impedance":
-        rating_mva = np.minimum(rating_mva, _loading_limits_mva(grid, table, unseen).min(axis=0))
-    part["RATE_A"] = _as_rating(rating_mva[rows])
+    for column, rating_mva in _ratings_mva(grid, table, unseen).items():
+        part[column] = _lowest_rating(rating_mva)[rows]
     if table == "trafo":
         part["TAP"] = part.TAP.replace(0.0, 1.0)
     return part
@@ -96,30 +94,52 @@ def _windings(grid: Grid, live: pd.DataFrame, unseen: list[str]) -> pd.DataFrame
     """Return a branch for each live winding, each with the limit of its own terminal."""
     branches = grid.terminals("trafo3w").branches
     is_live = branches >= 0
-    limits_mva = _loading_limits_mva(grid, "trafo3w", unseen)
+    ratings_mva = _ratings_mva(grid, "trafo3w", unseen)
     lacks_winding = np.asarray(~is_live.all(axis=0))
     unseen += blame(grid.net, "trafo3w", lacks_winding, "windings out of service are left out")
-    is_limited = np.isfinite(limits_mva.min(axis=0))
+    is_limited = _lowest_rating(np.vstack(list(ratings_mva.values()))) > 0
     unseen += blame(grid.net, "trafo3w", is_limited, "each winding's limit holds at the star point too")
     part = live.iloc[branches[is_live]]
-    return part.assign(TAP=part.TAP.replace(0.0, 1.0), RATE_A=_as_rating(limits_mva[is_live]))
+    ratings = {column: rating_mva[is_live] for column, rating_mva in ratings_mva.items()}
+    return part.assign(TAP=part.TAP.replace(0.0, 1.0), **ratings)
 
 
-def _loading_limits_mva(grid: Grid, table: str, unseen: list[str]) -> Float:
-    """Return the power that `max_loading_percent` allows at each terminal at 1 p.u., shape (sides, rows)."""
-    loading = grid.loading_percent_per_pu(table)
-    max_percent = numbers(grid.net, table, "max_loading_percent", 0.0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        limits_mva = max_percent / loading.percent_per_pu * grid.base_mva
-    limits_mva = np.where(limits_mva > 0, limits_mva, np.inf)
-    if loading.by_current:
+def _ratings_mva(grid: Grid, table: str, unseen: list[str]) -> dict[str, Float]:
+    """Return RATE_A and RATE_C at each terminal, shape (sides, rows). They are 0 where the net states none."""
+    net = grid.net
+    columns = ("max_s_mva", "max_loading_percent")
+    normal = _limits_mva(grid, table, *(numbers(net, table, column) for column in columns))
+    emergency = _limits_mva(grid, table, *(emergency_limits(net, table, column) for column in columns))
+    has_emergency = np.any([has_emergency_limit(net, table, column) for column in columns], axis=0)
+
+    if table != "impedance" and grid.loading_percent_per_pu(table).by_current:
+        no_limit = np.zeros(len(net[table]))
+        percent = np.fmin(numbers(net, table, columns[1]), emergency_limits(net, table, columns[1]))
+        on_current = np.isfinite(_limits_mva(grid, table, no_limit, percent).min(axis=0))
         complaint = "the limit on current becomes one on apparent power, which is the same only at 1 p.u"
-        unseen += blame(grid.net, table, np.isfinite(limits_mva.min(axis=0)), complaint)
+        unseen += blame(net, table, on_current, complaint)
+    return {
+        "RATE_A": np.where(np.isfinite(normal), normal, 0.0),
+        "RATE_C": np.where(has_emergency & np.isfinite(emergency), emergency, 0.0),
+    }
+
+
+def _limits_mva(grid: Grid, table: str, max_s_mva: Float, max_percent: Float) -> Float:
+    """Return the power that both limits allow at each terminal at 1 p.u., shape (sides, rows)."""
+    limits_mva = np.full((len(SIDES[table]), len(max_s_mva)), np.inf)
+    if table != "impedance":
+        with np.errstate(divide="ignore", invalid="ignore"):
+            of_loading = max_percent / grid.loading_percent_per_pu(table).percent_per_pu * grid.base_mva
+        limits_mva = np.where(of_loading > 0, of_loading, np.inf)
+    if table != "trafo3w":
+        limits_mva = np.minimum(limits_mva, np.where(max_s_mva > 0, max_s_mva, np.inf))
     return limits_mva
 
 
-def _as_rating(limit_mva: Float) -> Float:
-    return np.where(np.isfinite(limit_mva), limit_mva, 0.0)
+def _lowest_rating(ratings_mva: Float) -> Float:
+    """Return the lowest in each column, where 0 is none."""
+    lowest_mva = np.where(ratings_mva > 0, ratings_mva, np.inf).min(axis=0)
+    return np.where(np.isfinite(lowest_mva), lowest_mva, 0.0)
 
 
 # From admittances to MATPOWER's parameters

@@ -11,6 +11,7 @@ from ..._grid.network.elements import Net, flags, numbers
 from ..._grid.network.model import Grid
 from ..._grid.network.validate import blame
 from ..._grid.operation.costs import read_cost_curves
+from ..._grid.operation.emergency import has_emergency_limit
 from ..._readers.matpower.columns import LAYOUTS
 from .branches import branch_table
 from .buses import BusNumbers, bus_table
@@ -86,6 +87,11 @@ def _unseen_controls(grid: Grid) -> Iterator[str]:
     yield from blame(net, "load", np.any(shares, axis=0), "the power does not depend on the voltage")
     yield from blame(net, "storage", flags(net, "storage", "controllable"), "its energy has no limit")
     yield from blame(net, "controller", flags(net, "controller", "in_service"), "left out")
+    for table in ("bus", "gen"):
+        is_stated = has_emergency_limit(net, table, "min_vm_pu") | has_emergency_limit(
+            net, table, "max_vm_pu"
+        )
+        yield from blame(net, table, is_stated, "the voltage limits after an outage are left out")
     for option in ("distributed_slack", "enforce_q_lims", "enforce_p_lims"):
         if net.user_pf_options.get(option):
             yield f"The stored option {option} is left out."
