@@ -24,7 +24,7 @@ def dispatches():
     print("| Case | Objective | Solver | Feasible | Best | Median | Worst | Largest violation, p.u. |")
     for variant, objective, solver, seeds, statistic, target in DISPATCHES:
         net, name = gm.cases.ieee30(**variant), "_".join(["ieee30", *variant])
-        results = [gm.dispatch(net, objective, solver, seed=seed) for seed in range(seeds)]
+        results = [gm.dispatch(net, objective, solver, bound=False, seed=seed) for seed in range(seeds)]
         values, feasible = [r.objective for r in results], sum(r.feasible for r in results)
         worst = max(result.max_violation for result in results)
         spread = " | ".join(f"{value:.5f}" for value in np.percentile(values, [0, 50, 100]))

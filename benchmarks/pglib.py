@@ -90,7 +90,7 @@ def read(name):
 def solve(case):
     net = read(case.name)
     started = time.process_time()
-    result = gm.dispatch(net, seed=1)
+    result = gm.dispatch(net, bound=False, seed=1)
     seconds = time.process_time() - started
     ipopt_work = "; ".join(note for note in result.stages["note"] if note)
     return Outcome(case, result.objective, result.feasible, result.stop, seconds, ipopt_work)
@@ -135,7 +135,7 @@ def timed_dispatch(net):
 
     with mock.patch.object(Ipopt, "solve", timed_solve):
         started = time.process_time()
-        result = gm.dispatch(net, seed=1)
+        result = gm.dispatch(net, bound=False, seed=1)
         whole = time.process_time() - started
     if not result.feasible or result.stop != "converged":
         raise SystemExit(f"{result.problem} was not solved, so its time means nothing.")
@@ -143,7 +143,7 @@ def timed_dispatch(net):
 
 
 def check_timing():
-    gm.dispatch(gm.cases.ieee30())  # loads the libraries and the compiled kernel
+    gm.dispatch(gm.cases.ieee30(), bound=False)  # loads the libraries and the compiled kernel
     seconds = {}
     share_outside = {}
     for name in (REFERENCE_CASE, *HARD_CASES):

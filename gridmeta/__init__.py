@@ -16,6 +16,7 @@ if _TYPE_CHECKING:
     from ._core.search import Search
     from ._dispatch.api import dispatch, dispatch_problem
     from ._dispatch.pyomo_model import dispatch_model, net_from_model
+    from ._dispatch.security.check import check
     from ._grid.powerflow.batch import BatchPowerFlow
     from ._loadflow.api import load_flow, load_flow_problem, load_flow_solutions
     from ._readers.network import read_network
@@ -38,6 +39,7 @@ _HOMES = {
     "Result": "._core.result",
     "Search": "._core.search",
     "Solver": ".solvers._base",
+    "check": "._dispatch.security.check",
     "compare": "._studies.compare",
     "dispatch": "._dispatch.api",
     "dispatch_model": "._dispatch.pyomo_model",
@@ -68,6 +70,7 @@ __all__ = [
     "Solver",
     "benchmarks",
     "cases",
+    "check",
     "compare",
     "dispatch",
     "dispatch_model",

@@ -16,6 +16,17 @@ def add_network_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_outages_argument(parser: argparse.ArgumentParser, purpose: str) -> None:
+    """Add --outages, whose texts the library reads. If it is repeated, all of them count."""
+    parser.add_argument(
+        "--outages",
+        action="extend",
+        type=lambda text: text.split(","),
+        metavar="LIST",
+        help=f"{purpose}: n-1, or elements by their index, such as line:3,trafo:0,gen:1",
+    )
+
+
 def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that `chosen_problem` reads."""
     parser.add_argument("problem", help="a benchmark (see 'gridmeta list'), or a .py file with a Pyomo model")
@@ -32,6 +43,11 @@ def add_solving_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-evals", type=int, metavar="N", help="budget of evaluations")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop the search after this time")
     parser.add_argument("--polish", action="store_true", help="finish a named solver with a local method")
+    add_output_arguments(parser)
+
+
+def add_output_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that choose the output."""
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--out", type=Path, metavar="DIR", help="write the result's files into this folder")
 
@@ -58,8 +74,7 @@ def chosen_problem(args: argparse.Namespace) -> Any:
 
 def solving_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords of a solving call. A bad --out is refused now, before the work is done."""
-    if args.out is not None:
-        _check_can_be_folder(args.out)
+    check_out_folder(args.out)
     return {
         "solver": args.solver,
         "seed": args.seed,
@@ -70,7 +85,10 @@ def solving_options(args: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def _check_can_be_folder(out: Path) -> None:
+def check_out_folder(out: Path | None) -> None:
+    """Refuse an --out that cannot be a folder."""
+    if out is None:
+        return
     upward = [out, *out.absolute().parents]
     nearest_existing = next(path for path in upward if path.exists())
     if not nearest_existing.is_dir():

@@ -3,13 +3,16 @@
 import argparse
 
 from .._core.errors import InputError
-from .arguments import add_network_argument, add_solving_arguments, solving_options
+from .arguments import add_network_argument, add_outages_argument, add_solving_arguments, solving_options
 from .output import output_result
 
 EXAMPLES = """\
   gridmeta dispatch ieee30
   gridmeta dispatch ieee30_discrete --objective losses
   gridmeta dispatch case118.m --objective cost=1,losses=40 --out result
+  gridmeta dispatch case300.m --bound
+  gridmeta dispatch ieee30 --outages n-1
+  gridmeta dispatch ieee30 --outages line:0,line:1,gen:2
   gridmeta dispatch ieee30 --solver qsca --seed 1 --json
 """
 
@@ -21,6 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="cost",
         metavar="NAME",
         help="cost (default), losses, voltage_deviation, or weights such as cost=1,losses=40",
+    )
+    add_outages_argument(parser, "keep the limits after each of these outages too")
+    parser.add_argument(
+        "--bound",
+        action=argparse.BooleanOptionalAction,
+        help="prove a lower bound on the objective, or leave that (default: only on small networks)",
     )
     add_solving_arguments(parser)
 
@@ -34,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     from .._readers.bundled import load_network
 
     net = load_network(args.network)
-    result = dispatch(net, weights, **options)
+    result = dispatch(net, weights, outages=args.outages, bound=args.bound, **options)
     return output_result(result, args)
 
 
@@ -43,8 +52,11 @@ def _parse_weights(text: str) -> dict[str, float]:
     weights = {}
     for term in text.split(","):
         name, equals_sign, weight = term.partition("=")
+        name = name.strip()
+        if name in weights:
+            raise InputError(f"--objective names {name} twice. Give each objective one weight.")
         try:
-            weights[name.strip()] = float(weight) if equals_sign else 1.0
+            weights[name] = float(weight) if equals_sign else 1.0
         except ValueError as error:
             raise InputError(f"--objective is {text!r}. Write weights like cost=1,losses=0.5.") from error
     return weights

@@ -18,6 +18,7 @@ from .output import discard_further_output
 # Each is a module of this folder. Only the chosen one is imported, so that --help is quick.
 COMMANDS = {
     "loadflow": "solve a network's load flow",
+    "check": "check a network's set points against its limits, also after outages",
     "dispatch": "find the best set points of a network",
     "schedule": "plan a microgrid from forecasts",
     "profiles": "show how files of forecasts and prices are read",
@@ -31,11 +32,12 @@ _DESCRIPTION = "Load flow, optimal dispatch, microgrid scheduling and nonlinear 
 _EPILOG = """\
 examples:
   gridmeta dispatch ieee30
+  gridmeta check my_network.json --outages n-1
   gridmeta loadflow my_network.m --json
   gridmeta schedule microgrid --out plan
   gridmeta roots brown
 
-exit codes: 0 solved, 1 nothing feasible found, 2 bad input, 130 interrupted
+exit codes: 0 solved, 1 not feasible or not secure, 2 bad input, 130 interrupted
 """
 
 

@@ -1,15 +1,24 @@
 """The public dispatch calls."""
 
+import dataclasses
+import time
+
+import numpy as np
+
+from .._core.errors import InputError
 from .._core.keywords import spellchecked
 from .._core.options import Callback, Options
 from .._core.problem import Problem
 from .._core.result import Result
 from .._grid.network.elements import Net
+from .._grid.operation.outages import OutageList, read_outages
 from .._run.solve import solve_problem
 from ..solvers._base import Solver
+from .bound.api import with_lower_bound
 from .objective import Objective
 from .opf import OptimalPowerFlow
 from .problem import DispatchProblem
+from .security.problem import SecureDispatchProblem
 
 
 @spellchecked
@@ -18,6 +27,8 @@ def dispatch(
     objective: Objective = "cost",
     solver: str | Solver = "auto",
     *,
+    outages: OutageList | None = None,
+    bound: bool | None = None,
     seed: int | None = None,
     max_evals: int | None = None,
     time_limit: float | None = None,
@@ -41,12 +52,19 @@ def dispatch(
         of n power flows (as `BatchPowerFlow.run` returns them) to n numbers.
     solver : str or Solver, default "auto"
         "auto" uses Ipopt, with branch and bound for what is not smooth. Any other searches the controls alone.
+    outages : "n-1" or list, optional
+        The set points must also keep the limits after each of these. "n-1" is each branch that leaves the
+        network whole. A list names elements by their index, as in ``[("line", 3), ("gen", 1)]``. If some cannot
+        be secured, the others are, and the result is not `feasible`. docs/outages.md has the rules.
+    bound : bool, optional
+        Whether to prove a `lower_bound` on the objective, which gives the `gap`. By default, only on a small
+        network, where that is cheap. docs/bound.md says how.
     seed : int, optional
         Makes the run repeatable.
     max_evals : int, optional
         The budget, in power flows. Ipopt's iterations do not count.
     time_limit : float, optional
-        The seconds after which the search stops. The final check comes on top.
+        The seconds after which the search stops. The bound gets what it leaves, and the final check comes on top.
     polish : bool, default False
         Refine the solver's best point with Ipopt, or for a function as the objective with a local search.
     progress : bool, default False
@@ -64,7 +82,8 @@ def dispatch(
         and `violations` are read from it. `details` has the tables "set_points", "generation" and
         "binding_limits", the last with a `shadow_price` for each limit. The nodal prices are `lam_p` and
         `lam_q` in `net.res_bus`. All prices are NaN unless Ipopt has shown the point to be an optimum with its
-        whole steps held; if it has, `details` also has "nodal_prices".
+        whole steps held; if it has, `details` also has "nodal_prices". With outages, `details` has "outages",
+        and `figures` the "cost_of_security".
 
     Examples
     --------
@@ -74,11 +93,30 @@ def dispatch(
     (800.41, True)
     """
     options = Options(seed, max_evals, time_limit, polish, progress, callback, constraint_handling)
-    return solve_problem(dispatch_problem(net, objective), solver, options)
+    if not isinstance(bound, bool | np.bool_ | None):
+        raise InputError(f"bound is {bound!r}. Give True, False, or None for a bound where it is cheap.")
+    opf = OptimalPowerFlow(net, objective)
+    problem = _problem(opf, outages)
+    opf.warn()
+    result = solve_problem(problem, solver, options)
+
+    deadline = time.monotonic() + (np.inf if time_limit is None else time_limit - result.seconds)
+    if isinstance(problem, SecureDispatchProblem):
+        result = problem.with_plain_reference(result, options.max_evals, deadline - time.monotonic())
+    seconds_left = max(deadline - time.monotonic(), 0.0)
+    if bound is None and not seconds_left:
+        return result
+    result = with_lower_bound(result, opf, bound, seconds_left)
+    if isinstance(problem, SecureDispatchProblem) and result.gap is not None:
+        note = "The lower bound leaves the outages out, so the gap includes the cost of security."
+        result = dataclasses.replace(result, notes=[*result.notes, note])
+    return result
 
 
 @spellchecked
-def dispatch_problem(net: Net, objective: Objective = "cost") -> Problem:
+def dispatch_problem(
+    net: Net, objective: Objective = "cost", *, outages: OutageList | None = None
+) -> Problem:
     """Return the dispatch as a Problem, for `solve` and `compare`.
 
     Parameters
@@ -87,6 +125,8 @@ def dispatch_problem(net: Net, objective: Objective = "cost") -> Problem:
         The network. The Problem keeps a copy, so later changes do not reach it.
     objective : str, dict or callable, default "cost"
         As for `dispatch`.
+    outages : "n-1" or list, optional
+        As for `dispatch`. Each adds an inequality, and a last one counts those that are not secure.
 
     Returns
     -------
@@ -104,5 +144,11 @@ def dispatch_problem(net: Net, objective: Objective = "cost") -> Problem:
     3.08
     """
     opf = OptimalPowerFlow(net, objective)
+    problem = _problem(opf, outages)
     opf.warn()
-    return DispatchProblem(opf)
+    return problem
+
+
+def _problem(opf: OptimalPowerFlow, outages: OutageList | None) -> DispatchProblem:
+    chosen = read_outages(opf.grid.net, outages)
+    return SecureDispatchProblem(opf, chosen) if chosen else DispatchProblem(opf)

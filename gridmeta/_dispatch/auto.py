@@ -8,23 +8,24 @@ from .regions import OperatingPoint
 from .relaxation import least_violation, solve_relaxation
 
 
-def optimise(runs: IpoptRuns, x: Float, voltage: Complex) -> None:
+def optimise(runs: IpoptRuns, x: Float, voltage: Complex) -> Unsettled:
     """Search from the net's own set points and their voltages, which may be NaN."""
     root = solve_relaxation(runs, x, voltage)
-    if root.is_solved:
-        _search_regions(runs, root)
+    unsettled = search_regions(runs, root) if root.is_solved else Unsettled([], [])
     if not runs.opf.function:  # for which Ipopt gives only the start
+        note_unsettled(runs.stage, unsettled)
         runs.conclude()
+    return unsettled
 
 
-def _search_regions(runs: IpoptRuns, root: OperatingPoint) -> None:
+def search_regions(runs: IpoptRuns, root: OperatingPoint) -> Unsettled:
     """Go from the relaxed optimum to whole steps, true costs and the best directions of the dclines."""
     discrete = DiscreteSearch(runs)
     if not runs.regions.branches(root):
         if runs.regions.reversible_dclines:
             with runs.substage("neighbours"):
                 discrete.try_neighbours(root)
-        return
+        return Unsettled([], [])
 
     with runs.substage("rounding"):
         discrete.dive(root)
@@ -34,13 +35,13 @@ def _search_regions(runs: IpoptRuns, root: OperatingPoint) -> None:
         unsettled = discrete.branch_and_bound(root)
         if unsettled.open:
             substage.note = f"stopped with regions open down to {min(unsettled.open):.10g}; "
-    if not runs.opf.function:
-        _note_unsettled(runs.stage, unsettled)
     if runs.best is None:
         least_violation(runs, root.x, root.voltage)
+    return unsettled
 
 
-def _note_unsettled(stage: Stage, unsettled: Unsettled) -> None:
+def note_unsettled(stage: Stage, unsettled: Unsettled) -> None:
+    """Say in the result's notes where a better point may lie."""
     if unsettled.open:
         stage.add_note(
             f"Branch and bound used up its runs with {_regions(unsettled.open)} open. "

@@ -42,7 +42,7 @@ class DiscreteSearch:
     def __init__(self, runs: IpoptRuns) -> None:
         self._runs = runs
         self._regions = runs.regions
-        self._max_runs = int(np.clip(_EFFORT // runs.opf.grid.nodes, _MIN_RUNS, _MAX_RUNS))
+        self._max_runs = int(np.clip(_EFFORT // runs.nlp.nodes, _MIN_RUNS, _MAX_RUNS))
         self._solved_regions: set[bytes] = set()
 
     def round_and_solve(self, point: OperatingPoint) -> bool:

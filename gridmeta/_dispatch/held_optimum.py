@@ -46,9 +46,9 @@ def priced_runs(
     try:
         yield runs
     except Halt:
-        prices_at.update(_incumbents_prices(runs, solve_flow, seconds=0.0))
+        prices_at.update(incumbents_prices(runs, solve_flow, seconds=0.0))
         raise
-    prices_at.update(_incumbents_prices(runs, solve_flow, runs.stage.seconds_left))
+    prices_at.update(incumbents_prices(runs, solve_flow, runs.stage.seconds_left))
 
 
 def prices_without_controls(opf: OptimalPowerFlow, x: Float, voltage: Complex) -> Prices | None:
@@ -62,7 +62,7 @@ def prices_without_controls(opf: OptimalPowerFlow, x: Float, voltage: Complex) -
     return _prices(opf, regions, nlp, optimum)
 
 
-def _incumbents_prices(runs: IpoptRuns, solve_flow: SolveFlow, seconds: float) -> dict[bytes, Prices]:
+def incumbents_prices(runs: IpoptRuns, solve_flow: SolveFlow, seconds: float) -> dict[bytes, Prices]:
     """Use the multipliers of Ipopt's best point if they are the incumbent's, and otherwise solve from there."""
     opf = runs.opf
     regions = runs.regions
@@ -107,10 +107,11 @@ def _prices(
     shadow_prices = ShadowPrices(opf, regions, optimum, multipliers)
     if shadow_prices.is_unbounded:
         return None
-    return Prices(
+    prices = Prices(
         lam_p=multipliers.active_demand,
         lam_q=multipliers.reactive_demand,
         shadow_prices=shadow_prices.by_name,
         set_points=shadow_prices.set_points,
         negligible_gain=_COMPLEMENTARITY * nlp.objective_unit,
     )
+    return prices if nlp.further is None else nlp.further.with_prices(prices, nlp.duals(optimum))

@@ -10,7 +10,7 @@ from .._core.arrays import Complex, Float
 from .._core.stage import Stage
 from .._programs.ipopt import IpoptOptions, Iteration
 from .._programs.solution import Solution, Status
-from .nlp import DispatchNlp
+from .nlp import DispatchNlp, FurtherRows
 from .opf import OptimalPowerFlow
 from .regions import OperatingPoint, Region, Regions
 
@@ -48,11 +48,13 @@ class IpoptRuns:
         The best of the accepted points.
     """
 
-    def __init__(self, opf: OptimalPowerFlow, stage: Stage, evaluate: Evaluate) -> None:
+    def __init__(
+        self, opf: OptimalPowerFlow, stage: Stage, evaluate: Evaluate, further: FurtherRows | None = None
+    ) -> None:
         self.opf = opf
         self.stage = stage
         self.regions = Regions(opf)
-        self.nlp = DispatchNlp(opf, self.regions)
+        self.nlp = DispatchNlp(opf, self.regions, further=further)
         self.best: OperatingPoint | None = None
         self._evaluate = evaluate
         self._substage = stage

@@ -5,17 +5,11 @@ from typing import NamedTuple
 import casadi
 import numpy as np
 
-from .._core.arrays import Float, Int
-from .._grid.operation.ac_block import ACTIVE_BALANCE, LIMITS, MAGNITUDES, REACTIVE_BALANCE
-from .._grid.powerflow import kernel
-from .._programs.nonlinear import NonlinearProgram
+from .._core.arrays import Float
+from .._grid.operation.ac_block import LIMITS, MAGNITUDES
 from .nlp import CONTROLS, CURVE_LINES, RATIOS, SPANS, DispatchNlp
 from .opf import OptimalPowerFlow
 from .regions import OperatingPoint
-
-# Ipopt ends inside its bounds, so also those that do not bind have a small dual. With a lower threshold more of
-# them would get a price, and with a higher one a limit on a small element could lose its own.
-_NEGLIGIBLE_DUAL = 1e-7
 
 
 class Multipliers(NamedTuple):
@@ -45,37 +39,32 @@ def read_multipliers(opf: OptimalPowerFlow, nlp: DispatchNlp, optimum: Operating
         dL / d rest = - balance's dual - sum_r dual_r d constraint_r / d rest + sum_k dL / d power_k d power_k / d rest
     """
     solution = optimum.solution
-    assert solution is not None and solution.row_duals is not None and solution.variable_duals is not None
-    program = nlp.program
+    assert solution is not None and solution.row_duals is not None
     network = nlp.network
     grid = opf.grid
-    row_duals = _without_negligible(solution.row_duals) * nlp.objective_unit
-    bound_duals = _without_negligible(solution.variable_duals) * nlp.objective_unit
+    duals = nlp.duals(optimum)
 
     constraints = np.zeros(len(opf.constraints.low))
-    constraints[network.constraint_of_row] = row_duals[_rows(program, network.name(LIMITS))]
+    constraints[network.constraint_of_row] = duals.of_rows(network.name(LIMITS))
     powers = _power_slopes(nlp, optimum, solution.row_duals) * nlp.objective_unit
 
     size = opf.input_map.size
     by_slot = opf.power_forms.matrix(size).T @ powers - opf.constraints.forms.matrix(size).T @ constraints
-    active = by_slot[opf.input_map.slots.node(kernel.REST_P, np.arange(grid.nodes))]
-    reactive = by_slot[opf.input_map.slots.node(kernel.REST_Q, np.arange(grid.nodes))]
-    active[network.active_balance_nodes] -= row_duals[_rows(program, network.name(ACTIVE_BALANCE))]
-    reactive[network.reactive_balance_nodes] -= row_duals[_rows(program, network.name(REACTIVE_BALANCE))]
+    active, reactive = duals.demand_prices(opf.input_map, by_slot, network)
 
-    controls = bound_duals[program.variables[CONTROLS]] / nlp.control_unit
+    controls = duals.of_bounds(CONTROLS) / nlp.control_unit
     node_vm = np.zeros(grid.nodes)
-    node_vm[network.reactive_balance_nodes] = bound_duals[program.variables[network.name(MAGNITUDES)]]
+    node_vm[network.reactive_balance_nodes] = duals.of_bounds(network.name(MAGNITUDES))
     node_vm[opf.controls.voltage_nodes()] = controls[opf.controls.is_voltage]
     return Multipliers(
-        active_demand=active / grid.base_mva,
-        reactive_demand=reactive / grid.base_mva,
+        active_demand=active,
+        reactive_demand=reactive,
         controls=controls,
         node_vm=node_vm,
         constraints=constraints,
-        spans=row_duals[_rows(program, SPANS)] / opf.typical_mw,
-        curve_lines=row_duals[_rows(program, CURVE_LINES)] / grid.base_mva,
-        ratios=row_duals[_rows(program, RATIOS)] / grid.base_mva,
+        spans=duals.of_rows(SPANS) / opf.typical_mw,
+        curve_lines=duals.of_rows(CURVE_LINES) / grid.base_mva,
+        ratios=duals.of_rows(RATIOS) / grid.base_mva,
         powers=powers,
     )
 
@@ -90,11 +79,3 @@ def _power_slopes(nlp: DispatchNlp, optimum: OperatingPoint, row_duals: Float) -
     slopes = casadi.gradient(lagrangian, nlp.power_shifts)
     assert optimum.parameters is not None
     return program.evaluator({"slopes": slopes})(optimum.variables, optimum.parameters)["slopes"]
-
-
-def _rows(program: NonlinearProgram, name: str) -> Int:
-    return program.rows[name] if name in program.rows else np.empty(0, int)
-
-
-def _without_negligible(duals: Float) -> Float:
-    return np.where(np.abs(duals) > _NEGLIGIBLE_DUAL, duals, 0.0)

@@ -1,5 +1,7 @@
 """The dispatch as a sparse nonlinear program, which Ipopt solves for one region after another."""
 
+from typing import Protocol
+
 import numpy as np
 
 from .._core.arrays import Complex, Float
@@ -12,8 +14,10 @@ from .._grid.operation.symbols import replaced
 from .._programs.ipopt import Ipopt, IpoptOptions, Watcher
 from .._programs.nonlinear import Bounds, Expression, NonlinearBuilder
 from .._programs.solution import Status
+from .duals import Duals
 from .nonsmooth_costs import NonsmoothCost
 from .opf import OptimalPowerFlow
+from .prices import Prices
 from .regions import OperatingPoint, Region, Regions
 
 _TOLERANCES = {
@@ -59,6 +63,25 @@ RATIOS = "ratios"
 _NO_LINE = Line(0.0, 0.0)  # fills the rows that an envelope has no line for
 
 
+class FurtherRows(Protocol):
+    """Rows that join the dispatch's own, as those of its outages do."""
+
+    @property
+    def further_nodes(self) -> int:
+        """The nodes that they add to those of the network."""
+
+    def add_to(
+        self, builder: NonlinearBuilder, controls: Expression, base: AcBlock, dcline_forward: Expression
+    ) -> Expression:
+        """Add them, and return what they add to the objective, in the dispatch's own unit."""
+
+    def start(self, x: Float, voltage: Complex | None) -> dict[str, Float]:
+        """Return start values for their own variables, by their names."""
+
+    def with_prices(self, prices: Prices, duals: Duals) -> Prices | None:
+        """Return the prices with their part added; None if that is not known."""
+
+
 class DispatchNlp:
     """The smooth program of a dispatch. A region changes only its bounds and its parameters.
 
@@ -82,6 +105,9 @@ class DispatchNlp:
     ----------
     program : NonlinearProgram
     network : AcBlock
+    further : FurtherRows or None
+    nodes : int
+        Those of all the network's states in the program.
     objective_unit : float
         What 1 of the program's objective, and so of its duals, is in the dispatch's.
     control_unit : ndarray
@@ -92,9 +118,17 @@ class DispatchNlp:
         Ipopt's work so far.
     """
 
-    def __init__(self, opf: OptimalPowerFlow, regions: Regions, elastic: bool = False) -> None:
+    def __init__(
+        self,
+        opf: OptimalPowerFlow,
+        regions: Regions,
+        elastic: bool = False,
+        further: FurtherRows | None = None,
+    ) -> None:
         self._opf = opf
         self._regions = regions
+        self.further = further
+        self.nodes = opf.grid.nodes + (further.further_nodes if further else 0)
         self.control_unit = np.where(opf.controls.is_power, opf.typical_mw, 1.0)
         self.objective_unit = 1.0 if elastic else opf.objective_per_mw * opf.typical_mw / _OBJECTIVE_SLOPE
         self.runs = 0
@@ -115,6 +149,8 @@ class DispatchNlp:
         for term in regions.nonsmooth:
             objective += self._add_nonsmooth_cost(builder, term, powers[term.position], cost_weight)
         objective += self._add_nonlinear_limits(builder, powers, elastic)
+        if further is not None:
+            objective += further.add_to(builder, controls, self.network, forward) / self.objective_unit
 
         self.program = builder.build(objective)
         widening = max(1.0, self.network.rounding_pu / _TOLERANCES["constr_viol_tol"])
@@ -211,6 +247,8 @@ class DispatchNlp:
         positions = self._opf.controls.zip_positions
         if len(positions):
             values[_LOAD_SET_POINTS] = x[positions] / self._opf.typical_mw
+        if self.further is not None:
+            values |= self.further.start(x, voltage)
         return self.program.point(values)
 
     def cold_start(self, region: Region) -> Float:
@@ -271,6 +309,10 @@ class DispatchNlp:
             solution=solution,
             parameters=parameters,
         )
+
+    def duals(self, optimum: OperatingPoint) -> Duals:
+        """Return the duals of an optimum that this program gave."""
+        return Duals(self.program, optimum.solution, self.objective_unit)
 
     def _control_bounds(self, region: Region) -> tuple[Float, Float]:
         """Return the region's bounds, with each dcline's power kept to its direction."""

@@ -8,6 +8,7 @@ from .._core.arrays import Bool, Complex, Float
 from .._core.job import Job
 from .._core.problem import Evaluation
 from .._core.result import Result
+from .._core.run import Halt
 from .._core.search import Search
 from .._core.stage import Stage
 from .._grid.operation.limits import TOLERANCE_PU
@@ -103,10 +104,10 @@ class DispatchProblem(Job):
         """Return the nodes' voltages at one point; NaN if its power flow diverges."""
         return self._engine.voltages(set_points(self.opf, self._engine, x[None], start), start)[0]
 
-    def _solve_flow(self, x: Float) -> tuple[Complex, Float]:
+    def _solve_flow(self, x: Float, start: Complex | None = None) -> tuple[Complex, Float]:
         """Return the nodes' voltages and the values of `opf.powers` at one point."""
-        outputs, _ = self._engine.solve(set_points(self.opf, self._engine, x[None]))
-        return self._voltage(x), self._powers(outputs)[0]
+        outputs, _ = self._engine.solve(set_points(self.opf, self._engine, x[None], start), start)
+        return self._voltage(x, start), self._powers(outputs)[0]
 
     def _objective_values(self, x: Float, outputs: Float, powers: Float, converged: Bool) -> Float:
         if self.opf.function:
@@ -166,7 +167,7 @@ class DispatchProblem(Job):
             present = substage.decode(substage.encode(self.start[None]))
             substage.evaluate(substage.encode(present))
         with priced_runs(self.opf, stage, self._evaluate_from, self._solve_flow, self._prices) as runs:
-            optimise(runs, present[0], self._voltage(present[0]))
+            unsettled = optimise(runs, present[0], self._voltage(present[0]))
 
         incumbent = stage.incumbent
         if self.opf.function:
@@ -175,6 +176,8 @@ class DispatchProblem(Job):
             with stage.substage("lshade", _FALLBACK_EVALS) as substage:
                 LSHADE().search(Search(substage))
             self.polish(stage)
+        elif unsettled.open:
+            raise Halt("budget")
         return True
 
     def polish(self, stage: Stage) -> bool:
@@ -233,8 +236,12 @@ def _penalty_weights(opf: OptimalPowerFlow) -> Float:
             np.ones(zone_count + nonlinear_count, bool),
         ]
     )
-    mw_per_pu = np.where(is_power, opf.grid.base_mva, opf.total_mw)
-    return _PENALTY_FACTOR * opf.objective_per_mw * mw_per_pu
+    return penalty_per_mw(opf) * np.where(is_power, opf.grid.base_mva, opf.total_mw)
+
+
+def penalty_per_mw(opf: OptimalPowerFlow) -> float:
+    """Return the penalty of named solvers on a MW beyond a limit."""
+    return _PENALTY_FACTOR * opf.objective_per_mw
 
 
 def _columns_of(outputs: dict[str, LinearForms]) -> dict[str, slice]:

@@ -14,7 +14,7 @@ from .._grid.network.model import Grid
 from .._grid.operation.control_groups import OWN_Q_KEYS
 from .._grid.operation.controls import Controls
 from .._grid.operation.costs import Power, result_key
-from .._grid.operation.limits import TOLERANCE_PU, Violation, violation_table
+from .._grid.operation.limits import DIVERGED, TOLERANCE_PU, Violation, violation_table
 from .._grid.operation.machine_results import MachineSplit
 from .._grid.operation.quantities import load_buses
 from .._grid.operation.solved_tables import is_live, result_column
@@ -92,10 +92,10 @@ def checked_result(opf: OptimalPowerFlow, result: Result, voltage: Complex, pric
         unsolved = dataclasses.replace(result, net=net, notes=[*notes, *result.notes], details=details)
         return _diverged(unsolved, has_own_solution=bool(np.isfinite(voltage).all()))
 
-    near_zones = [row for row in _zone_violations(net) if row.violation > -near_pu]
+    near_zones = [row for row in zone_violations(net) if row.violation > -near_pu]
     near = violation_table(verdict.violations + near_zones)
     is_broken = near["violation"] > TOLERANCE_PU
-    details["generation"] = _generation(net, state)
+    details["generation"] = generation_table(net, state)
     if is_broken.any() or result.stop == "not_optimised":
         prices = None
     details["binding_limits"] = binding_limit_table(near[~is_broken], _BINDING_PU, prices)
@@ -129,31 +129,32 @@ def _diverged(result: Result, has_own_solution: bool) -> Result:
         result,
         feasible=False,
         max_violation=np.inf,
-        violations=violation_table([Violation("power flow converges", np.nan, np.nan, np.inf)]),
+        violations=violation_table([DIVERGED]),
         notes=notes,
     )
 
 
-def _read_powers(solved: Net, powers: list[Power]) -> Float:
+def read_powers(solved: Net, powers: list[Power]) -> Float:
     """Return the powers that runpp reports, shape (powers,)."""
     keys = [result_key(power.table, power.column) for power in powers]
     columns = {key: result_column(solved, *key.split(".")) for key in set(keys)}
     return np.array([columns[key][power.row] for key, power in zip(keys, powers, strict=True)])
 
 
-def _zone_violations(solved: Net) -> Iterator[Violation]:
+def zone_violations(solved: Net) -> Iterator[Violation]:
     """Yield how deep each live power lies in each of its zones, with the nearer edge as the limit."""
     for power, zones in read_zones(solved).items():
         if not is_live(solved, power.table)[power.row]:
             continue
-        (p_mw,) = _read_powers(solved, [power])
+        (p_mw,) = read_powers(solved, [power])
         for start, end in zones:
             name = zone_name(label(solved, power.table, power.row), start, end)
             depth_mw, edge = min((p_mw - start, start), (end - p_mw, end))
             yield Violation(name, p_mw, edge, np.inf if np.isnan(p_mw) else depth_mw / solved.sn_mva)
 
 
-def _generation(net: Net, state: SolvedNet) -> pd.DataFrame:
+def generation_table(net: Net, state: SolvedNet) -> pd.DataFrame:
+    """Return the P and Q of each ext_grid and gen."""
     rows = []
     for table in ("ext_grid", "gen"):
         p_mw = state[f"{table}.p_mw"][0]
@@ -162,16 +163,21 @@ def _generation(net: Net, state: SolvedNet) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["machine", "p_mw", "q_mvar"])
 
 
+def network_figures(solved: Net, state: SolvedNet, grid: Grid) -> dict[str, float]:
+    """Return the losses, the extreme voltages and the voltage deviation."""
+    deviation = float(voltage_deviation(state.vm_pu[:, load_buses(grid)] - 1, POPULATIONS)[0])
+    return grid_figures(solved) | {"voltage_deviation_pu": deviation}
+
+
 def _figures_and_objective(
     opf: OptimalPowerFlow, net: Net, state: SolvedNet
 ) -> tuple[dict[str, float], float]:
-    cost = float(opf.cost(_read_powers(net, opf.powers)[None], POPULATIONS)[0])
-    deviation = float(voltage_deviation(state.vm_pu[:, load_buses(opf.grid)] - 1, POPULATIONS)[0])
+    cost = float(opf.cost(read_powers(net, opf.powers)[None], POPULATIONS)[0])
     figures = {"cost_per_h": cost} if opf.has_costs else {}
-    figures |= grid_figures(net)
-    figures["voltage_deviation_pu"] = deviation
+    figures |= network_figures(net, state, opf.grid)
     if opf.function:
         return figures, float(opf.call_function(state)[0])
+    deviation = figures["voltage_deviation_pu"]
     return figures, opf.weights.combine(cost=cost, losses=figures["losses_mw"], voltage_deviation=deviation)
 
 

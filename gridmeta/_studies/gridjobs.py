@@ -17,13 +17,14 @@ from .running.names import bundled_name
 GRID_KEYS: dict[str, Any] = {
     "job": str,
     "objective": (str, dict),
+    "outages": (str, list),
     "profiles": str,
     "discrete": bool,
     "valve_point": bool,
 }
 _IEEE30_VARIANTS = ("discrete", "valve_point")
 _JOBS = ("dispatch", "loadflow", "schedule")
-_JOB_OF_KEY = {"objective": "dispatch", "profiles": "schedule"}
+_JOB_OF_KEY = {"objective": "dispatch", "outages": "dispatch", "profiles": "schedule"}
 
 
 def grid_problem(entry: dict[str, Any], folder: Path) -> tuple[str, Problem]:
@@ -36,7 +37,9 @@ def grid_problem(entry: dict[str, Any], folder: Path) -> tuple[str, Problem]:
 
         objective = entry.get("objective", "cost")
         objective_name = objective if isinstance(objective, str) else "+".join(objective)
-        return f"{name} {objective_name}", dispatch_problem(net, objective)
+        outages = entry.get("outages")
+        label = f"{name} {objective_name} secure" if outages else f"{name} {objective_name}"
+        return label, dispatch_problem(net, objective, outages=outages)
 
     if job == "loadflow":
         from .._loadflow.api import load_flow_problem

@@ -5,8 +5,9 @@ from typing import Any
 from .._core.result import Result
 from ._convergence import convergence
 from ._grid import branch_loading, voltage_profile
+from ._outages import outages
 
-__all__ = ["branch_loading", "convergence", "schedule", "voltage_profile"]
+__all__ = ["branch_loading", "convergence", "outages", "schedule", "voltage_profile"]
 
 
 def schedule(result: Result) -> Any:

@@ -74,3 +74,14 @@ def test_help_has_examples(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])
     assert f"examples:\n  gridmeta {command}" in capsys.readouterr().out
+
+
+def test_an_objective_that_is_named_twice_is_refused(capsys):
+    assert main(["dispatch", "ieee30", "--objective", "cost=1, cost=2"]) == 2
+    assert "names cost twice" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("flags", "has_bound"), [([], True), (["--no-bound"], False), (["--bound"], True)])
+def test_the_bound_follows_its_flag(flags, has_bound, capsys):
+    assert main(["dispatch", "ieee30", "--json", *flags]) == 0
+    assert (json.loads(capsys.readouterr().out)["lower_bound"] is not None) == has_bound

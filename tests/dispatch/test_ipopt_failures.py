@@ -102,7 +102,7 @@ def test_a_region_in_which_ipopt_failed_is_named(monkeypatch):
 def test_regions_that_stay_open_are_named(monkeypatch):
     monkeypatch.setattr(branch_and_bound, "_MAX_RUNS", 0)
     result = gm.dispatch(with_zone(), seed=1)
-    assert result.feasible and "1 region open" in result.notes[-1]
+    assert result.feasible and result.stop == "budget" and "1 region open" in result.notes[-1]
 
 
 def test_the_progress_display_shows_ipopts_iterations(capsys):

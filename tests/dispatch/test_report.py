@@ -22,7 +22,7 @@ def test_loading_limits_bind_as_runpp_reports_them():
 def test_infeasible_dispatch_names_the_broken_limits():
     net = one_bus(8.0, 10.0, max_p_mw=5.0, name="Substation")
     pp.create_sgen(net, 0, 0.0, **flexible(0, 2))
-    result = gm.dispatch(net)
+    result = gm.dispatch(net, bound=False)
     assert not result.feasible and result.max_violation == pytest.approx(1, abs=1e-6)
     assert result.violations.iloc[0].tolist() == pytest.approx(
         ["ext_grid 0 (Substation) max p_mw", 6, 5, 1], abs=1e-6
@@ -33,5 +33,5 @@ def test_infeasible_dispatch_names_the_broken_limits():
 def test_a_dispatch_without_any_power_flow_gets_the_load_factor():
     net = gm.cases.five_bus()
     net.load["scaling"], net.bus["max_vm_pu"], net.gen["max_p_mw"] = 30.0, 1.1, 50.0
-    result = gm.dispatch(net, "losses", seed=1)
+    result = gm.dispatch(net, "losses", bound=False, seed=1)
     assert not result.feasible and "largest load factor" in result.notes[-1]

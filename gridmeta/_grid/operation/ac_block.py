@@ -25,6 +25,7 @@ ANGLES = "voltage angles"
 MAGNITUDES = "voltage magnitudes"
 ABOVE_LIMITS = "above limits"
 BELOW_LIMITS = "below limits"
+SLACK_POWER = "distributed slack"
 STIFF_BRANCHES = "stiff branches"  # also a block of rows
 # The blocks of rows.
 ACTIVE_BALANCE = "active balance"
@@ -54,6 +55,9 @@ class AcBlock:
     All are in p.u. Raising the bound of a balance is the same as lowering the node's demand, so the price of
     demand there, per MW or Mvar, is ``-dual / base_mva``.
 
+    If the grid distributes its slack, that power s is a variable, and every node has an active balance, which
+    equals the node's weight times s.
+
     Voltage limits are bounds on the magnitudes, and a held voltage is bounded by whoever supplies that input.
     A limit that no variable can change gets no row either, and is left to the final check.
     Stiff branches add variables and rows of their own; see `AcBranches`. They blur any power flow that checks the
@@ -76,6 +80,8 @@ class AcBlock:
     dcline_forward : Expression or ndarray, optional
         The direction of each dcline whose power is an input; see `CasadiSymbols`.
     elastic : bool
+    slack_va : Expression, optional
+        The angles of the slack nodes in radians, in place of the net's and of any among the inputs.
 
     Attributes
     ----------
@@ -101,6 +107,7 @@ class AcBlock:
         *,
         dcline_forward: Expression | None = None,
         elastic: bool = False,
+        slack_va: Expression | None = None,
     ) -> None:
         self.prefix = prefix
         self.symbols = CasadiSymbols(dcline_forward)
@@ -113,7 +120,7 @@ class AcBlock:
         self.reactive_balance_nodes = self._equations.reactive_balance_nodes
 
         self._no_load_va = self._cold_starts.angles(input_map.present_features[None], loaded=False)[0]
-        self.va = self._add_angles(builder)
+        self.va = self._add_angles(builder, slack_va)
         self.vm = self._add_magnitudes(builder, elastic)
         self._branches = self._add_branches(builder)
         self._add_balances(builder)
@@ -151,7 +158,7 @@ class AcBlock:
             from_nodes, to_nodes = self._grid.ends[self._branches.stiff].T
             stiff_flows = self._branches.stiff_flows(voltage[from_nodes], voltage[to_nodes])
         values = {
-            self.name(ANGLES): va[self.active_balance_nodes],
+            self.name(ANGLES): va[: self._grid.free],
             self.name(MAGNITUDES): vm[self.reactive_balance_nodes],
         }
         if len(stiff_flows):
@@ -167,12 +174,14 @@ class AcBlock:
         low = np.where(self._grid.held, set_vm, np.fmax(limits.low, _LEAST_VM_PU))
         return Range(low, np.where(self._grid.held, set_vm, limits.high))
 
-    def _add_angles(self, builder: NonlinearBuilder) -> Expression:
-        """Return the angles of all nodes. The slacks come last, and keep the angles that the net gives them."""
-        if any(given.key == "ext_grid.va_degree" for given in self._input_map.inputs):
-            raise ValueError("A slack's angle cannot be an input of an AC block.")
+    def _add_angles(self, builder: NonlinearBuilder, slack_va: Expression | None) -> Expression:
+        """Return the angles of all nodes. The slacks come last, by default with the angles that the net gives them."""
+        if slack_va is None:
+            if any(given.key == "ext_grid.va_degree" for given in self._input_map.inputs):
+                raise ValueError("A slack's angle cannot be an input of an AC block.")
+            slack_va = self._no_load_va[self._grid.free :]
         variables = builder.add_variables(self.name(ANGLES), self._grid.free)
-        return self.symbols.join([variables, self._no_load_va[self._grid.free :]])
+        return self.symbols.join([variables, slack_va])
 
     def _add_magnitudes(self, builder: NonlinearBuilder, elastic: bool) -> Expression:
         """Return the magnitudes of all nodes: set points where a machine holds them, and otherwise variables."""
@@ -197,8 +206,11 @@ class AcBlock:
         return branches
 
     def _add_balances(self, builder: NonlinearBuilder) -> None:
+        active = self._equations.active_balance()
+        if self._grid.distributed_slack:
+            active -= builder.add_variables(self.name(SLACK_POWER), 1) * self._grid.slack_weight
         for block, mismatch, nodes in (
-            (ACTIVE_BALANCE, self._equations.active_balance(), self.active_balance_nodes),
+            (ACTIVE_BALANCE, active, self.active_balance_nodes),
             (REACTIVE_BALANCE, self._equations.reactive_balance(), self.reactive_balance_nodes),
         ):
             labels = partial(self._node_labels, nodes)

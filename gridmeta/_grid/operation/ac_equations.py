@@ -84,7 +84,9 @@ class AcEquations:
         offset = np.nan_to_num(input_map.offset)  # one slot holds NaN, for buses without supply
         self._slots = symbols.times(input_map.matrix, symbols.join(features)) + offset
 
-        self.active_balance_nodes: Int = np.arange(self._grid.free)
+        self.active_balance_nodes: Int = np.arange(
+            self._grid.nodes if self._grid.distributed_slack else self._grid.free
+        )
         self.reactive_balance_nodes: Int = np.flatnonzero(~self._grid.held)
 
     # Reading the slots

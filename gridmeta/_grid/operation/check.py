@@ -78,12 +78,18 @@ class LimitCheck:
         Whether the slacks' power, the ranges of what is controllable and the fixed ratios count too.
     own_q : collection of (str, int)
         The machines that are held to their own reactive limits. The others at a bus are limited together.
+    after_outage : bool
+        Whether the slacks' power counts too, and a voltage that machines hold counts as a set point.
     """
 
-    def __init__(self, net: Net, is_dispatch: bool = False, own_q: Collection[Machine] = ()) -> None:
+    def __init__(
+        self, net: Net, is_dispatch: bool = False, own_q: Collection[Machine] = (), after_outage: bool = False
+    ) -> None:
         self._net = net
         self._is_dispatch = is_dispatch
-        self._rules = [*self._voltages(), *self._branches(), *self._machines(set(own_q))]
+        self._rules = [*self._voltages(after_outage), *self._branches(), *self._machines(set(own_q))]
+        if after_outage:
+            self._rules += [*self._slacks(), *self._held_voltages()]
         if is_dispatch:
             self._rules += [*self._slacks(), *self._sgen_curves(), *self._powers(), *self._steps()]
             self._rules += self._held_voltages()
@@ -141,13 +147,24 @@ class LimitCheck:
 
     # Voltages and branches
 
-    def _voltages(self) -> Iterator[_Rule]:
+    def _voltages(self, held_are_set_points: bool) -> Iterator[_Rule]:
         net = self._net
+        is_held = self._is_held() if held_are_set_points else np.zeros(len(net.bus), bool)
         for table, live in (("bus", is_supplied(net)), ("gen", is_live(net, "gen"))):
             buses = np.arange(len(net.bus)) if table == "bus" else bus_rows(net, table)
             stated = self._stated(table, "vm_pu", partial(self._vm_pu, buses))
             low = np.where(stated.low > 0, stated.low, -np.inf)  # pandapower writes 0 for none
-            yield from self._rule(table, "vm_pu", live, stated._replace(low=low), unit=1.0)
+            rule = partial(self._rule, table, "vm_pu", reading=stated._replace(low=low), unit=1.0)
+            yield from rule(live & ~is_held[buses])
+            yield from rule(live & is_held[buses], is_set_point=True)
+
+    def _is_held(self) -> Bool:
+        """Return whether a machine holds each bus's voltage."""
+        net = self._net
+        node_of_bus = fused_buses(net)
+        ends = (("ext_grid", "bus"), ("gen", "bus"), ("dcline", "from_bus"), ("dcline", "to_bus"))
+        buses = [bus_rows(net, table, column)[flags(net, table, "in_service")] for table, column in ends]
+        return np.isin(node_of_bus, node_of_bus[np.concatenate(buses)])
 
     def _vm_pu(self, buses: Int) -> Float:
         return result_column(self._net, "bus", "vm_pu")[buses]
@@ -272,8 +289,11 @@ class LimitCheck:
     def _slacks(self) -> Iterator[_Rule]:
         net = self._net
         for table in ("ext_grid", "gen"):
-            is_slack = is_live(net, table) & flags(net, table, "slack", table == "ext_grid")
-            yield from self._rule(table, "p_mw", is_slack, self._stated(table, "p_mw"), net.sn_mva)
+            is_slack = flags(net, table, "slack", table == "ext_grid")
+            if net.user_pf_options.get("distributed_slack"):
+                is_slack |= flags(net, table, "slack_weight")
+            stated = self._stated(table, "p_mw")
+            yield from self._rule(table, "p_mw", is_slack & is_live(net, table), stated, net.sn_mva)
 
     def _powers(self) -> Iterator[_Rule]:
         """Yield the ranges of the controllable powers, on what the results say is delivered."""

@@ -113,10 +113,13 @@ class LimitReader:
                 yield self._angle(table, live, branches[0])
 
     def slack_power(self) -> Iterator[LimitGroup]:
-        """Yield the limits on the active power of the ext_grids and the slack gens."""
+        """Yield the limits on the active power of the slacks, and of the machines that share a distributed slack."""
+        is_balancing = self.grid.machines.is_slack
+        if self.grid.distributed_slack:
+            is_balancing = is_balancing | (self.grid.machines.slack_weight != 0)
         for table in ("ext_grid", "gen"):
             machines = self.grid.machines_of(table)
-            is_slack = (machines >= 0) & self.grid.machines.is_slack[machines]
+            is_slack = (machines >= 0) & is_balancing[machines]
             stated = stated_range(self.net, table, "p_mw")
             yield self._group(table, "p_mw", is_slack, stated, unit=self.grid.base_mva)
 

@@ -28,6 +28,9 @@ class Violation(NamedTuple):
     violation: float  # by how much it is passed, in p.u.; negative where it holds
 
 
+DIVERGED = Violation("power flow converges", np.nan, np.nan, np.inf)
+
+
 def violation_table(violations: list[Violation]) -> pd.DataFrame:
     """Return a table with a row for each violation, whose numbers are floats even if it is empty."""
     return pd.DataFrame(
@@ -122,15 +125,16 @@ class Limits:
                 np.add.at(total, machines.node[of_kind], q_mvar.T)
         return total.T
 
-    def node_vm_pu(self) -> Range:
-        """Return the tightest voltage limits of each node's buses and gens."""
+    def node_vm_pu(self, without_gen: int = -1) -> Range:
+        """Return the tightest voltage limits of each node's buses and gens, of which one row may be left out."""
         low = np.full(self.grid.nodes, -np.inf)
         high = np.full(self.grid.nodes, np.inf)
         for group in self.groups:
             if group.quantity == "vm_pu":
                 node_of_row = self.grid.node_of_bus if group.table == "bus" else self.grid.nodes_of("gen")
-                np.maximum.at(low, node_of_row[group.rows], group.low)
-                np.minimum.at(high, node_of_row[group.rows], group.high)
+                counts = (group.table == "bus") | (group.rows != without_gen)
+                np.maximum.at(low, node_of_row[group.rows[counts]], group.low[counts])
+                np.minimum.at(high, node_of_row[group.rows[counts]], group.high[counts])
         return Range(low, high)
 
     def sharing_range_pu(self) -> Range:

@@ -117,6 +117,8 @@ def _bus_voltages(solved: Net) -> Complex:
 
 def _newton(net: Net, iterations: int = _RUNPP_ITERATIONS, least_tolerance: float = 0.0) -> bool:
     """Run Newton's method from runpp's own start. A stored tolerance counts only if it is the finer one."""
+    if net.user_pf_options.get("distributed_slack") and len(net.xward):
+        return False  # runpp's own sum of the weights fails on xwards, unlike that of `solve_from`
     stored_tolerance = net.user_pf_options.get("tolerance_mva", RUNPP_TOLERANCE_MVA)
     tolerance = max(min(stored_tolerance, RUNPP_TOLERANCE_MVA), least_tolerance)
     with stored_as(net, honoured_options(net) | {"tolerance_mva": tolerance}):
@@ -184,7 +186,7 @@ def _holds_in_state(net: Net, voltage: Complex) -> bool:
 
 
 def _newton_from_our_start(net: Net) -> bool:
-    grid = Grid(net)
+    grid = Grid(net, distributed_slack=False)  # unless the net stores the option
     return _newton_from(net, cold_start(grid)[grid.rank])
 
 

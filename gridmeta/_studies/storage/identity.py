@@ -1,7 +1,7 @@
 """What makes two studies the same: the description that study.json holds, and how two of them differ.
 
-A problem is known by its bounds, its start and its values at fixed points. A solver is known by the name of
-its class and its settings, and a user's own solver also by its code.
+A problem is known by its bounds, its start and its values at fixed points, and a secure dispatch also by its
+outages. A solver is known by the name of its class and its settings, and a user's own solver also by its code.
 """
 
 from collections.abc import Mapping
@@ -22,6 +22,7 @@ _STUDY_OPTIONS = ("seed", "runs", "time_limit", "polish", "constraint_handling")
 _CHECKSUM_IN_WORDS = {
     "bounds": "other bounds",
     "start": "another start",
+    "outages": "other outages or emergency limits",
     "code": "other code",
     "values": "other functions or data",
 }
@@ -44,7 +45,7 @@ def describe(design: StudyDesign, probes: Mapping[str, Any]) -> Description:
 
 def _describe_problem(design: StudyDesign, label: str, probed_values: Any) -> Description:
     problem = design.problems[label]
-    return {
+    description = {
         "dimension": problem.dimension,
         "max_evals": design.max_evals[label],
         "maximize": problem.maximize,
@@ -55,6 +56,9 @@ def _describe_problem(design: StudyDesign, label: str, probed_values: Any) -> De
         "start": None if problem.start is None else checksum(problem.start),
         "values": probed_values,
     }
+    # Its values show only each outage's worst limit. Other problems lack the key, as in the studies stored so far.
+    outage_rules = getattr(problem, "outage_rules", None)
+    return description if outage_rules is None else {"outages": digest(outage_rules)} | description
 
 
 def _describe_solver(given: str | Solver) -> Description:
@@ -112,6 +116,8 @@ def _differences_by_label(
 
 
 def _first_difference(there: Description, here: Description) -> str | None:
+    if "outages" in there and "outages" not in here:
+        return _CHECKSUM_IN_WORDS["outages"]
     for key, wanted in here.items():
         if key == "best_known":  # it serves the tables alone; no run sees it
             continue
