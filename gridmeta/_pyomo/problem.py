@@ -34,6 +34,8 @@ class ModelProblem(Job):
     ----------
     compiled : CompiledModel
     boxes : GrowingBox
+    constant_cost : float or None
+        The cost if no variable changes it; 0 without an objective.
     claims : Claims
         What is known of the result that was finished last. No run reads it.
     grows : bool
@@ -42,6 +44,7 @@ class ModelProblem(Job):
 
     def __init__(self, compiled: CompiledModel, kind: Classification, precision: Precision) -> None:
         self.compiled = compiled
+        self.constant_cost = constant_value(compiled.structure.cost)
         self.claims = Claims()
         self._kind = kind
         self._gap = precision.gap
@@ -110,11 +113,9 @@ class ModelProblem(Job):
             result = finish_state(result, inputs)
 
         self.claims = self._claims(result, None if strategy is None else strategy.answer)
-        return (
-            with_claims(result, self.claims, self.maximize)
-            if not self.compiled.is_system or not result.feasible
-            else result
-        )
+        if result.feasible and self.constant_cost is not None:  # then there is nothing to say of optimality
+            return result
+        return with_claims(result, self.claims, self.maximize)
 
     def _claims(self, result: Result, answer: Answer | None) -> Claims:
         """Return what a strategy has proved, or else what follows from the kind of search."""
@@ -124,8 +125,8 @@ class ModelProblem(Job):
             if answer is None
             else answer.claims(result.x, cost, result.max_violation, result.feasible)
         )
-        if result.feasible and constant_value(self.compiled.structure.cost) is not None:
-            return Claims("global", optimum=claims.optimum)  # any feasible point is as good as another
+        if result.feasible and self.constant_cost is not None:
+            return Claims("global", self.constant_cost, claims.optimum)
         has_one_point = bool((self.lower == self.upper).all())
         is_enumerated = result.stop == "converged" and "enumeration" in result.stages["stage"].to_numpy()
         # A state's solver may fail where there is a solution.

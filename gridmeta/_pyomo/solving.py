@@ -15,9 +15,9 @@ from ..solvers._base import Solver
 from ..solvers._registry import get_solver, solver_label
 from .claims import Claims, without_claims
 from .compile.compiler import Compiler
+from .compile.components import active_objective
 from .compile.rows import Row
 from .compile.suffixes import FILLED, import_suffixes
-from .compile.weighted_sum import constant_value
 from .outward_roots import find_roots_outward
 from .precision import Precision
 from .problem import ModelProblem
@@ -55,11 +55,6 @@ class SolvedModel(NamedTuple):
     @property
     def objective_bound(self) -> float | None:
         """The objective that no feasible point beats, if one is proved."""
-        if (
-            self.optimality == "global"
-            and constant_value(self.snapshot.problem.compiled.structure.cost) is not None
-        ):
-            return self.result.objective if self.snapshot.problem.compiled.structure.cost else None
         if not math.isfinite(self.claims.cost_bound):
             return None
         return 0.0 - self.claims.cost_bound if self.snapshot.problem.maximize else self.claims.cost_bound
@@ -91,13 +86,12 @@ def solve_model(model: Any, solver: str | Solver, options: Options, precision: P
     problem = snapshot.problem
     require_bounds(problem, solver)
     result = solve_problem(problem, solver, options)
-    cost = problem.compiled.structure.cost
-    if is_system(problem) and cost:  # the search has minimised the residuals in place of a constant objective
-        constant = constant_value(cost)
-        assert constant is not None
-        result = dataclasses.replace(result, objective=constant)
+    has_objective = active_objective(model) is not None
+    if is_system(problem) and has_objective:  # the search has minimised the residuals in place of a constant
+        assert problem.constant_cost is not None
+        result = dataclasses.replace(result, objective=problem.constant_cost)
 
-    checked = verified(result, model, snapshot.variables, problem.tolerance, has_objective=bool(cost))
+    checked = verified(result, model, snapshot.variables, problem.tolerance, has_objective)
     claims = problem.claims
     if checked is not result:
         result = without_claims(checked)

@@ -83,9 +83,12 @@ class Compiler:
         if not for_search or self._is_system:  # a system keeps its own residuals, whose norm is the objective
             return self._compiled(self._translator.graph, solved=set(), derives_bounds=for_search)
         compiled = self._compiled(*self._eliminated(in_chains=True), derives_bounds=True)
-        if _is_unstable(compiled):
-            return self._compiled(*self._eliminated(in_chains=False), derives_bounds=True)
-        return compiled
+        gain = _gain(compiled)
+        if gain <= _MOST_GAIN:
+            return compiled
+        # A single equality with huge coefficients is harmless.
+        unchained = self._compiled(*self._eliminated(in_chains=False), derives_bounds=True)
+        return unchained if gain > _MOST_GAIN * _gain(unchained) else compiled
 
     # Translating
 
@@ -238,18 +241,18 @@ def _excesses(rows: list[Row]) -> list[WeightedSum]:
     return [row.excess for row in rows]
 
 
-def _is_unstable(compiled: CompiledModel) -> bool:
-    """Tell whether the computed variables overflow at the start, or multiply a small change of it hugely."""
+def _gain(compiled: CompiledModel) -> float:
+    """Return by how much the computed variables multiply a small change of the start, or have run away there."""
     searched = compiled.searched
     if len(searched.positions) == len(compiled.values):
-        return False
+        return 1.0
     start = searched.centre()
     irregular_shares = np.cos(np.arange(len(start)))  # so that the changes do not cancel
-    moved = start + _PROBING_STEP * np.maximum(np.abs(start), 1.0) * irregular_shares
-    before = compiled.report.evaluate(start).variables
-    after = compiled.report.evaluate(moved).variables
+    step = _PROBING_STEP * np.maximum(np.abs(start), 1.0) * irregular_shares
+    # Neither point is the start itself, where a model often has a jump.
+    near = compiled.report.evaluate(start + step).variables
+    far = compiled.report.evaluate(start + 2 * step).variables
     sizes = np.fmax(np.abs(compiled.values), 1.0)  # the model's own values, where it has any
     with np.errstate(all="ignore"):
-        gains = np.abs(after - before) / (_PROBING_STEP * np.fmax(sizes, np.abs(before)))
-        has_run_away = np.abs(before) > sizes * _MOST_GAIN**2
-    return bool((gains > _MOST_GAIN).any() or has_run_away.any())
+        gains = np.fmax(np.abs(far - near) / _PROBING_STEP, np.abs(near)) / sizes
+    return float(np.fmax.reduce(gains, initial=1.0))

@@ -10,6 +10,7 @@ from ..._core.run import Incumbent
 from ..._core.stage import Stage
 from ..claims import Claims, Optimum
 from ..compile.compiled import CompiledModel
+from ..compile.weighted_sum import constant_value
 from ..outward import GrowingBox
 
 # A box of this radius holds any point that a solver returns.
@@ -51,7 +52,8 @@ class Answer:
         self.cost_unit = 1.0
         self.is_unbounded = False
         self._whole_box = boxes.widen(stage.problem, _WHOLE_RADIUS)
-        self._cost_bound = -math.inf
+        self._constant_cost = constant_value(compiled.structure.cost)
+        self._cost_bound = -math.inf if self._constant_cost is None else self._constant_cost
         self._optimum: Optimum | None = None
         self._evaluated_optimum: Incumbent | None = None
 
@@ -81,7 +83,11 @@ class Answer:
         if self.stage.standing().max_violation > self.stage.problem.tolerance:
             return math.inf
         assert self.stage.incumbent is not None
-        return self.stage.incumbent.cost
+        return self._true_cost(self.stage.incumbent.cost)
+
+    def _true_cost(self, run_cost: float) -> float:
+        """On a system, the run minimises the residuals' norm in place of the constant cost."""
+        return run_cost if self._constant_cost is None else self._constant_cost
 
     def offer(self, x: Float, optimum: Optimum | None = None) -> float:
         """Evaluate a point, which may halt the run. Return its cost, or infinity if it is not feasible."""
@@ -114,11 +120,12 @@ class Answer:
 
     def _as_incumbent(self, searched_x: Float, values: Evaluation) -> Incumbent:
         excess = values.excess()
-        violation = 0.0 if excess is None else float(excess.max(initial=0.0))
+        amounts = [np.abs(part).max(initial=0.0) for part in (excess, values.residuals) if part is not None]
+        violation = float(np.max(amounts, initial=0.0))
         cost = float(-values.objective[0] if self.stage.problem.maximize else values.objective[0])
         if not math.isfinite(cost + violation):
             return Incumbent(searched_x, values, math.inf, math.inf)
-        return Incumbent(searched_x, values, cost, violation)
+        return Incumbent(searched_x, values, self._true_cost(cost), violation)
 
     def settle(self) -> None:
         """Make the best optimum the result, in place of a point that beats it only by using the tolerance."""
@@ -188,6 +195,7 @@ class Answer:
         if self.is_unbounded:
             return Claims("unbounded")
 
+        cost = self._true_cost(cost)
         optimum = self._optimum
         tolerance_gain = 0.0 if optimum is None else self._allowance(optimum, violation)
         if optimum is not None and not (
