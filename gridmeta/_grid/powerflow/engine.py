@@ -232,8 +232,7 @@ class Engine:
         """Return each level that occurs, with its rows of the features."""
         if self._levels is None:
             return [(0, np.arange(len(features)))]
-        levels = self._levels.of(features)
-        return [(level, np.flatnonzero(levels == level)) for level in np.unique(levels).tolist()]
+        return self._levels.groups(features)
 
     def _linearised_at(self, level: int) -> _Linearisation:
         """Return the net's linearisation at a level; its own if Newton's method finds no sound solution there."""

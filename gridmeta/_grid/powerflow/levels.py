@@ -27,12 +27,16 @@ class Levels:
         self._steps_per_mw = np.sign(self._powers) / ((total or 1.0) * _LEVEL_STEP)
         self._present_steps = self._steps_per_mw @ self._powers
 
-    def of(self, features: Float) -> Int:
-        """Return the level of each row of features; 0 if it has a NaN."""
+    def groups(self, features: Float) -> list[tuple[int, Int]]:
+        """Return each level that occurs, with its rows of the features. A row with a NaN gets the lowest."""
         x = features[:, : len(self._powers)]
         # Unlike a matrix product, this adds up each row in the same order in any batch.
         steps = np.einsum("ij,j->i", x, self._steps_per_mw) - self._present_steps
-        return np.where(np.isnan(steps), 0, np.rint(steps)).clip(-_MOST_STEPS, _MOST_STEPS).astype(int)
+        levels = np.rint(np.fmin(np.fmax(steps, -_MOST_STEPS), _MOST_STEPS))
+        lowest = int(levels.min(initial=0))
+        highest = int(levels.max(initial=0))
+        groups = [(level, (levels == level).nonzero()[0]) for level in range(lowest, highest + 1)]
+        return [(level, rows) for level, rows in groups if len(rows)]
 
     def features_at(self, level: int) -> Float:
         """Return the features (1, features) of the net at a level."""
