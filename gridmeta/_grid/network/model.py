@@ -195,6 +195,13 @@ class Grid:
         start = np.searchsorted(near_end[by_node], np.arange(self.nodes + 1))
         return Neighbours(start, far_end[by_node], by_node // 2)
 
+    @cached_property
+    def machines_at_nodes(self) -> sparse.csc_array:
+        """The matrix (machines, nodes) that sums the values of each node's machines."""
+        machines = np.arange(len(self.machines.node))
+        entries = (np.ones(len(machines)), (machines, self.machines.node))
+        return sparse.csc_array(entries, shape=(len(machines), self.nodes))
+
     def reactive_range_pu(self, nodes: Int) -> tuple[Float, Float]:
         """Return the least and the most reactive power of all the machines at each of these held nodes."""
         machines = self.machines

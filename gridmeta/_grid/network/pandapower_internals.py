@@ -201,7 +201,10 @@ def mismatch_floor_pu(admittances: Complex) -> float:
 
 def node_floors_pu(ybus: sparse.csr_array) -> Float:
     """Return the mismatch that rounding alone can cause at each node, from that node's own admittances."""
-    return _ROUNDING_PER_ADMITTANCE * abs(ybus).max(axis=1).toarray().ravel()
+    largest = np.zeros(ybus.shape[0])
+    row_of_entry = np.repeat(np.arange(len(largest)), np.diff(ybus.indptr))
+    np.maximum.at(largest, row_of_entry, np.abs(ybus.data))
+    return _ROUNDING_PER_ADMITTANCE * largest
 
 
 def solve_from(

@@ -12,7 +12,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..._core.arrays import Bool, Complex, Float, Int
 from ..network.model import Grid
@@ -147,10 +146,7 @@ class Engine:
         if outages is None and (limits is None or limits.q_min.ndim == 1):
             return self._q_min_pu, self._q_max_pu
         grid = self.input_map.grid
-        machines = np.arange(len(grid.machines.node))
-        shape = (len(machines), grid.nodes)
-        at_node = sparse.csc_array((np.ones(len(machines)), (machines, grid.machines.node)), shape=shape)
-        at_pinnable = at_node[:, self.input_map.pinnable]
+        at_pinnable = grid.machines_at_nodes[:, self.input_map.pinnable]
         q_min, q_max = limits or (grid.machines.q_min, grid.machines.q_max)
         if outages is None:
             return q_min @ at_pinnable, q_max @ at_pinnable

@@ -158,10 +158,9 @@ def _take_step(layout: KernelLayout, work: Float, lu: Float, moving: Lanes) -> N
         p, q = subtract_products(layout, work, lu, layout.block_start[i], layout.block_diagonal[i], p, q)
         store(work, REST_P * n + i, p)
         store(work, REST_Q * n + i, q)
-    back_substitute(layout, work, lu)
 
-    for i in range(layout.free):
-        angle_excess, relative_vm_excess = load_pair(work, REST_P * n + i, n)
+    for i in range(layout.free - 1, -1, -1):
+        angle_excess, relative_vm_excess = back_substitute(layout, work, lu, i)
         half_angle = where(moving, -0.5 * angle_excess, 0.0)
         vm_factor = where(moving, larger(splat(_LEAST_VM_FACTOR), 1.0 - relative_vm_excess), 1.0)
         # (1 + j h) / (1 - j h) turns by nearly 2 h, keeps the magnitude, and needs no sine.

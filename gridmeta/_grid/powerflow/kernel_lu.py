@@ -87,13 +87,15 @@ def subtract_products(
 
 
 @part
-def back_substitute(layout: KernelLayout, work: Float, lu: Float) -> None:
-    """Replace the vector y in the REST slots by the solution of U x = y."""
+def back_substitute(layout: KernelLayout, work: Float, lu: Float, i: int) -> tuple[Lanes, Lanes]:
+    """Solve row i of U x = y, after all later ones. x replaces y in the REST slots, and is returned."""
     n = layout.nodes
-    for i in range(layout.free - 1, -1, -1):
-        diagonal = layout.block_diagonal[np.uintp(i)]
-        p, q = load_pair(work, REST_P * n + i, n)
-        p, q = subtract_products(layout, work, lu, diagonal + 1, layout.block_start[np.uintp(i + 1)], p, q)
-        a, b, c, d = load_block(lu, diagonal)
-        store(work, REST_P * n + i, a * p + b * q)
-        store(work, REST_Q * n + i, c * p + d * q)
+    diagonal = layout.block_diagonal[np.uintp(i)]
+    p, q = load_pair(work, REST_P * n + i, n)
+    p, q = subtract_products(layout, work, lu, diagonal + 1, layout.block_start[np.uintp(i + 1)], p, q)
+    a, b, c, d = load_block(lu, diagonal)
+    top = a * p + b * q
+    bottom = c * p + d * q
+    store(work, REST_P * n + i, top)
+    store(work, REST_Q * n + i, bottom)
+    return top, bottom

@@ -16,6 +16,7 @@ from .jit import EntryPoint
 from .kernel_layout import Lists
 
 OUTAGE_TABLES = (*SIDES, "gen")
+# The search for supply keeps a bit for each case in an int64.
 _BITS = 64
 _ALL_BITS = -1
 
@@ -99,14 +100,12 @@ class Outages:
 
     def _slack_weights(self, grid: Grid) -> Float:
         machines = grid.machines
-        weight = np.where(self.is_cut_off, 0.0, grid.slack_weight)
-        is_gen = machines.table == "gen"
-        weight_at_node = np.bincount(machines.node, machines.slack_weight, grid.nodes)
-        has_weight = is_gen & (machines.slack_weight != 0)
-        for node in np.unique(machines.node[has_weight]):
-            at_node = machines.node == node
-            remaining = np.where(self.is_lost[:, at_node], 0.0, machines.slack_weight[at_node]).sum(axis=1)
-            weight[:, node] *= remaining / weight_at_node[node]
+        at_node = grid.machines_at_nodes
+        of_all = machines.slack_weight @ at_node
+        of_running = (machines.slack_weight * ~self.is_lost) @ at_node
+        # Where no machine has a weight, the node's is that of an xward.
+        remaining = np.where(of_all == 0, ~self.is_cut_off, of_running / np.where(of_all == 0, 1.0, of_all))
+        weight = np.ascontiguousarray(grid.slack_weight * remaining)
 
         total = weight.sum(axis=1)
         is_refused = (total <= 0) | self.is_lost[:, machines.is_slack].any(axis=1)
@@ -118,14 +117,11 @@ def pass_on_slack_power(grid: Grid, p_mw: Float, is_lost: Bool) -> None:
 
     `Slots.machine_p` shares a node's slack power by fixed weights. A lost machine's part goes to the others there.
     """
-    node = grid.machines.node
-    for shared_node in np.flatnonzero(np.bincount(node) > 1):
-        machines = np.flatnonzero(node == shared_node)
-        lost_mw = p_mw[:, machines] * is_lost[:, machines]
-        weight = grid.machines.slack_weight[machines] * ~is_lost[:, machines]
-        total = weight.sum(axis=1, keepdims=True)
-        share = weight / np.where(total == 0, 1.0, total)
-        p_mw[:, machines] += share * lost_mw.sum(axis=1, keepdims=True) - lost_mw
+    same_node = grid.machines_at_nodes @ grid.machines_at_nodes.T
+    lost_mw = p_mw * is_lost
+    weight = grid.machines.slack_weight * ~is_lost
+    total = weight @ same_node
+    p_mw += (lost_mw @ same_node) * weight / np.where(total == 0, 1.0, total) - lost_mw
 
 
 def _branches_out(grid: Grid, cases: int, elements: Mapping[str, Sequence[Int]]) -> Lists:

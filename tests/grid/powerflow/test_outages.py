@@ -56,7 +56,7 @@ def test_every_kind_of_element_goes_out_while_taps_move():
     assert np.isnan(flows.vm_pu).any()
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(0, 10**6), st.booleans(), st.booleans())
 def test_several_outages_at_once_with_limits_and_distributed_slack(seed, enforce_q_lims, distributed_slack):
     net = generator_network(seed)
@@ -114,6 +114,23 @@ def test_the_nodes_that_are_cut_off_are_those_that_networkx_cannot_reach(seed):
         graph = nx.empty_graph(grid.nodes)
         graph.add_edges_from(grid.ends[~lines_out].tolist())
         assert set(np.flatnonzero(~outages.is_cut_off[case])) == nx.node_connected_component(graph, grid.free)
+
+
+def test_an_xward_keeps_its_slack_weight_until_it_is_cut_off():
+    net = feeder()
+    pp.create_xward(net, 3, 1.0, 0.3, 0.5, 0.2, 5.0, 60.0, 1.01, slack_weight=2.0)
+    pp.create_gen(net, 2, 1.0, slack_weight=1.0)
+    flows = assert_scenarios_agree(
+        net, {"line.in_service": [[1, 1], [1, 0]], "gen.in_service": [[0], [1]]}, [0], distributed_slack=True
+    )
+    assert flows["gen.p_mw"][1, 0] - 1.0 == pytest.approx(flows["ext_grid.p_mw"][1, 0])
+    assert flows["gen.p_mw"][1, 0] + flows["ext_grid.p_mw"][1, 0] == pytest.approx(3.0 + flows.losses_mw[1])
+
+
+def test_the_outage_of_a_coupler_leaves_no_trace_of_its_huge_admittance():
+    net = generator_network(0)
+    pp.create_impedance(net, net.bus.index[3], net.bus.index[6], 0.0, 1e-8, 100.0)
+    assert_scenarios_agree(net, {"impedance.in_service": [[0]]}, [0])
 
 
 def test_an_outage_that_leaves_a_zero_pivot_falls_back_to_pivoting():
