@@ -117,8 +117,9 @@ def main():
     for outcome in outcomes:
         largest = LARGEST_GAPS_PERCENT.get(outcome.case.name)
         if largest is not None:
-            target = f"{outcome.case.name}: a gap of {outcome.gap_percent:.4f}%, at most {largest}%"
-            checks[target] = outcome.gap_percent <= largest
+            gap_percent = 100 * (1 - outcome.bound / outcome.feasible_cost)
+            target = f"{outcome.case.name}: a gap of {gap_percent:.4f}%, at most {largest}%"
+            checks[target] = gap_percent <= largest
     return timing.verdict(checks)
 
 

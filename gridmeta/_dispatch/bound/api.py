@@ -66,7 +66,7 @@ def lower_bound(
     def by_cones() -> LowerBound:
         return _solve(Relaxation(opf, clique_work=0.0), deadline)[0]
 
-    bounds = [by_cones()] if relaxation.has_cliques and time_limit is not None else []
+    bounds = [by_cones()] if relaxation.has_cliques and deadline < np.inf else []
     tightest, is_accurate = _solve(relaxation, deadline)
     if relaxation.has_cliques and not is_accurate and not bounds:
         bounds.append(by_cones())

@@ -1,6 +1,8 @@
 """What a result says of its bound."""
 
 import dataclasses
+import re
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 
 import gridmeta as gm
 from dispatch_nets import flexible, one_bus
+from gridmeta._cli.main import main
 from gridmeta._dispatch.bound import api
 from gridmeta._dispatch.bound.api import lower_bound, with_lower_bound
 from gridmeta._dispatch.opf import OptimalPowerFlow
@@ -37,6 +40,15 @@ def test_ieee30_gets_its_bound_unasked_and_says_what_it_means(ieee30):
     assert result.gap == pytest.approx(1 - result.lower_bound / result.objective)
     assert "no feasible point is lower" in repr(result) and "the optimum is at most" in repr(result)
     assert result.notes == ieee30[0].notes
+
+
+def test_the_readmes_first_command_shows_the_bound_that_the_readme_does(capsys):
+    readme = (Path(__file__).parents[3] / "README.md").read_text("utf-8")
+    assert main(["dispatch", "ieee30"]) == 0
+    printed, promised = (
+        float(re.search(r"lower_bound +(\S+)", text)[1]) for text in (capsys.readouterr().out, readme)
+    )
+    assert printed > 800.39 and printed == pytest.approx(promised, abs=0.005)
 
 
 @pytest.mark.parametrize(
