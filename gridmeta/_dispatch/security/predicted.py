@@ -96,7 +96,6 @@ class PredictedOutages:
     def __init__(self, opf: OptimalPowerFlow, screen: OutageScreen) -> None:
         self.opf = opf
         self.screen = screen
-        self.shortfalls: Float = np.full(len(screen.outages), np.nan)
         self._allows_shortfalls = True
         self._whole_objective = opf.objective_per_mw * opf.total_mw
 
@@ -125,9 +124,15 @@ class PredictedOutages:
         self._x = np.full(len(opf.controls), np.nan)  # where the predictions are exact
         self._widths = np.where(opf.controls.is_power, opf.typical_mw, opf.controls.high - opf.controls.low)
         self._widths[self._widths == 0] = 1.0
-        self._last_step = np.zeros(len(opf.controls))
-        self._least_step_price = _FIRST_STEP_PRICE * self._whole_objective / len(opf.controls)
-        self._step_prices = np.full(len(opf.controls), self._least_step_price)
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        """Forget the shortfalls and the steps so far, and so their prices. The watched limits stay."""
+        controls = len(self.opf.controls)
+        self.shortfalls: Float = np.full(len(self.screen.outages), np.nan)
+        self._last_step = np.zeros(controls)
+        self._least_step_price = _FIRST_STEP_PRICE * self._whole_objective / controls
+        self._step_prices = np.full(controls, self._least_step_price)
 
     @property
     def watched(self) -> Int:

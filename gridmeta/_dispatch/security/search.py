@@ -37,6 +37,10 @@ _STALLED_SHARE = 0.5
 # Of the outages that have stalled, this share is given up in one round, the worst first. The others may only be
 # suffering from those. A smaller share takes more rounds.
 _GIVEN_UP_SHARE = 0.5
+# Some are still given up needlessly, so each gets a second chance, until this many in a row have failed. More would
+# mostly be spent on hopeless ones. On a net of more nodes, each try would take as long as a plain dispatch or longer.
+_FAILED_CHANCES = 5
+_SECOND_CHANCE_NODES = 500
 # Predictions have settled if a round changes the objective by less than this many negligible gains. With fewer,
 # many more rounds gain less than the predictions' own error.
 _SETTLED_GAINS = 1_000
@@ -102,6 +106,9 @@ class SecureSearch:
         if self._is_broken.any():
             with self._stage.substage("predicted outages") as stage:
                 self.has_settled = self._sort_out(stage, predicted, region)
+        if self.has_settled and not self._is_wanted.all() and self._opf.grid.nodes <= _SECOND_CHANCE_NODES:
+            with self._stage.substage("second chances") as stage:
+                self._give_second_chances(stage, predicted, region)
         is_near = self._latest.worst_pu > -_BINDING_PU
         binding = np.intersect1d(predicted.watched, np.flatnonzero(is_near & self._is_wanted))
         if len(binding) <= most_exact_outages(self._opf):
@@ -116,7 +123,30 @@ class SecureSearch:
 
     # With predictions
 
-    def _sort_out(self, stage: Stage, model: PredictedOutages, region: Region) -> bool:
+    def _give_second_chances(self, stage: Stage, model: PredictedOutages, region: Region) -> None:
+        """Try the outages that were given up, one by one and the least broken first, along with the secure ones."""
+        cases = np.flatnonzero(~self._is_wanted & ~self._latest.diverges)
+        failed = 0
+        for case in cases[np.argsort(self._latest.worst_pu[cases], kind="stable")].tolist():
+            latest = self._latest
+            was_wanted = self._is_wanted.copy()
+            self._is_wanted[case] = True
+            model.start_afresh()
+            holds = self._sort_out(stage, model, region, may_give_up=False)
+            if holds and self._latest.is_broken.sum() < latest.is_broken.sum():
+                failed = 0
+                continue
+            self._latest = latest
+            self._is_wanted = was_wanted
+            failed += 1
+            if failed == _FAILED_CHANCES:
+                break
+        model.watch(self._latest, self._is_wanted)
+        stage.note = f"given up: {np.count_nonzero(~self._is_wanted)}"
+
+    def _sort_out(
+        self, stage: Stage, model: PredictedOutages, region: Region, may_give_up: bool = True
+    ) -> bool:
         """Solve and screen in turn, until the outages that are still wanted hold. Return whether they do."""
         is_settled = False
         for rounds in range(_MOST_PREDICTED_ROUNDS):
@@ -136,13 +166,16 @@ class SecureSearch:
             if not solved.is_solved:
                 solved = runs.solve_or_retry_cautiously(region, runs.nlp.cold_start(region))
             if not solved.is_solved:
-                stage.set_failure("Ipopt found no optimum with the outages.")
+                if may_give_up:
+                    stage.set_failure("Ipopt found no optimum with the outages.")
                 return False
             runs.evaluate(solved)
 
             before = model.shortfalls
             solved = model.take_optimum(runs.nlp, solved)
             has_stalled = (model.shortfalls > MARGIN_PU) & (model.shortfalls > _STALLED_SHARE * before)
+            if has_stalled.any() and not may_give_up:
+                return False
             self._give_up_worst(has_stalled, model.shortfalls, _GIVEN_UP_SHARE)
             is_steady = abs(
                 solved.objective - point.objective

@@ -138,6 +138,19 @@ def test_predictions_alone_secure_the_outages_but_give_no_prices(secure, monkeyp
     assert result.net.res_bus.lam_p.isna().all() and "predictions" in " ".join(result.notes)
 
 
+def test_an_outage_that_was_given_up_needlessly_gets_a_second_chance(secure, monkeypatch):
+    optimise = search.SecureSearch.optimise
+
+    def without_the_first(self, *arguments):
+        self._is_wanted[0] = False
+        return optimise(self, *arguments)
+
+    monkeypatch.setattr(search.SecureSearch, "optimise", without_the_first)
+    result = dispatch(ring(), outages="n-1")
+    assert result.feasible and result.objective == pytest.approx(secure.objective)
+    assert result.stages.set_index("stage").gain["second chances"] < 0
+
+
 def test_a_named_solver_secures_what_it_can():
     net = hopeless_ring()
     result = dispatch(net, solver="lshade", outages="n-1", max_evals=3000)
