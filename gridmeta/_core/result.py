@@ -74,9 +74,9 @@ class Result:
     table : DataFrame or None
         For schedules, the plan, with a row for each step.
     lower_bound, gap : float or None
-        For dispatches and schedules, a value below which no feasible point's objective lies, and the objective's
-        relative distance from it. An infinite bound proves that there is no feasible point. For a schedule on a
-        network, both are estimates.
+        For dispatches, schedules and Pyomo models, a value below which no feasible point's objective lies, and the
+        objective's relative distance from it. An infinite bound proves that there is no feasible point. For a
+        schedule on a network, both are estimates.
     currency : str or None
         For schedules, the label of the money in which the objective, the bound and every `_eur` figure
         and column are counted.

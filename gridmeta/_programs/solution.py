@@ -1,4 +1,4 @@
-"""What HiGHS or Ipopt says of a program."""
+"""What HiGHS, Ipopt or Clarabel says of a program."""
 
 import enum
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ class Status(enum.Enum):
     """Why the solver ended. Each value is a claim, made only when the solver makes it."""
 
     OPTIMAL = "optimal"  # within HiGHS's gap; or a local optimum, to Ipopt's acceptable level at least
-    INFEASIBLE = "infeasible"  # proved, which only HiGHS can do
+    INFEASIBLE = "infeasible"  # proved: by HiGHS, or by a verified certificate from Clarabel
     LOCALLY_INFEASIBLE = "locally infeasible"  # Ipopt ended at a local minimum of the violation
     UNBOUNDED = "unbounded"
     TIME_LIMIT = "time limit"
@@ -28,7 +28,7 @@ class Solution:
     ----------
     status : Status
     x : ndarray or None
-        From HiGHS the best feasible point, if there is one. From Ipopt the last iterate, feasible or not.
+        From HiGHS the best feasible point, if there is one. From the others the last iterate, feasible or not.
     objective : float
         The objective at `x`; infinite unless `x` is known to be feasible.
     bound : float
@@ -41,7 +41,7 @@ class Solution:
     simplex_iterations : int
         Those of HiGHS, over all nodes.
     message : str
-        Ipopt's own words for how it ended, such as "Restoration_Failed".
+        Ipopt's or Clarabel's own words for how it ended, such as "Restoration_Failed".
     """
 
     status: Status

@@ -5,6 +5,7 @@ to narrow them. All rounding is outward, so no solution is ever excluded.
 """
 
 import math
+import time
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -17,6 +18,8 @@ from .weighted_sum import ONE, WeightedSum
 
 # Narrowing can go on in ever smaller steps. With too few rounds, bounds do not get through a long chain.
 _MAX_ROUNDS = 20
+# A large model gets fewer rounds, so that they visit about so many terms: a second or two. It gets at least two.
+_MOST_VISITS = 100_000
 # A round in which no range shrinks by this share is the last.
 _LEAST_SHRINKING = 0.01
 # An integer's bound of 2.9999999999 means 3.
@@ -71,12 +74,18 @@ class Ranges:
                     needed.update(term.operands)
 
     def narrow_by_rows(
-        self, *, slack: float = 0.0, most_cost: float | None = None, until: Callable[[], bool] | None = None
+        self,
+        *,
+        slack: float = 0.0,
+        seconds: float = math.inf,
+        most_cost: float | None = None,
+        until: Callable[[], bool] | None = None,
     ) -> None:
         """Require every row, round after round, until little changes or `until` is true.
 
         Rows may be broken by `slack`. With `most_cost`, the cost must be defined and at most that.
         """
+        deadline = time.perf_counter() + seconds
         structure = self._structure
         requirements = [
             (row, Interval(-slack if is_equality else -math.inf, slack))
@@ -84,11 +93,12 @@ class Ranges:
         ]
         if most_cost is not None:
             requirements.append((structure.cost, Interval(-math.inf, most_cost)))
-        for _ in range(_MAX_ROUNDS):
+        visits = 1 + len(structure.terms) + sum(map(len, structure.rows))
+        for _ in range(min(max(_MOST_VISITS // visits, 2), _MAX_ROUNDS)):
             self._has_shrunk = False
             for total, allowed in requirements:
                 self.require(total, allowed)
-                if self.is_contradictory:
+                if self.is_contradictory or time.perf_counter() > deadline:
                     return
             if not self._has_shrunk or (until is not None and until()):
                 return

@@ -121,7 +121,7 @@ class LocalRuns:
     def derived_limits(self) -> Limits:
         """Bounds that hold for every feasible point. They take long to find on a large model."""
         ranges = Ranges(self.structure)
-        ranges.narrow_by_rows()
+        ranges.narrow_by_rows(seconds=self._stage.seconds_left)
         if ranges.is_contradictory:
             return self.limits
         lower, upper = np.reshape([ranges[node] for node in self.structure.variables], (-1, 2)).T

@@ -103,7 +103,8 @@ class Refinement:
         ranges = Ranges(self._structure)
         # Without a feasible point, a contradiction must hold against the tolerance too.
         slack = self._stage.problem.tolerance if most_cost == math.inf else 0.0
-        ranges.narrow_by_rows(slack=slack, most_cost=most_cost)
+        ranges.narrow_by_rows(slack=slack, seconds=self._stage.seconds_left, most_cost=most_cost)
+        self._stage.report()
         if ranges.is_contradictory:
             self._answer.raise_bound(most_cost)
             return None

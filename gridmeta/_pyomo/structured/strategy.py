@@ -8,6 +8,7 @@ from ..._core.stage import Stage
 from ...solvers._auto.rounds import search_globally
 from ...solvers._local.integer_search import LocalSearch
 from ...solvers._local.points import incumbent
+from ...solvers._local.polish import polish
 from ..outward import GrowingBox, search_outward
 from .answer import Answer
 from .classification import Classification
@@ -82,13 +83,16 @@ class Strategy:
     def _solve(self) -> None:
         kind = self._kind
         if not (kind.is_continuous or kind.is_large):
-            self._search_by_population(self._stage)
+            if not self._search_by_population(self._stage):
+                raise Halt("budget")
             return
         with self._stage.substage("start"):
             self.answer.offer(self.answer.start())
         if kind.is_linear:
             with self._stage.substage("highs") as highs:
                 highs.note = LinearSolve(self.answer).run()
+            if self._stage.is_system and not kind.structure.has_integers:
+                polish(self._stage, after_auto=True)  # down to rounding, or else to the least squares
         elif self._stage.is_system:
             self._solve_system()
             return
@@ -145,12 +149,15 @@ class Strategy:
 
     def _solve_system(self) -> None:
         """Leave a small system to the general search, whose dense steps take many starts at once."""
-        if not self._kind.is_large:
-            self._search_by_population(self._stage)
-        if self._kind.is_large or self.answer.best_cost == math.inf:
+        if self._kind.is_large:
             self._find_root_sparsely()
-        if self.answer.best_cost == math.inf and self._kind.is_large:
-            self._search_by_population_briefly()
+            is_settled = self.answer.is_proved or self._search_by_population_briefly()
+        else:
+            is_settled = self._search_by_population(self._stage)
+            if not self.answer.is_proved:
+                self._find_root_sparsely()
+        if not (is_settled or self.answer.is_proved):
+            raise Halt("budget")
 
     def _find_root_sparsely(self) -> None:
         runs = self._runs
@@ -176,7 +183,7 @@ class Strategy:
             x, steps = newton(self._runs, start)
             self._newton_steps += steps
             self.answer.offer(x)
-        return self.answer.best_cost < math.inf
+        return self.answer.is_proved
 
     # Models that may have several optima
 
@@ -203,15 +210,19 @@ class Strategy:
                 branch_and_bound(runs, _CONVEX_EFFORT if kind.is_convex else self._due_effort())
         if not (answer.is_proved or is_convex_but_for_integers):
             self._run_more_starts(multistart)
+        is_settled = multistart.has_agreed or (
+            kind.is_large and multistart.is_unanimous and multistart.hits > 1
+        )
         if not answer.is_proved:
-            have_agreed = multistart.has_agreed or (kind.is_large and multistart.is_unanimous)
-            self._search_by_population_if_promising(have_agreed and not has_integers)
+            is_settled |= self._search_by_population_if_promising(is_settled and not has_integers)
         if has_integers and not answer.is_proved:
             with runs.substage("neighbours"):
                 try_neighbours(runs, self._due_effort())
         if not answer.is_at_optimum and answer.cost_bound < math.inf:
             with runs.substage("ipopt"):
                 self._finish_best()
+        if not (is_settled or answer.is_proved):
+            raise Halt("budget")
 
     def _due_effort(self) -> float:
         return _GLANCE if self.answer.gap_left <= _NEARLY_PROVED else self._effort_share * _FULL_EFFORT
@@ -234,25 +245,28 @@ class Strategy:
             finally:
                 stage.note = f"{refinement.rounds} HiGHS solves; "
 
-    def _search_by_population_if_promising(self, have_starts_agreed: bool) -> None:
-        stage = self._stage
-        if stage.dimension <= _FEW_VARIABLES:
-            self._search_by_population(stage)
-            return
+    # The general search
+
+    def _search_by_population_if_promising(self, have_starts_agreed: bool) -> bool:
+        """Return whether it has run, and its searches have agreed."""
+        if self._stage.dimension <= _FEW_VARIABLES:
+            return self._search_by_population(self._stage)
         is_open = not have_starts_agreed and self.answer.gap_left > _NEARLY_PROVED
-        if not self._kind.is_continuous or (is_open and stage.dimension <= _MOST_POPULATION_VARIABLES):
-            self._search_by_population_briefly()
+        if not self._kind.is_continuous or (is_open and self._stage.dimension <= _MOST_POPULATION_VARIABLES):
+            return self._search_by_population_briefly()
+        return False
 
-    def _search_by_population_briefly(self) -> None:
+    def _search_by_population_briefly(self) -> bool:
         stage = self._stage
-        if stage.dimension > _MOST_DENSE_VARIABLES:
-            return
-        evals = min(_POPULATION_EVALS_PER_VARIABLE * stage.dimension, stage.evals_left // 2)
-        with stage.portion(evals) as portion:
-            self._search_by_population(portion, is_last=False)
+        if stage.dimension <= _MOST_DENSE_VARIABLES:
+            evals = min(_POPULATION_EVALS_PER_VARIABLE * stage.dimension, stage.evals_left // 2)
+            with stage.portion(evals) as portion:
+                return self._search_by_population(portion)
+        return False
 
-    def _search_by_population(self, stage: Stage, is_last: bool = True) -> None:
-        """Run the general search, whose polish is this strategy's. If it `is_last`, its budget is the run's."""
+    def _search_by_population(self, stage: Stage) -> bool:
+        """Run the general search, whose polish is this strategy's. Return whether it ended within its budget."""
         limit = search_globally(stage) if self._boxes is None else search_outward(stage, self._boxes)
-        if limit == "time_limit" or (limit is not None and is_last):
+        if limit == "time_limit":
             raise Halt(limit)
+        return limit is None

@@ -102,3 +102,14 @@ def test_a_callback_stops_highs_and_keeps_its_best_point():
     assert (result.stop, result.feasible) == ("callback", True)
     assert "optimum" not in " ".join(result.notes)
     assert gm.solve(model, max_evals=20).stop == "budget"
+
+
+def test_a_linear_system_is_solved_to_rounding_or_else_to_its_least_squares():
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, 1))
+    model.sum = pyo.Constraint(expr=model.x + model.y == 3e-12)
+    model.difference = pyo.Constraint(expr=model.x - model.y == 1e-12)
+    assert gm.solve(model).x == pytest.approx([2e-12, 1e-12], rel=1e-6, abs=0)
+    model.against = pyo.Constraint(expr=model.x + model.y == 1)
+    result = gm.solve(model)
+    assert (result.lower_bound, result.objective) == (np.inf, pytest.approx(0.5**0.5))
