@@ -111,18 +111,23 @@ class Strategy:
             return False
         runs = self._runs
         if stage.has_integers and not is_auto:
-            with stage.substage("neighbours") as neighbours:
-                if is_small:
-                    LocalSearch().improve(neighbours, incumbent(neighbours))
-                else:
-                    runs.finish(self.answer.best(), insist=True)
-                    try_neighbours(runs, _FULL_EFFORT)
+            self._polish_integers(stage, is_small)
         with runs.substage("ipopt"):
             if stage.is_system:
                 self._find_root_from(self.answer.best())
             else:
                 self._finish_best()
         return not is_small or (is_auto and self.answer.is_at_optimum)
+
+    def _polish_integers(self, stage: Stage, is_small: bool) -> None:
+        """Try the neighbours of the point that Ipopt has finished, and leave an evaluation to finish the best."""
+        with self._runs.substage("ipopt"):
+            self._finish_best()
+        with stage.substage("neighbours", stage.evals_left - 1) as neighbours:
+            if is_small:
+                LocalSearch().improve(neighbours, incumbent(neighbours))
+            else:
+                try_neighbours(self._runs, _FULL_EFFORT)
 
     def _finish_best(self) -> None:
         optimum = self._runs.finish(self.answer.best(), insist=True).end.optimum

@@ -11,6 +11,7 @@ from gridmeta._pyomo.compile.compiler import Compiler
 from gridmeta._pyomo.structured.classification import Classification
 from pyomo_expressions import CONTINUOUS_TREES, build
 from pyomo_models import bratu, ring_dispatch, van_der_pol
+from pyomo_samples import disc
 
 
 def two_variables(objective, *constraints, x=(-4, 4), y=(0.5, 3)):
@@ -166,3 +167,8 @@ def test_a_large_model_with_a_python_function_goes_to_ipopt_without_any_claim():
     results = pyo.SolverFactory("gridmeta_v2").solve(model, seed=1)
     assert (model.x[0].value, model.x[1].value) == pytest.approx((3, 2), abs=1e-5)
     assert results.solver.termination_condition == "feasible"
+
+
+def test_a_small_budget_still_lets_ipopt_polish_a_mixed_integer_point():
+    solver = pyo.SolverFactory("gridmeta_v2", solver="qsca", seed=1, max_evals=60, polish=True)
+    assert solver.solve(disc()).solver.optimality == "local"
