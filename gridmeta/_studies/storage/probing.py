@@ -88,6 +88,13 @@ def checksum(values: Float) -> list[float]:
 
 def agree(first: Any, second: Any) -> bool:
     """Tell whether two probes, checksums or digests are the same up to rounding."""
+    if _is_checksum(first) and _is_checksum(second):
+        # A value that is zero but for rounding may be all that one of the sums has, so both give the scale.
+        allowed = _RELATIVE_ROUNDING * (first[1] - first[2])
+        sums_agree = all(
+            abs(one - other) <= allowed for one, other in zip(first[1:], second[1:], strict=True)
+        )
+        return first == second or (first[0] == second[0] and sums_agree)
     if isinstance(first, list) and isinstance(second, list):
         return len(first) == len(second) and all(map(agree, first, second))
     if isinstance(first, dict) and isinstance(second, dict):
@@ -97,3 +104,7 @@ def agree(first: Any, second: Any) -> bool:
     if isinstance(first, float) and isinstance(second, float):
         return math.isclose(first, second, rel_tol=_RELATIVE_ROUNDING)
     return bool(first == second)
+
+
+def _is_checksum(stored: Any) -> bool:
+    return isinstance(stored, list) and [type(entry) for entry in stored] == [int, float, float]

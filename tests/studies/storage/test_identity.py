@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import gridmeta as gm
+from gridmeta._studies.storage.probing import agree, checksum
 from gridmeta.solvers import QSCA
 from study_samples import bowl, small_study
 
@@ -59,3 +60,10 @@ def test_a_noisy_problem_resumes_and_is_known_by_its_code(tmp_path):
     assert small_study(tmp_path, problems=[noisy]).runs.equals(small_study(tmp_path, problems=[noisy]).runs)
     with pytest.raises(gm.InputError, match="other functions"):
         small_study(tmp_path, problems=[gm.Problem(lambda x: x[0] - rng.random(), 0, 1)])
+
+
+def test_another_processors_rounding_of_a_zero_is_no_difference():
+    values = np.array([-0.1, -3.0, 0.0])
+    assert agree(checksum(values), checksum(np.array([-0.1, -3.0, 3e-18])))
+    assert not agree(checksum(values), checksum(np.array([-0.1, -3.0, 1e-8])))
+    assert agree(0.1 + 0.2, 0.3)
