@@ -32,6 +32,12 @@ def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("problem", help="a benchmark (see 'gridmeta list'), or a .py file with a Pyomo model")
     parser.add_argument("--dimension", type=int, metavar="N", help="number of a benchmark's variables")
     parser.add_argument("--shift", type=int, metavar="SEED", help="move a benchmark's optimum at random")
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        metavar="X",
+        help="by how much a model's constraints may be broken (default: 1e-6)",
+    )
 
 
 def add_solving_arguments(parser: argparse.ArgumentParser) -> None:

@@ -37,7 +37,7 @@ examples:
   gridmeta schedule microgrid --out plan
   gridmeta roots brown
 
-exit codes: 0 solved, 1 not feasible or not secure, 2 bad input, 130 interrupted
+exit codes: 0 solved, 1 not feasible, not secure or unbounded, 2 bad input, 130 interrupted
 """
 
 

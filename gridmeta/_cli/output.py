@@ -57,7 +57,7 @@ def output_results(results: list[Result], noun: str, args: argparse.Namespace) -
 def _exit_code(results: list[Result]) -> int:
     if any(result.stop == "interrupted" for result in results):
         return exit_codes.INTERRUPTED
-    if any(result.feasible for result in results):
+    if any(result.feasible and result.stop != "unbounded" for result in results):
         return exit_codes.SUCCESS
     return exit_codes.NOTHING_FEASIBLE
 

@@ -22,5 +22,5 @@ def run(args: argparse.Namespace) -> int:
 
     options = solving_options(args)
     with prints_to_stderr():  # a model's external functions may print, too
-        roots = find_roots(chosen_problem(args), **options)
+        roots = find_roots(chosen_problem(args), tolerance=args.tolerance, **options)
     return output_results(roots, "roots", args)

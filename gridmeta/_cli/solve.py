@@ -23,5 +23,5 @@ def run(args: argparse.Namespace) -> int:
 
     options = solving_options(args)
     with prints_to_stderr():  # a model's external functions may print, too
-        result = solve(chosen_problem(args), **options)
+        result = solve(chosen_problem(args), tolerance=args.tolerance, **options)
     return output_result(result, args)

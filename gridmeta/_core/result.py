@@ -167,14 +167,13 @@ class Result:
         return as_html(self._summary())
 
     def _summary(self) -> Summary:
-        verdict = "feasible" if self.feasible else "no feasible point found"
-        if not self.feasible and self.lower_bound == math.inf:
-            verdict = "proved infeasible"
-        search_facts = {
-            "max_violation": f"{self.max_violation:.2g}",
-            "search": f"{self.solver}, seed {self.seed}, {self.evaluations:,} evaluations, stop: {self.stop}",
-        }
-        general = Summary(self.problem, verdict, self._facts() | search_facts, self._tables(), self.notes)
+        search_facts = {"max_violation": f"{self.max_violation:.2g}"}
+        if self.solver != "check":  # which searches nothing
+            search = f"{self.solver}, seed {self.seed}, {self.evaluations:,} evaluations, stop: {self.stop}"
+            search_facts["search"] = search
+        general = Summary(
+            self.problem, self._verdict(), self._facts() | search_facts, self._tables(), self.notes
+        )
         if self.table is None or not is_schedule(self.table, self.details):
             return general
         view = PlanView(self.table, self.details, self.net)
@@ -183,6 +182,15 @@ class Result:
         costs |= bound_facts(self.lower_bound, self.gap, currency, self.table)
         costs |= figure_facts(self.figures, currency, view.unit)
         return schedule_summary(general._replace(facts=costs | search_facts), view, self.figures)
+
+    def _verdict(self) -> str:
+        if self.feasible:
+            return "unbounded" if self.stop == "unbounded" else "feasible"
+        if self.lower_bound == math.inf:
+            return "proved infeasible"
+        if self.figures.get("outages_not_secure"):
+            return "not secure"
+        return "limits broken" if self.solver == "check" else "no feasible point found"
 
     def _facts(self) -> dict[str, str]:
         facts = {"objective": f"{self.objective:.10g}"}

@@ -34,6 +34,25 @@ def test_command_solves_a_file_and_keeps_its_prints_out_of_the_json(tmp_path, ca
     assert json.loads(capfd.readouterr().out)["problem"] == "square"
 
 
+def test_an_unbounded_model_is_not_solved(tmp_path, capfd):
+    path = tmp_path / "open.py"
+    path.write_text(
+        "from pyomo.environ import *\nm = ConcreteModel()\nm.x = Var()\nm.o = Objective(expr=m.x)"
+    )
+    assert main(["solve", str(path)]) == 1
+    assert "open: unbounded" in capfd.readouterr().out
+
+
+def test_the_tolerance_decides_what_is_feasible(tmp_path):
+    path = tmp_path / "near.py"
+    lines = ["from pyomo.environ import *", "m = ConcreteModel()", "m.x = Var(bounds=(-1, 1))"]
+    lines += ["m.o = Objective(expr=m.x)", "m.c = Constraint(expr=m.x**2 <= -1e-4)"]
+    path.write_text("\n".join(lines))
+    command = ["solve", str(path), "--solver", "qsca", "--max-evals", "2000", "--seed", "1"]
+    assert main(command) == 1
+    assert main([*command, "--tolerance", "1e-2"]) == 0
+
+
 def test_command_solves_a_benchmark(capfd):
     assert main(["solve", "sphere", "--dimension", "2", "--shift", "3", "--max-evals", "500", "--json"]) == 0
     assert json.loads(capfd.readouterr().out)["problem"] == "sphere_2d_shift3"

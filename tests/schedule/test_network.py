@@ -49,7 +49,6 @@ def test_the_bundled_day_needs_battery_diesel_and_cable_and_is_nearly_optimal(mi
 
 def test_qio_alone_finds_a_feasible_plan_and_its_bound_is_just_below_autos_plan(microgrid):
     net, profiles, _, best = microgrid
-    # A problem keeps its bound, so this run needs one of its own.
     result = gm.schedule(net, profiles, "qio", seed=0, max_evals=300)
     assert result.feasible
     assert (1 - 1e-4) * best.objective < result.lower_bound <= best.objective < result.objective

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.errors import InputError
 from ..._core.result import Result
 from ..._programs.solution import Status
 from ..opf import OptimalPowerFlow
@@ -95,8 +94,6 @@ def with_lower_bound(
     time_limit : float, optional
         The seconds that the bound may take.
     """
-    if bound is not None and not isinstance(bound, bool | np.bool_):
-        raise InputError(f"bound is {bound!r}. Give True, False, or None for a bound where it is cheap.")
     is_cheap = opf.grid.nodes <= CHEAP_NODES and not (opf.function and result.feasible)
     is_wanted = is_cheap if bound is None else bound
     if not is_wanted:

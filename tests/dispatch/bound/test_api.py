@@ -72,7 +72,7 @@ def test_the_default_follows_the_size_and_false_does_nothing(ieee30, monkeypatch
     assert with_lower_bound(result, opf, bound=None) is result
     assert with_lower_bound(result, opf, bound=True).lower_bound > 800.39
     with pytest.raises(gm.InputError, match="Give True, False"):
-        with_lower_bound(result, opf, bound="no")
+        gm.dispatch(gm.cases.ieee30(), bound="no")
 
 
 def test_the_bound_is_never_clipped_to_the_answer(ieee30):

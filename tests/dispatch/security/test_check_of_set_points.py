@@ -122,4 +122,7 @@ def test_the_commands_exit_with_1_unless_all_is_secure(tmp_path, capsys):
     assert main(["dispatch", network, "--outages", "line:0,gen:1", "--out", str(tmp_path)]) == 0
     assert "gap includes the cost of security" in " ".join(capsys.readouterr().out.split())
     assert main(["check", str(tmp_path / "net.json"), "--outages", "line:0,gen:1"]) == 0
+    capsys.readouterr()
+    assert main(["check", network, "--outages", "line:0"]) == 1
+    assert capsys.readouterr().out.splitlines()[0].endswith(": not secure")
     assert main(["check", network, "--outages", "0"]) == 2
