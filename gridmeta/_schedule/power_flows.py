@@ -11,8 +11,9 @@ import numpy as np
 from .._core.arrays import Bool, Float
 from .._grid.network.elements import Net, bus_rows, flags, numbers
 from .._grid.operation.limits import TOLERANCE_PU, Limits, Violation
+from .._grid.operation.runpp import solve_somehow
 from .._grid.operation.set_points import INJECTION_SIGN, unscaled_copy, write_step
-from .._grid.operation.verify import grid_figures, max_loading_percent, run_pandapower, verify_steps
+from .._grid.operation.verify import grid_figures, max_loading_percent, verify_steps
 from .._grid.powerflow.flows import SolvedNet
 from .inputs.steps import step_label
 from .site import TOLERANCE, Element, Site
@@ -58,7 +59,7 @@ def run_power_flows(site: Site, p_mw: Float) -> PowerFlows:
     # The user gets a copy of its own, because `verify_steps` may add a bus to the net.
     write_step(net, set_points, 0)
     first_net = copy.deepcopy(net)
-    has_converged = run_pandapower(first_net)
+    has_converged = solve_somehow(first_net, limits.grid)
 
     found = None
     if site.is_one_bus and has_converged:

@@ -117,11 +117,6 @@ def verify_steps(net: Net, limits: Limits, set_points: Mapping[str, Float], step
         yield Verdict(SolvedNet(net), worst_pu, violations)
 
 
-def run_pandapower(net: Net) -> bool:
-    """Solve the net in place by runpp; return whether that converged."""
-    return solve_somehow(net, Grid(net))
-
-
 def _diverged() -> Verdict:
     return Verdict(state=None, max_violation_pu=np.inf, violations=[])
 
