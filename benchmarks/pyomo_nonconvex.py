@@ -9,7 +9,6 @@ import math
 import os
 import time
 from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
 
 from pyomo_nonconvex_models import MODELS
 from pyomo_peers import by_ipopt_or_bonmin, by_scip
@@ -25,10 +24,7 @@ LEAST_REACHED = 13
 def local_peer(name):
     """Run in a process of its own, since Bonmin prints whatever its options say, and may crash."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    try:
-        return by_ipopt_or_bonmin(MODELS[name](), BONMIN_SECONDS)
-    except RuntimeError:
-        return math.nan
+    return by_ipopt_or_bonmin(MODELS[name](), BONMIN_SECONDS)
 
 
 def timed(call, *arguments, **keywords):
@@ -54,8 +50,10 @@ def main():
         try:
             with ProcessPoolExecutor(1) as process:
                 peer = excess(process.submit(local_peer, name).result(), optimum)
-        except BrokenProcessPool:
+            peer_ending = in_words(peer)
+        except RuntimeError:  # a crash of its process, too
             peer = math.nan
+            peer_ending = "stops with an error"
 
         ours = excess(result.objective, optimum) if result.feasible else math.nan
         is_proved = result.gap is not None and result.gap <= SAME
@@ -73,7 +71,7 @@ def main():
             in_words(ours),
             claim,
             f"{seconds:.1f}",
-            in_words(peer),
+            peer_ending,
         ]
         print(f"| {' | '.join(cells)} |", flush=True)
 

@@ -35,7 +35,9 @@ def by_ipopt_or_bonmin(model, seconds=600):
     quiet = {"print_level": 0, "sb": "yes"}
     if any(program.discrete):
         name = "bonmin"
-        options |= {"bonmin": quiet | {"time_limit": seconds, "bb_log_level": 0, "nlp_log_level": 0}}
+        quiet |= {"bb_log_level": 0, "nlp_log_level": 0}
+        # With its own default, the adaptive strategy, Bonmin fails at the root of more of the models.
+        options |= {"bonmin": quiet | {"time_limit": seconds, "mu_strategy": "monotone"}}
     else:
         name = "ipopt"
         options |= {"ipopt": quiet}
