@@ -166,6 +166,7 @@ def fill_jacobian(layout: KernelLayout, work: Float, lu: Float, outages: KernelO
 
     for entry in range(len(layout.zip_node)):
         i = layout.zip_node[entry]
-        vm = load(work, VM * n + i)
-        p, q = zip_demand(layout, work, entry, vm, 2.0 * vm * vm)
-        add_to_block(lu, layout.block_diagonal[i], zero, p, zero, q)
+        if i < layout.free:  # the reference of a distributed slack has ZIP loads, but no row
+            vm = load(work, VM * n + i)
+            p, q = zip_demand(layout, work, entry, vm, 2.0 * vm * vm)
+            add_to_block(lu, layout.block_diagonal[i], zero, p, zero, q)
