@@ -181,9 +181,10 @@ class Convexity:
         if not quadratic or rest == _UNKNOWN:
             return _UNKNOWN
         hessian = self._hessian(quadratic)
-        return Curvature(
-            rest.is_convex and _is_semidefinite(hessian), rest.is_concave and _is_semidefinite(-hessian)
-        )
+        # Terms that cancel are called convex alone, because AFFINE promises a plain sum of variables.
+        if rest.is_convex and _is_semidefinite(hessian):
+            return _CONVEX
+        return Curvature(is_concave=rest.is_concave and _is_semidefinite(-hessian))
 
     def _of_each(self, terms: WeightedSum) -> Curvature:
         curvatures = {self._of(node).times(weight) for node, weight in terms.items()}

@@ -172,3 +172,13 @@ def test_a_large_model_with_a_python_function_goes_to_ipopt_without_any_claim():
 def test_a_small_budget_still_lets_ipopt_polish_a_mixed_integer_point():
     solver = pyo.SolverFactory("gridmeta_v2", solver="qsca", seed=1, max_evals=60, polish=True)
     assert solver.solve(disc()).solver.optimality == "local"
+
+
+def test_the_square_of_quadratic_terms_that_cancel():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(-2, 2))
+    model.y = pyo.Var(bounds=(-2, 2))
+    x, y = model.x, model.y
+    also_x = (x + y) ** 2 - (x - y) ** 2 - 4 * x * y + x
+    model.cost = pyo.Objective(expr=(also_x - 1) ** 2 + x * y + y**2)
+    assert gm.solve(model, seed=1).objective == pytest.approx(-1 / 3)
