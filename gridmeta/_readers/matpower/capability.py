@@ -154,10 +154,15 @@ def curve_tables(generators: pd.DataFrame, regions: dict[int, Capability]) -> di
     ]
     characteristics = {
         "id_q_capability_curve": pd.array(list(curves), dtype="Int64"),
-        "q_min_characteristic": [Characteristic(None, c.p_mw, c.q_min_mvar) for c in curves.values()],
-        "q_max_characteristic": [Characteristic(None, c.p_mw, c.q_max_mvar) for c in curves.values()],
+        "q_min_characteristic": [_characteristic(c.p_mw, c.q_min_mvar) for c in curves.values()],
+        "q_max_characteristic": [_characteristic(c.p_mw, c.q_max_mvar) for c in curves.values()],
     }
     return {
         "q_capability_curve_table": pd.concat(points, ignore_index=True),
         "q_capability_characteristic": pd.DataFrame(characteristics, index=list(curves)),
     }
+
+
+def _characteristic(p_mw: Float, q_mvar: Float) -> Characteristic:
+    # A Characteristic adds itself to a net, and pandapower 3.2 insists on one. An empty dict takes its place.
+    return Characteristic({}, p_mw, q_mvar)

@@ -12,7 +12,8 @@ Columns = dict[str, Any]
 
 # What fills a column that is not given, by NumPy's letter for its kind: boolean or float. Others get None.
 _BLANK_BY_KIND = {"b": False, "f": np.nan}
-_CURVE_ID = "id_q_capability_characteristic"
+# In pandapower 3.2, the type of these columns allows no blanks.
+_OPTIONAL_IDS = ("id_q_capability_characteristic", "id_characteristic_table")
 
 
 def filled_table(empty: pd.DataFrame, columns: Columns) -> pd.DataFrame:
@@ -22,8 +23,7 @@ def filled_table(empty: pd.DataFrame, columns: Columns) -> pd.DataFrame:
         # As a Series, a column would be aligned on the file's row numbers.
         content[name] = np.asarray(values) if isinstance(values, pd.Series) else values
     dtypes = empty.dtypes.to_dict()
-    if _CURVE_ID in dtypes:
-        dtypes[_CURVE_ID] = "Int64"  # in pandapower 3.2 its type allows no blanks
+    dtypes |= {name: "Int64" for name in _OPTIONAL_IDS if name in dtypes}
     table = pd.DataFrame(content).astype(dtypes)
     table.index = pd.Index(np.arange(len(table)))
     return table

@@ -47,6 +47,8 @@ def test_points_lie_at_the_ends_and_where_a_line_meets_the_box(folder):
 @pytest.mark.parametrize("bus_type", [1, 2])
 @pytest.mark.parametrize(("curve", "q_mvar"), [(SLOPED, 20), (FLAT, 15)])
 def test_runpp_honours_the_curve(folder, curve, q_mvar, bus_type):
+    if bus_type == 1 and pp.__version__.startswith(("3.2.", "3.3.")):
+        pytest.skip("The machine is an sgen, whose reactive power runpp limits only from pandapower 3.4 on.")
     net = by_runpp(read(folder, curve, bus_types=(3, bus_type)), enforce_q_lims=True)
     # The line brings what the machine leaves of the load's 90 Mvar.
     assert net.res_line.q_to_mvar[0] == pytest.approx(q_mvar - 90)
