@@ -9,11 +9,9 @@ Each solver has a folder of its own, so one can be run again alone. Needs the ex
 
 import argparse
 import sys
-from dataclasses import dataclass
 from pathlib import Path
 
-import minionpy
-import numpy as np
+from minion import Minion
 
 import gridmeta as gm
 
@@ -27,23 +25,6 @@ TABLE_21 = [
     *(1143.4, 5340.7, 1353.2, 1430.5, 1542.6, 1917.8, 1748.8, 1881.5, 1920.3, 2099.8),
     *(2315.4, 2300.0, 2662.0, 2834.7, 2886.9, 3696.3, 3202.5, 3136.1, 3359.2, 3379.3),
 ]
-
-
-@dataclass(frozen=True)
-class Minion(gm.Solver):
-    """One of minionpy's algorithms with its default settings."""
-
-    algorithm: str
-
-    def search(self, search):
-        def objective(points):
-            # minionpy may overrun its budget, and the driver's halt should not cross its C++ code.
-            x = np.array(points)[: search.max_evals - search.evaluations]
-            return search.evaluate(x).tolist() + [1e300] * (len(points) - len(x))
-
-        bounds = list(zip(search.lower.tolist(), search.upper.tolist(), strict=True))
-        seed = int(search.rng.integers(2**31))
-        getattr(minionpy, self.algorithm)(objective, bounds, maxevals=search.max_evals, seed=seed).optimize()
 
 
 SOLVERS = {name: name for name in ["auto", *PAPER_SOLVERS]} | {

@@ -8,8 +8,8 @@ import pandapower as pp
 import pandas as pd
 
 BASE_MVA = 100.0
-# A line without a rating gets this one, which only scales the loading that pandapower reports.
-_NOMINAL_RATING_MVA = 500.0
+# A branch without a rating gets this one, which only scales the loading that pandapower reports.
+NOMINAL_RATING_MVA = 500.0
 
 
 def network_of_buses(name: str, vn_kv: list[float]) -> pp.pandapowerNet:
@@ -38,7 +38,7 @@ def add_lines(net: pp.pandapowerNet, lines: pd.DataFrame) -> None:
     charging_siemens = lines["b_pu"].to_numpy() / base_ohm
 
     is_rated = "max_s_mva" in lines
-    rating_mva = lines["max_s_mva"].to_numpy() if is_rated else _NOMINAL_RATING_MVA
+    rating_mva = lines["max_s_mva"].to_numpy() if is_rated else NOMINAL_RATING_MVA
     pp.create_lines_from_parameters(
         net,
         from_bus,

@@ -27,6 +27,14 @@ def add_outages_argument(parser: argparse.ArgumentParser, purpose: str) -> None:
     )
 
 
+def add_search_space_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add --fixed-p and --repair, for a dispatch or a front of dispatches."""
+    parser.add_argument("--fixed-p", action="store_true", help="hold every active power but the slack's")
+    parser.add_argument(
+        "--repair", action="store_true", help="repair a named solver's points, as a large network needs"
+    )
+
+
 def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that `chosen_problem` reads."""
     parser.add_argument("problem", help="a benchmark (see 'gridmeta list'), or a .py file with a Pyomo model")

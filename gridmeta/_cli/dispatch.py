@@ -3,7 +3,13 @@
 import argparse
 
 from .._core.errors import InputError
-from .arguments import add_network_argument, add_outages_argument, add_solving_arguments, solving_options
+from .arguments import (
+    add_network_argument,
+    add_outages_argument,
+    add_search_space_arguments,
+    add_solving_arguments,
+    solving_options,
+)
 from .output import output_result
 
 EXAMPLES = """\
@@ -13,7 +19,9 @@ EXAMPLES = """\
   gridmeta dispatch case300.m --bound
   gridmeta dispatch ieee30 --outages n-1
   gridmeta dispatch ieee30 --outages line:0,line:1,gen:2
+  gridmeta dispatch ieee57 --objective l_index --fixed-p
   gridmeta dispatch ieee30 --solver qsca --seed 1 --json
+  gridmeta dispatch ieee118 --solver qio --repair --max-evals 100000
 """
 
 
@@ -23,9 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--objective",
         default="cost",
         metavar="NAME",
-        help="cost (default), losses, voltage_deviation, or weights such as cost=1,losses=40",
+        help="cost (default), losses, voltage_deviation, emission, l_index, or weights such as cost=1,losses=40",
     )
     add_outages_argument(parser, "keep the limits after each of these outages too")
+    add_search_space_arguments(parser)
     parser.add_argument(
         "--bound",
         action=argparse.BooleanOptionalAction,
@@ -43,7 +52,15 @@ def run(args: argparse.Namespace) -> int:
     from .._readers.bundled import load_network
 
     net = load_network(args.network)
-    result = dispatch(net, weights, outages=args.outages, bound=args.bound, **options)
+    result = dispatch(
+        net,
+        weights,
+        outages=args.outages,
+        fixed_p=args.fixed_p,
+        repair=args.repair,
+        bound=args.bound,
+        **options,
+    )
     return output_result(result, args)
 
 

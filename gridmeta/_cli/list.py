@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     for group in _BENCHMARK_GROUPS:
         _print_section(f"Benchmarks: {group}", benchmarks.names(group))
     print("\nBenchmarks with the extra cec")
-    print("  cec2014_f1 to cec2014_f30, and likewise cec2017 and cec2018")
+    print("  cec2014_f1 to cec2014_f30, and likewise cec2017 and cec2018; cec2022_f1 to cec2022_f12")
     return exit_codes.SUCCESS
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
@@ -65,6 +65,10 @@ class Job(Problem):
         """Do the work of `auto` in a way that knows this job, and return True; or leave it and return False."""
         return False
 
+    def solver_stage(self, stage: Stage) -> Stage:
+        """Return the stage as a named solver sees it. Its points may stand for others of this job."""
+        return stage
+
     def polish(self, stage: Stage) -> bool:
         """Refine the incumbent with this job's own local solver, and return True; or leave it."""
         return False
@@ -72,6 +76,10 @@ class Job(Problem):
     def finish(self, result: Result) -> Result:
         """Check the answer independently, and add what this kind of job reports."""
         return result
+
+    def unseen_rules(self) -> dict[str, Iterable[bytes]]:
+        """Return what changes a run but does not show in the job's values, so that studies can tell jobs apart."""
+        return {}
 
     def _evaluate(self, x: Float) -> Evaluation:
         return self.evaluate_population(x)

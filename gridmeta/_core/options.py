@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from .arrays import Float
 from .errors import InputError, unknown
 
@@ -60,6 +62,13 @@ def whole_number(name: str, value: object, least: int) -> int:
     if number is None or number < least:
         raise InputError(f"{name} is {value!r}. Give a whole number of at least {least}.")
     return number
+
+
+def checked_flag(name: str, value: object) -> bool:
+    """Return the value, if it is True or False. A text such as "no" would otherwise count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {value!r}. Give True or False.")
+    return bool(value)
 
 
 def _is_positive(value: object) -> bool:

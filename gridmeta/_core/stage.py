@@ -138,9 +138,7 @@ class Stage:
 
     def measure(self, x: Float) -> tuple[Float, Evaluation]:
         """Return the fitness of points, and their objective and constraint values."""
-        x = np.asarray(x, dtype=float)
-        if x.ndim != 2 or x.shape[1] != self.dimension:
-            raise InputError(f"The solver gave points of shape {x.shape}. Give shape (n, {self.dimension}).")
+        x = self.checked_points(x)
         if not len(x):
             return np.empty(0), Evaluation(np.empty(0))
         affordable = self.evals_left
@@ -148,14 +146,25 @@ class Stage:
             raise Halt("budget", self)
 
         fitness, values = self._run.evaluate(self.decode(x[:affordable]))
-        fittest = fitness.argmin()
-        if fitness[fittest] < self.best_fitness:
-            self.best = np.fmin(np.fmax(x[fittest], self.lower), self.upper)
-            self.best_fitness = float(fitness[fittest])
+        self.keep_fittest(x, fitness)
         self._run.report()
         if len(x) > affordable:
             raise Halt("budget", self)
         return fitness, values
+
+    def checked_points(self, x: Float) -> Float:
+        """Return a solver's points as an array of shape (n, dimension), or refuse them."""
+        x = np.asarray(x, dtype=float)
+        if x.ndim != 2 or x.shape[1] != self.dimension:
+            raise InputError(f"The solver gave points of shape {x.shape}. Give shape (n, {self.dimension}).")
+        return x
+
+    def keep_fittest(self, x: Float, fitness: Float) -> None:
+        """Make the fittest of these points `best`, if it beats that."""
+        fittest = fitness.argmin()
+        if fitness[fittest] < self.best_fitness:
+            self.best = np.fmin(np.fmax(x[fittest], self.lower), self.upper)
+            self.best_fitness = float(fitness[fittest])
 
     def measure_unreported(self, x: Float) -> Evaluation:
         """Evaluate one of the problem's own points, shape (1, d), which may lie outside this stage's box.

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.errors import InputError
 from .._core.keywords import spellchecked
-from .._core.options import Callback, Options
+from .._core.options import Callback, Options, checked_flag
 from .._core.problem import Problem
 from .._core.result import Result
 from .._grid.network.elements import Net
@@ -28,6 +28,8 @@ def dispatch(
     solver: str | Solver = "auto",
     *,
     outages: OutageList | None = None,
+    fixed_p: bool = False,
+    repair: bool = False,
     bound: bool | None = None,
     seed: int | None = None,
     max_evals: int | None = None,
@@ -40,7 +42,7 @@ def dispatch(
     """Find the best set points of a network within its limits: an AC optimal power flow.
 
     The net's columns say what is controllable, what the limits are and what power costs, as for `runopp`.
-    Taps and shunts may move in whole steps, and costs may have valve points and prohibited zones.
+    Taps and shunts may move in whole steps, and costs may have valve points, fuels and prohibited zones.
     docs/dispatch.md lists the columns.
 
     Parameters
@@ -48,14 +50,19 @@ def dispatch(
     net : pandapowerNet
         The network. It is not changed.
     objective : str, dict or callable, default "cost"
-        "cost", "losses", "voltage_deviation", a dict of weights for these, or a function from the results
-        of n power flows (as `BatchPowerFlow.run` returns them) to n numbers.
+        "cost", "losses", "voltage_deviation", "emission", "l_index", or a function from the results of n power
+        flows (as `BatchPowerFlow.run` returns them) to n numbers. A dict gives weights to several of these.
     solver : str or Solver, default "auto"
         "auto" uses Ipopt, with branch and bound for what is not smooth. Any other searches the controls alone.
     outages : "n-1" or list, optional
         The set points must also keep the limits after each of these. "n-1" is each branch that leaves the
         network whole. A list names elements by their index, as in ``[("line", 3), ("gen", 1)]``. If some cannot
         be secured, the others are, and the result is not `feasible`. docs/outages.md has the rules.
+    fixed_p : bool, default False
+        Hold every active power as it is, but the slack's. That leaves a reactive dispatch.
+    repair : bool, default False
+        Repair each point of a named solver: balance the generation, and let voltages give way at reactive
+        limits. On a large network, a population seldom finds a feasible point without it.
     bound : bool, optional
         Whether to prove a `lower_bound` on the objective, which gives the `gap`. By default, only on a small
         network, where that is cheap. docs/bound.md says how.
@@ -95,8 +102,8 @@ def dispatch(
     options = Options(seed, max_evals, time_limit, polish, progress, callback, constraint_handling)
     if not isinstance(bound, bool | np.bool_ | None):
         raise InputError(f"bound is {bound!r}. Give True, False, or None for a bound where it is cheap.")
-    opf = OptimalPowerFlow(net, objective)
-    problem = _problem(opf, outages)
+    opf = OptimalPowerFlow(net, objective, checked_flag("fixed_p", fixed_p))
+    problem = _problem(opf, outages, repair)
     opf.warn()
     result = solve_problem(problem, solver, options)
 
@@ -115,7 +122,12 @@ def dispatch(
 
 @spellchecked
 def dispatch_problem(
-    net: Net, objective: Objective = "cost", *, outages: OutageList | None = None
+    net: Net,
+    objective: Objective = "cost",
+    *,
+    outages: OutageList | None = None,
+    fixed_p: bool = False,
+    repair: bool = False,
 ) -> Problem:
     """Return the dispatch as a Problem, for `solve` and `compare`.
 
@@ -127,6 +139,8 @@ def dispatch_problem(
         As for `dispatch`.
     outages : "n-1" or list, optional
         As for `dispatch`. Each adds an inequality, and a last one counts those that are not secure.
+    fixed_p, repair : bool, default False
+        As for `dispatch`. The repair applies to a solver's points, and not to those given to `evaluate`.
 
     Returns
     -------
@@ -143,12 +157,13 @@ def dispatch_problem(
     >>> round(gm.solve(problem, seed=1).objective, 2)
     3.08
     """
-    opf = OptimalPowerFlow(net, objective)
-    problem = _problem(opf, outages)
+    opf = OptimalPowerFlow(net, objective, checked_flag("fixed_p", fixed_p))
+    problem = _problem(opf, outages, repair)
     opf.warn()
     return problem
 
 
-def _problem(opf: OptimalPowerFlow, outages: OutageList | None) -> DispatchProblem:
+def _problem(opf: OptimalPowerFlow, outages: OutageList | None, repair: bool) -> DispatchProblem:
+    repair = checked_flag("repair", repair)
     chosen = read_outages(opf.grid.net, outages)
-    return SecureDispatchProblem(opf, chosen) if chosen else DispatchProblem(opf)
+    return SecureDispatchProblem(opf, chosen, repair) if chosen else DispatchProblem(opf, repair)

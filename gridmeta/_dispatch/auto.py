@@ -12,7 +12,7 @@ def optimise(runs: IpoptRuns, x: Float, voltage: Complex) -> Unsettled:
     """Search from the net's own set points and their voltages, which may be NaN."""
     root = solve_relaxation(runs, x, voltage)
     unsettled = search_regions(runs, root) if root.is_solved else Unsettled([], [])
-    if not runs.opf.function:  # for which Ipopt gives only the start
+    if not runs.opf.has_function:  # for which Ipopt gives only the start
         note_unsettled(runs.stage, unsettled)
         runs.conclude()
     return unsettled

@@ -68,7 +68,7 @@ def incumbents_prices(runs: IpoptRuns, solve_flow: SolveFlow, seconds: float) ->
     regions = runs.regions
     incumbent = runs.stage.incumbent
     optimum = runs.best
-    if opf.function or optimum is None or incumbent is None:
+    if opf.has_function or optimum is None or incumbent is None:
         return {}
     if incumbent.violation > runs.stage.problem.tolerance:
         return {}

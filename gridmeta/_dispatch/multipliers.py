@@ -73,7 +73,7 @@ def _power_slopes(nlp: DispatchNlp, optimum: OperatingPoint, row_duals: Float) -
     """Return dL / d power, in the program's unit. The network's own rows do not read the powers."""
     program = nlp.program
     own_blocks = [name for name in program.rows.names if not name.startswith(nlp.network.prefix)]
-    rows = np.concatenate([program.rows[name] for name in own_blocks])
+    rows = np.concatenate([np.empty(0, int), *(program.rows[name] for name in own_blocks)])
     symbols = nlp.network.symbols
     lagrangian = program.objective - symbols.dot(symbols.take(program.g, rows), row_duals[rows])
     slopes = casadi.gradient(lagrangian, nlp.power_shifts)

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from .._core.arrays import Complex, Float
-from .._grid.operation.ac_block import AcBlock
+from .._grid.operation.ac_block import L_INDEX, AcBlock
 from .._grid.operation.ac_start import unloaded_magnitudes
 from .._grid.operation.casadi_symbols import CasadiSymbols
 from .._grid.operation.control_groups import LEAST_FORWARD_MW
@@ -15,7 +15,8 @@ from .._programs.ipopt import Ipopt, IpoptOptions, Watcher
 from .._programs.nonlinear import Bounds, Expression, NonlinearBuilder
 from .._programs.solution import Status
 from .duals import Duals
-from .nonsmooth_costs import NonsmoothCost
+from .nonsmooth_costs import CurvedPart, NonsmoothCost
+from .objective import SHARE_OF_SUM, Term
 from .opf import OptimalPowerFlow
 from .prices import Prices
 from .regions import OperatingPoint, Region, Regions
@@ -44,13 +45,14 @@ _LOAD_SET_POINTS = "load set points"
 _BEYOND_LIMITS = "beyond nonlinear limits"
 _DEVIATION_BOUNDS = "deviation bounds"
 _ENVELOPES = "envelopes"
+_LARGEST_TERM = "largest term"  # also a block of rows
 # The blocks of parameters.
 _DCLINE_FORWARD = "dcline forward"
 _SLOPES = "envelope slopes"
 _INTERCEPTS = "envelope intercepts"
 _CURVE_SLOPES = "curve slopes"
 _CURVE_INTERCEPTS = "curve intercepts"
-_VALVE_SIGNS = "valve signs"
+_CURVED_PARTS = "curved parts"
 _POWER_SHIFTS = "power shifts"
 # The blocks of rows, besides the network's.
 _DEVIATIONS = "deviations"
@@ -60,6 +62,7 @@ CURVE_LINES = "curve lines"
 _DELIVERED = "delivered powers"
 RATIOS = "ratios"
 
+_START_L_INDEX = 0.5  # amid its range
 _NO_LINE = Line(0.0, 0.0)  # fills the rows that an envelope has no line for
 
 
@@ -87,15 +90,17 @@ class DispatchNlp:
 
     With controls x, bounds d on the voltage deviations, and an envelope e for each non-smooth cost::
 
-        minimise    weighted (polynomial cost, losses, sum d) + sum_k (e_k + sign_k valve_k sin(phase_k))
+        minimise    weighted (polynomial cost, losses, sum d, emission, L-index) + sum_k (e_k + curved_k(p_k))
         subject to  the AC block, with x as its inputs
                     -d <= vm - 1 <= d
                     e_k >= slope p_k + intercept      for each line of the envelope, times the cost's weight
                     p_k within its span
                     sign Q_k >= slope p_k + intercept for each line of a nonconvex curve's envelope
 
-    In a relaxed region the envelope covers the valve points too, and sign is 0. In an exact one the sine stands
-    for them, with the sign that makes it positive.
+    In a relaxed region the envelope covers the valve points and the fuels too, and the curved part is 0. In an exact
+    one that part stands for them.
+
+    For a point of a Pareto front, a further variable is at least each weighted term, and is minimised.
 
     For a voltage-dependent load the block's input is a variable s of its own, with ``s factor(vm) = x``.
 
@@ -144,10 +149,14 @@ class DispatchNlp:
         self._add_delivered_powers(builder, inputs, controls)
         self.power_shifts = builder.add_parameters(_POWER_SHIFTS, len(opf.powers))
         powers = opf.read_powers(self.network.read) + self.power_shifts
-        objective = self.network.violation if elastic else self._add_smooth_objective(builder, powers)
         cost_weight = 0.0 if elastic else opf.weights.cost / self.objective_unit
-        for term in regions.nonsmooth:
-            objective += self._add_nonsmooth_cost(builder, term, powers[term.position], cost_weight)
+        nonsmooth = sum(
+            self._add_nonsmooth_cost(builder, term, powers[term.position], cost_weight)
+            for term in regions.nonsmooth
+        )
+        objective = (
+            self.network.violation + nonsmooth if elastic else self._add_objective(builder, powers, nonsmooth)
+        )
         objective += self._add_nonlinear_limits(builder, powers, elastic)
         if further is not None:
             objective += further.add_to(builder, controls, self.network, forward) / self.objective_unit
@@ -206,18 +215,40 @@ class DispatchNlp:
             builder.add_rows(RATIOS, mismatch - allowance() + allowance(), low=0.0, high=0.0)
         return sum(violations)
 
-    def _add_smooth_objective(self, builder: NonlinearBuilder, powers: Expression) -> Expression:
+    def _add_objective(
+        self, builder: NonlinearBuilder, powers: Expression, nonsmooth: Expression
+    ) -> Expression:
+        """Return the objective in the program's unit, given the weighted non-smooth costs in that unit."""
+        objective = self._opf.named_objective
+        weighted = objective.parts(lambda term: self._add_term(builder, term, powers))
+        parts = {
+            term: part / self.objective_unit for term, part in zip(objective.weights, weighted, strict=True)
+        }
+        total = sum(parts.values()) + nonsmooth
+        if objective.reference is None:
+            return total
+        if "cost" in parts:
+            parts["cost"] += nonsmooth
+        largest = builder.add_variables(_LARGEST_TERM, 1)
+        builder.add_rows(_LARGEST_TERM, largest - self.network.symbols.join(list(parts.values())), low=0.0)
+        return largest + SHARE_OF_SUM * total
+
+    def _add_term(self, builder: NonlinearBuilder, term: Term, powers: Expression) -> Expression:
+        """Return a named term, or a variable that minimising presses down to it. The cost is its smooth part."""
         opf = self._opf
         symbols = self.network.symbols
+        if term == "cost":
+            return opf.cost.polynomial(powers, symbols)
+        if term == "losses":
+            return self.network.read(opf.loss_forms)
+        if term == "emission":
+            return opf.emission(powers, symbols)
+        if term == "l_index":
+            return self.network.add_l_index(builder)
         deviations = self.network.read(opf.deviation_forms)
         bounds = builder.add_variables(_DEVIATION_BOUNDS, deviations.numel())
         builder.add_rows(_DEVIATIONS, symbols.join([bounds - deviations, bounds + deviations]), low=0.0)
-        objective = opf.weights.combine(
-            cost=opf.cost.polynomial(powers, symbols),
-            losses=self.network.read(opf.loss_forms),
-            voltage_deviation=symbols.total(bounds),
-        )
-        return objective / self.objective_unit
+        return symbols.total(bounds)
 
     def _add_nonsmooth_cost(
         self, builder: NonlinearBuilder, term: NonsmoothCost, power: Expression, weight: float
@@ -228,14 +259,13 @@ class DispatchNlp:
         """
         slopes = builder.add_parameters(_SLOPES, len(term.corners))
         intercepts = builder.add_parameters(_INTERCEPTS, len(term.corners))
-        valve_sign = builder.add_parameters(_VALVE_SIGNS, 1)
+        curved = CurvedPart._make(builder.add_parameters(_CURVED_PARTS, 1) for _ in CurvedPart._fields)
         envelope = builder.add_variables(_ENVELOPES, 1)
         builder.add_rows(SPANS, power / self._opf.typical_mw, labels=lambda: [term.name])
         builder.add_rows(_ENVELOPE_LINES, envelope - weight * (slopes * power + intercepts), low=0.0)
-        if term.valve is None:
+        if term.valve is None and term.fuels is None:
             return envelope
-        sine = self.network.symbols.sin(term.valve.phase_rad(power))
-        return envelope + weight * valve_sign * term.valve.eur * sine
+        return envelope + weight * curved(power, self.network.symbols.sin)
 
     # Solving
 
@@ -247,6 +277,8 @@ class DispatchNlp:
         positions = self._opf.controls.zip_positions
         if len(positions):
             values[_LOAD_SET_POINTS] = x[positions] / self._opf.typical_mw
+        if self.network.name(L_INDEX) in self.program.variables:
+            values[self.network.name(L_INDEX)] = np.array([_START_L_INDEX])
         if self.further is not None:
             values |= self.further.start(x, voltage)
         return self.program.point(values)
@@ -327,16 +359,16 @@ class DispatchNlp:
     def _set_envelopes(self, region: Region, bounds: Bounds) -> dict[str, Float]:
         """Write the region's spans into the bounds, and return the parameters of its costs' envelopes."""
         lines: list[Line] = []
-        valve_signs = []
+        curved_parts = []
         for term, span in zip(self._regions.nonsmooth, region.spans, strict=True):
-            lines += _padded(term.envelope(span, with_valve=not region.exact), len(term.corners))
-            valve_signs.append(term.valve_sign(span) if region.exact else 0.0)
+            lines += _padded(term.envelope(span, with_curved=not region.exact), len(term.corners))
+            curved_parts.append(term.curved_part(span) if region.exact else CurvedPart())
 
         rows = self.program.rows
         bounds.row_low[rows[SPANS]] = [span.low / self._opf.typical_mw for span in region.spans]
         bounds.row_high[rows[SPANS]] = [span.high / self._opf.typical_mw for span in region.spans]
         slopes, intercepts = self._line_parameters(_ENVELOPE_LINES, lines, bounds)
-        return {_SLOPES: slopes, _INTERCEPTS: intercepts, _VALVE_SIGNS: np.array(valve_signs)}
+        return {_SLOPES: slopes, _INTERCEPTS: intercepts, _CURVED_PARTS: np.ravel(curved_parts)}
 
     def _set_curve_envelopes(self, region: Region, bounds: Bounds) -> dict[str, Float]:
         """Return the parameters of the nonconvex curves' envelopes over the region's spans."""

@@ -1,7 +1,8 @@
-"""What Ipopt cannot take as it is: valve points, piecewise linear costs, prohibited zones and nonconvex curves."""
+"""What Ipopt cannot take as it is: valve points, fuels, piecewise costs, prohibited zones and nonconvex curves."""
 
+from collections.abc import Callable
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .._core.errors import InputError
 from .._grid.network.elements import label
 from .._grid.operation.capability import CurveLimit
 from .._grid.operation.controls import NO_LIMIT, Control
-from .._grid.operation.costs import CostCurve, Line, Power, ValvePoint
+from .._grid.operation.costs import CostCurve, Fuels, Line, Power, ValvePoint
 from .._grid.operation.limit_groups import stated_range
 from .._grid.operation.limits import TOLERANCE_PU
 from .opf import OptimalPowerFlow
@@ -46,12 +47,27 @@ class NonconvexCurve(NamedTuple):
     tolerance_mvar: float
 
 
-class NonsmoothCost:
-    """The valve points, the piecewise linear cost, the prohibited zones and the nonconvex curves of one power.
+class CurvedPart(NamedTuple):
+    """The smooth cost ``constant + linear p + quadratic p^2 + eur sin(rad_per_mw (p - min_p_mw))``."""
 
-    A corner is an end of the power's range, a valve point, a corner of the piecewise cost or of a curve, or the
-    edge of a zone. Between two corners the cost is concave or prohibited, so its convex envelope runs through
-    corners. A curve is relaxed to its convex envelope in the same way.
+    constant: Any = 0.0
+    linear: Any = 0.0
+    quadratic: Any = 0.0
+    eur: Any = 0.0
+    rad_per_mw: Any = 0.0
+    min_p_mw: Any = 0.0
+
+    def __call__(self, p_mw: Any, sin: Callable[[Any], Any]) -> Any:
+        ripple = self.eur * sin(self.rad_per_mw * (p_mw - self.min_p_mw))
+        return self.constant + p_mw * (self.linear + self.quadratic * p_mw) + ripple
+
+
+class NonsmoothCost:
+    """The valve points, fuels, piecewise linear cost, prohibited zones and nonconvex curves of one power.
+
+    A corner is an end of the power's range, a valve point, a change of fuel, a corner of the piecewise cost or of a
+    curve, or the edge of a zone. Between two corners the cost is concave or prohibited, so its convex envelope runs
+    through corners. A curve is relaxed to its convex envelope in the same way.
 
     Attributes
     ----------
@@ -75,6 +91,7 @@ class NonsmoothCost:
         self.name = name
         self.position = position
         self.valve = curve.valve
+        self.fuels = curve.fuels
         self._piecewise = curve.piecewise
         self._zones = [Span(start, end) for start, end in zones.tolist()]
 
@@ -83,6 +100,8 @@ class NonsmoothCost:
             candidates.append(self._piecewise.power)
         if self.valve is not None:
             candidates.append(_valve_points(name, self.valve, span))
+        if self.fuels is not None:
+            candidates += _fuel_corners(name, self.fuels, span)
         points = np.unique(np.concatenate(candidates))
         points = points[(span.low <= points) & (points <= span.high)]
         self.corners: Float = points[[self._zone_around(point) is None for point in points]]
@@ -97,19 +116,21 @@ class NonsmoothCost:
         """From the least allowed power to the greatest."""
         return Span(self.corners[0], self.corners[-1])
 
-    def cost(self, power: Float, with_valve: bool = True) -> Float:
-        """Return the cost, without the polynomial."""
+    def cost(self, power: Float, with_curved: bool = True) -> Float:
+        """Return the cost, without the polynomial. The curved parts are the valve points and the fuels."""
         cost = np.zeros_like(power)
-        if self.valve is not None and with_valve:
+        if self.valve is not None and with_curved:
             cost = cost + self.valve(power)
+        if self.fuels is not None and with_curved:
+            cost = cost + self.fuels(power)
         if self._piecewise is not None:
             cost = cost + self._piecewise(power)
         return cost
 
-    def envelope(self, span: Span, with_valve: bool = True) -> list[Line]:
+    def envelope(self, span: Span, with_curved: bool = True) -> list[Line]:
         """Return the lines whose maximum is the convex envelope of the cost over the span."""
         points = self._corners_of(span)
-        return _lower_hull(points, self.cost(points, with_valve))
+        return _lower_hull(points, self.cost(points, with_curved))
 
     def curve_envelope(self, curve: NonconvexCurve, span: Span) -> list[Line]:
         """Return the lines whose maximum is the convex envelope of a curve's `least` over the span."""
@@ -129,12 +150,16 @@ class NonsmoothCost:
         return float(self.cost(np.array([power]))[0] - _highest_at(self.envelope(span), power))
 
     def split(self, span: Span, powers: Float) -> list[Span]:
-        """Cut out the zone around the power, or cut at a broken curve's nearest corner, or at the power."""
+        """Cut out the zone around the power, or cut at a broken curve's corner, a change of fuel or the power."""
         power = powers[self.position]
         cut = self._zone_around(power)
         if cut is None and self._is_beyond_curve(span, powers):
             inner_corners = self._corners_of(span)[1:-1]
             nearest = inner_corners[np.abs(inner_corners - power).argmin()]
+            cut = Span(nearest, nearest)
+        changes = [mw for mw in self.fuels.changes_mw if span.low < mw < span.high] if self.fuels else []
+        if cut is None and changes:
+            nearest = min(changes, key=lambda change_mw: abs(change_mw - power))
             cut = Span(nearest, nearest)
         cut = cut or Span(power, power)
         parts = [Span(span.low, cut.low), Span(cut.high, span.high)]
@@ -162,13 +187,22 @@ class NonsmoothCost:
         pieces = [Span(low, high) for low, high in pairwise(self.corners)]
         pieces += [Span(corner, corner) for corner in self.corners]
         allowed = [piece for piece in pieces if self._zone_around(piece.middle) is None]
+        if self.fuels is not None:  # at a change, the piece of the cheaper fuel
+            fuel = self.fuels.curve_at(power)
+            allowed = [piece for piece in allowed if self.fuels.curve_at(piece.middle) is fuel] or allowed
         return min(allowed, key=lambda piece: piece.distance_to(power))
 
-    def valve_sign(self, piece: Span) -> float:
-        """Return the sign that turns the valve's sine into its absolute value on a smooth piece."""
-        if self.valve is None:
-            return 0.0
-        return float(np.sign(np.sin(self.valve.phase_rad(piece.middle))))
+    def curved_part(self, piece: Span) -> CurvedPart:
+        """Return the valve points and the fuel on a smooth piece."""
+        curve = CostCurve(valve=self.valve) if self.fuels is None else self.fuels.curve_at(piece.middle)
+        part = CurvedPart(curve.constant, curve.linear, curve.quadratic)
+        if curve.valve is None:
+            return part
+        # This sign turns the sine into its absolute value.
+        sign = float(np.sign(np.sin(curve.valve.phase_rad(piece.middle))))
+        return part._replace(
+            eur=sign * curve.valve.eur, rad_per_mw=curve.valve.rad_per_mw, min_p_mw=curve.valve.min_p_mw
+        )
 
     def _zone_around(self, power: float, margin_mw: float = 0.0) -> Span | None:
         """Return the zone that has the power inside it by more than the margin, if there is one."""
@@ -211,7 +245,7 @@ def nonsmooth_costs(opf: OptimalPowerFlow) -> list[NonsmoothCost]:
     terms = []
     for position, power in enumerate(opf.powers):
         curve = opf.cost.curves[position] if opf.weights.cost else CostCurve()
-        is_smooth = curve.valve is None and curve.piecewise is None
+        is_smooth = curve.valve is None and curve.piecewise is None and curve.fuels is None
         if is_smooth and position not in opf.zones and power not in curves_of:
             continue
         span = _span_of(opf, power, position_of_control.get(Control(power.key, power.row)))
@@ -251,3 +285,13 @@ def _valve_points(name: str, valve: ValvePoint, span: Span) -> Float:
             f"{name} has over {_MAX_VALVE_POINTS} valve points. Check max_p_mw and valve_rad_per_mw."
         )
     return valve.min_p_mw + period_mw * np.arange(first, last + 1)
+
+
+def _fuel_corners(name: str, fuels: Fuels, span: Span) -> list[Float]:
+    """Return the changes of fuel, and each fuel's valve points within its own part of the span."""
+    corners = [np.array(fuels.changes_mw)]
+    ends = np.clip([span.low, *fuels.changes_mw, span.high], span.low, span.high)
+    for curve, (low, high) in zip(fuels.curves, pairwise(ends), strict=True):
+        if curve.valve is not None:
+            corners.append(np.maximum(_valve_points(name, curve.valve, Span(low, high)), low))
+    return corners

@@ -1,134 +1,100 @@
-"""What a dispatch minimises, written once for populations, for casadi and for Pyomo."""
+"""What a dispatch minimises: named terms and users' functions, each with a weight."""
 
 import numbers
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Float
 from .._core.errors import InputError, unknown
-from .._grid.operation.controls import Controls
-from .._grid.operation.costs import CostCurve, Power
-from .._grid.operation.set_points import INJECTION_SIGN
 
-# A name, weights by name, or a function from the results of n power flows to n numbers.
-Objective = str | Mapping[str, float] | Callable[[Any], Any]
+# One of the names in `Weights`, or a function from the results of n power flows to n numbers.
+Term = str | Callable[[Any], Any]
+# A term, or weights by term.
+Objective = Term | Mapping[Any, float]
 
-
-class Algebra(Protocol):
-    """The operations on a vector that the objective needs, besides element-wise arithmetic."""
-
-    def entry(self, vector: Any, position: int) -> Any: ...
-    def total(self, vector: Any) -> Any: ...
-    def dot(self, vector: Any, weights: Float) -> Any: ...
-    def abs(self, x: Any) -> Any: ...
-    def sin(self, x: Any) -> Any: ...
-
-
-class _Populations:
-    """A vector is an array of shape (n, entries), and a number one of shape (n,)."""
-
-    abs = staticmethod(np.abs)
-    sin = staticmethod(np.sin)
-
-    def entry(self, vector: Float, position: int) -> Float:
-        return vector[:, position]
-
-    def total(self, vector: Float) -> Float:
-        return vector.sum(axis=1)
-
-    def dot(self, vector: Float, weights: Float) -> Float:
-        return vector @ weights
-
-
-POPULATIONS: Algebra = _Populations()
+# Beside the largest term, the sum of all counts this much, or a term that is not the largest could be needlessly
+# high. With more, the points of a front are drawn away from its ends.
+SHARE_OF_SUM = 1e-4
 
 
 class Weights(NamedTuple):
-    """The objective is the weighted sum of the cost per hour, the losses in MW and the deviation in p.u."""
+    """The weights of the named terms. Their units are money per hour, MW, p.u., tonnes per hour, and none."""
 
     cost: float = 0.0
     losses: float = 0.0
     voltage_deviation: float = 0.0
-
-    def combine(self, *, cost: Any, losses: Any, voltage_deviation: Any) -> Any:
-        """Return the objective, of numbers, arrays or symbols. A term without weight is not looked at."""
-        terms = [(self.losses, losses), (self.cost, cost), (self.voltage_deviation, voltage_deviation)]
-        first, *others = (weight * term for weight, term in terms if weight)
-        return sum(others, start=first)
+    emission: float = 0.0
+    l_index: float = 0.0
 
 
-def read_weights(objective: object) -> Weights:
-    """Return the weights for an objective's name, or for a dict of weights by name."""
-    given = {objective: 1.0} if isinstance(objective, str) else objective
+# The key of each named term in a result's `figures`.
+FIGURE_OF_TERM = {
+    "cost": "cost_per_h",
+    "losses": "losses_mw",
+    "voltage_deviation": "voltage_deviation_pu",
+    "emission": "emission_t_per_h",
+    "l_index": "l_index",
+}
+# A sum's last bit depends on its order, and a seeded search on that bit.
+_ORDER_OF_SUM = ("losses", "cost", "voltage_deviation", "emission", "l_index")
+
+
+class Scalarisation(NamedTuple):
+    """How the values f of the terms make one number: ``sum_k weight_k f_k``, or for a point of a Pareto front::
+
+    max_k d_k + SHARE_OF_SUM sum_k d_k,     with  d_k = weight_k (f_k - reference_k)
+    """
+
+    weights: dict[Term, float]  # all above 0
+    reference: dict[Term, float] | None = None
+
+    @property
+    def has_function(self) -> bool:
+        return any(map(callable, self.weights))
+
+    def named_part(self) -> "Scalarisation":
+        """Return what Ipopt can minimise: this without its functions, or the cost if nothing else is left."""
+        if not self.has_function:
+            return self
+        named: dict[Term, float] = {
+            term: weight for term, weight in self.weights.items() if not callable(term)
+        }
+        return Scalarisation(named or {"cost": 1.0})
+
+    def parts(self, value_of: Callable[[Term], Any]) -> list[Any]:
+        """Return each term's weighted value, of numbers, arrays or symbols."""
+        if self.reference is None:
+            return [weight * value_of(term) for term, weight in self.weights.items()]
+        return [weight * (value_of(term) - self.reference[term]) for term, weight in self.weights.items()]
+
+    def combine(self, value_of: Callable[[Term], Any]) -> Any:
+        """Return the objective. With a reference, the values must be numbers or arrays."""
+        first, *others = parts = self.parts(value_of)
+        total = sum(others, start=first)
+        return total if self.reference is None else np.max(parts, axis=0) + SHARE_OF_SUM * total
+
+
+def read_objective(objective: object) -> Scalarisation:
+    """Return the weighted sum that a term, or a dict of weights by term, stands for."""
+    if isinstance(objective, Scalarisation):
+        return objective
+    given = {objective: 1.0} if isinstance(objective, str) or callable(objective) else objective
     if not isinstance(given, Mapping):
         raise InputError(
             f"objective is {objective!r}. Give a name, a dict of weights by name, or a function."
         )
-    for name, weight in given.items():
-        if name not in Weights._fields:
-            raise unknown("objective", name, Weights._fields)
+    for term, weight in given.items():
+        if not callable(term) and term not in Weights._fields:
+            raise unknown("objective", term, Weights._fields)
         if not (isinstance(weight, numbers.Real) and 0 <= float(weight) < np.inf):
-            raise InputError(f"The weight of {name} is {weight!r}. Give a number of at least 0.")
+            raise InputError(f"The weight of {term_name(term)} is {weight!r}. Give a number of at least 0.")
     if not any(given.values()):
         raise InputError("All weights of the objective are zero. Give one above 0.")
-    return Weights(**{name: float(weight) for name, weight in given.items()})
+    in_order: list[Any] = [*_ORDER_OF_SUM, *filter(callable, given)]
+    return Scalarisation({term: float(given[term]) for term in in_order if given.get(term)})
 
 
-def voltage_deviation(deviations_pu: Any, algebra: Algebra) -> Any:
-    """Return the sum of |vm - 1|, given vm - 1."""
-    return algebra.total(algebra.abs(deviations_pu))
-
-
-class TotalCost:
-    """The sum of the cost curves of a vector of powers, per hour.
-
-    ``sum_i constant_i + linear_i p_i + quadratic_i p_i^2 + valve_i(p_i) + piecewise_i(p_i)``
-
-    The polynomials are summed as two products of vectors, since a population would be slow curve by curve.
-    """
-
-    def __init__(self, curves: list[CostCurve]) -> None:
-        self.curves = curves
-        self._constant = float(np.sum([curve.constant for curve in curves]))
-        self._linear = np.array([curve.linear for curve in curves])
-        self._quadratic = np.array([curve.quadratic for curve in curves])
-        self._valves = {i: curve.valve for i, curve in enumerate(curves) if curve.valve}
-        self._piecewise = {i: curve.piecewise for i, curve in enumerate(curves) if curve.piecewise}
-
-    def __call__(self, powers: Any, algebra: Algebra) -> Any:
-        cost = self.polynomial(powers, algebra)
-        for i, valve in self._valves.items():
-            cost = cost + valve(algebra.entry(powers, i), algebra.sin)
-        for i, piecewise in self._piecewise.items():
-            cost = cost + piecewise(algebra.entry(powers, i))
-        return cost
-
-    def polynomial(self, powers: Any, algebra: Algebra) -> Any:
-        """Return the smooth part alone."""
-        quadratic = algebra.dot(powers * powers, self._quadratic)
-        linear = algebra.dot(powers, self._linear)
-        return quadratic + linear + self._constant
-
-    def typical_slope(self, typical_mw: float) -> float:
-        """Return a typical price of a MWh: the mean of the curves' steepest slopes up to this power."""
-        slopes = np.abs(self._linear) + 2 * np.abs(self._quadratic) * typical_mw
-        for i, piecewise in self._piecewise.items():
-            slopes[i] += np.abs(piecewise.slopes).max()
-        for i, valve in self._valves.items():
-            slopes[i] += valve.eur * valve.rad_per_mw
-        return float(slopes[slopes > 0].mean()) if slopes.any() else 1.0
-
-
-def generation_costs(controls: Controls) -> dict[Power, CostCurve]:
-    """Return a cost of 1 for each generated MW, which is what runopp minimises in a net without costs."""
-    curves = {}
-    for table in ("ext_grid", "gen"):
-        for row in range(len(controls.net[table])):
-            curves[Power(table, row, "p_mw")] = CostCurve(linear=1.0)
-    for control in controls.each:
-        if control.key in ("sgen.p_mw", "load.p_mw", "storage.p_mw"):
-            power = Power(control.table, control.row, "p_mw")
-            curves[power] = CostCurve(linear=INJECTION_SIGN[control.table])
-    return curves
+def term_name(term: Term) -> str:
+    """Return a term's own name, or that of its function."""
+    return term if isinstance(term, str) else getattr(term, "__name__", type(term).__name__)

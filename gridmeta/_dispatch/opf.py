@@ -1,5 +1,6 @@
 """The optimal power flow: what a dispatch decides, minimises and must respect, apart from how it is solved."""
 
+import copy
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -9,10 +10,13 @@ import numpy as np
 from .._core.arrays import Float
 from .._core.errors import InputError, Note
 from .._grid.network.elements import Net
+from .._grid.network.validate import blame
 from .._grid.operation.capability import notes_on_curves
 from .._grid.operation.constraints import LimitConstraints
 from .._grid.operation.controls import Controls
-from .._grid.operation.costs import CostCurve, Power, read_cost_curves
+from .._grid.operation.cost_tables import read_cost_curves
+from .._grid.operation.costs import CostCurve, Power
+from .._grid.operation.emission import EmissionCurve, read_emission_curves
 from .._grid.operation.limits import Limits
 from .._grid.operation.own_q import OwnQ
 from .._grid.operation.quantities import Quantities
@@ -23,21 +27,33 @@ from .._grid.powerflow.flows import Flows, SolvedNet
 from .._grid.powerflow.input_map import InputMap
 from .._grid.powerflow.slots import LinearForms
 from .curve_limits import dispatch_curve_limits
-from .objective import Algebra, Objective, TotalCost, Weights, generation_costs, read_weights
+from .objective import Objective, Scalarisation, Term, Weights, read_objective, term_name
 from .start import present_controls
+from .terms import Algebra, TotalCost, TotalEmission, generation_costs
 from .zones import read_zones
 
+# The share of the final check's tolerance that a search may use. The rest is for runpp's own error.
+SEARCH_TOLERANCE_SHARE = 0.5
 # Orders of magnitude, which set the penalty of named solvers. Too small a penalty makes it pay to break a
 # limit, and too large a one walls in the search. The first is the share of a further MW that is lost.
 _MARGINAL_LOSSES = 0.1
 # The change of the summed voltage deviation when the largest demand is switched on.
 _DEVIATION_OF_LARGEST_DEMAND_PU = 0.5
+# The same for the L-index.
+_L_INDEX_OF_LARGEST_DEMAND = 0.2
 
 
 class OptimalPowerFlow:
     """Minimise the objective over the controls, subject to the AC power flow, the limits and the zones.
 
     The batched power flow, Ipopt and Pyomo all work from this one statement.
+
+    Parameters
+    ----------
+    net : pandapowerNet
+    objective : Objective or Scalarisation
+    fixed_p : bool
+        Whether all active powers stay as they are, but for one slack in each island.
 
     Attributes
     ----------
@@ -53,18 +69,20 @@ class OptimalPowerFlow:
         The limits as an optimiser takes them, as far as they are linear forms.
     nonconvex_curves : list of CurveLimit
         The sides of capability curves that are not among the constraints.
-    function : callable or None
-        The user's own objective.
+    objective, named_objective : Scalarisation
+        The second is what Ipopt minimises. With a user's function, its optimum is only the start of a search.
+    has_function : bool
     weights : Weights
-        With a function, those of the cost: its search starts from the cheapest dispatch, which is feasible.
+        Those of `named_objective`.
     powers : list of Power
-        The live powers that have a cost, a prohibited zone, or a limit that is no linear form.
+        The live powers that have a cost, an emission, a prohibited zone, or a limit that is no linear form.
     cost : TotalCost
-        A function of `powers`.
+    emission : TotalEmission
+        Functions of `powers`.
     zones : dict
         The prohibited zones in MW, shape (zones, 2), by position in `powers`.
     power_forms, power_vm_forms, loss_forms, deviation_forms : LinearForms
-        What the objective is a function of. Terms without weight are left out, so that nobody computes them.
+        What the objective is a function of. Terms that it does not need are left out, so that nobody computes them.
         `delivered` makes the powers of the first two.
     total_mw, typical_mw : float
         All the demand, and the largest of one node.
@@ -73,20 +91,26 @@ class OptimalPowerFlow:
         so that rescaling those changes no set point.
     """
 
-    def __init__(self, net: Net, objective: Objective) -> None:
-        self.function = objective if callable(objective) else None
-        self.weights = Weights(cost=1.0) if callable(objective) else read_weights(objective)
+    def __init__(self, net: Net, objective: Objective | Scalarisation, fixed_p: bool = False) -> None:
+        self.objective = read_objective(objective)
+        self.has_function = self.objective.has_function
+        self.named_objective = self.objective.named_part()
+        self.weights = Weights(
+            **{term_name(term): weight for term, weight in self.named_objective.weights.items()}
+        )
 
         self.slacks = Slacks(net)
         self.grid = self.slacks.grid
         self.grid.enforce_q_lims = False  # here they are constraints, whatever the net's stored options say
         self.limits = Limits(self.grid, slack_power=True)
         curves = read_cost_curves(self.grid.net)
-        self.own_q = OwnQ(self.limits, priced=curves if self.weights.cost else ())
+        self.own_q = OwnQ(self.limits, priced=curves if self.needs("cost") else ())
         self.controls = Controls(self.limits, self.slacks.freed_gens, self.own_q)
         self.input_map = InputMap(self.grid, self.controls.inputs, echo=True)
         self.quantities = Quantities(self.input_map, self.limits, self.own_q)
         self.present = present_controls(net, self.slacks, self.controls, self.input_map.present)
+        if fixed_p:
+            self.controls.hold(self.controls.is_active_power, self.present)
 
         curve_limits = list(dispatch_curve_limits(self.controls))
         convex_curves = [limit for limit in curve_limits if limit.is_convex]
@@ -97,9 +121,16 @@ class OptimalPowerFlow:
         self.has_costs = bool(curves)
         if not self.has_costs:
             curves = generation_costs(self.controls)
-        self.powers = self._live_powers([*curves, *zones])
+        self._emission_curves = read_emission_curves(self.grid.net)
+        self.has_emissions = bool(self._emission_curves)
+        if self.weights.emission:
+            self.require_emissions()
+        self.powers = self._live_powers([*curves, *zones, *self._emission_curves])
         self.position_of = {power: position for position, power in enumerate(self.powers)}
         self.cost = TotalCost([curves.get(power, CostCurve()) for power in self.powers])
+        self.emission = TotalEmission(
+            [self._emission_curves.get(power, EmissionCurve()) for power in self.powers]
+        )
         self.zones = {i: zones[power] for i, power in enumerate(self.powers) if power in zones}
 
         self.power_forms = self.quantities.powers(self.powers)
@@ -110,9 +141,9 @@ class OptimalPowerFlow:
             self.power_vm_forms = LinearForms.of(
                 vm_slots, np.where(self.power_dependence.is_dependent, 1.0, 0.0)
             )
-        self.loss_forms = self.quantities.losses_mw() if self.weights.losses else LinearForms.zeros(1)
+        self.loss_forms = self.quantities.losses_mw() if self.needs("losses") else LinearForms.zeros(1)
         self.deviation_forms = LinearForms.zeros(0)
-        if self.weights.voltage_deviation:
+        if self.needs("voltage_deviation"):
             self.deviation_forms = self.quantities.deviations_pu()
 
         self.total_mw, self.typical_mw = self._demands_mw()
@@ -123,6 +154,25 @@ class OptimalPowerFlow:
     def present_set_points(self) -> Float:
         """The net's own set points, moved within the controls' bounds."""
         return np.clip(self.present, self.controls.low, self.controls.high)
+
+    def needs(self, name: str) -> bool:
+        """Return whether the objective may read a named term. A user's function may read any."""
+        return self.has_function or name in self.objective.weights
+
+    def require_emissions(self) -> None:
+        """Refuse a net that says nothing of emissions."""
+        if not self.has_emissions:
+            raise InputError(
+                "The objective needs emissions, and the net has none. Give its gens, sgens or ext_grids columns such "
+                "as emission_t_per_mwh; docs/dispatch.md lists them."
+            )
+
+    def without_functions(self) -> "OptimalPowerFlow":
+        """Return the dispatch of `named_objective`, with the same controls."""
+        named = copy.copy(self)
+        named.objective = self.named_objective
+        named.has_function = False
+        return named
 
     def delivered(self, at_nominal_voltage: Any, vm_pu: Any) -> Any:
         """Return `powers`, from the values of `power_forms` and `power_vm_forms` as arrays or symbols."""
@@ -157,13 +207,14 @@ class OptimalPowerFlow:
         for text in self.notes:
             warnings.warn(text, Note, stacklevel=4)
 
-    def call_function(self, state: Flows | SolvedNet) -> Float:
-        """Return the user's objective for each power flow."""
-        assert self.function is not None
+    def term_values(self, term: Term, state: Flows | SolvedNet) -> Float:
+        """Return a term for each power flow, given results that also offer the named terms."""
+        if isinstance(term, str):
+            return state[term]
         count = len(state.converged)
         remedy = f"It gets the results of n = {count} power flows, such as .vm_pu (n, buses), and returns n numbers."
         try:
-            values = np.asarray(self.function(state), dtype=float)
+            values = np.asarray(term(state), dtype=float)
         except Exception as error:
             raise InputError(f"The objective raised {type(error).__name__}: {error}. {remedy}") from error
         if values.size != count:
@@ -191,11 +242,23 @@ class OptimalPowerFlow:
         of_cost = weights.cost * self.cost.typical_slope(self.typical_mw)
         of_losses = _MARGINAL_LOSSES * weights.losses
         of_deviation = _DEVIATION_OF_LARGEST_DEMAND_PU * weights.voltage_deviation / self.typical_mw
-        return of_cost + of_losses + of_deviation
+        of_emission = weights.emission * self.emission.typical_slope(self.typical_mw)
+        of_l_index = _L_INDEX_OF_LARGEST_DEMAND * weights.l_index / self.typical_mw
+        return of_cost + of_losses + of_deviation + of_emission + of_l_index
 
     def _own_notes(self) -> Iterator[str]:
         yield from notes_on_curves(self.grid.net)
         if not len(self.controls):
             yield "Nothing is controllable, so this only checks the present set points."
-        if not self.has_costs and self.weights.cost and not self.function:
+        if not self.has_costs and "cost" in self.objective.weights:
             yield "The net has no costs, so each generated MW counts 1, as in runopp."
+        if self.weights.emission:
+            for table in ("ext_grid", "gen"):
+                rows = range(len(self.grid.net[table]))
+                has_curve = np.array(
+                    [Power(table, row, "p_mw") in self._emission_curves for row in rows], bool
+                )
+                lacks_curve = ~has_curve & (self.grid.nodes_of(table) >= 0)
+                yield from blame(
+                    self.grid.net, table, lacks_curve, "no emission is stated, so it counts as 0"
+                )

@@ -25,10 +25,11 @@ def set_points(opf: OptimalPowerFlow, engine: Engine, x: Float, start: Complex |
 
     inputs = x.copy()
     if start is not None:
-        inputs[:, positions] /= dependence.factors(np.abs(start[dependence.nodes]))
+        inputs[:, positions] /= dependence.factors(np.abs(start[..., dependence.nodes]))
     unsettled = np.arange(len(x))
     for _ in range(_MAX_ROUNDS):
-        vm_pu = np.abs(engine.voltages(inputs[unsettled], start)[:, dependence.nodes])
+        own_start = start[unsettled] if start is not None and start.ndim == 2 else start
+        vm_pu = np.abs(engine.voltages(inputs[unsettled], own_start)[:, dependence.nodes])
         cells = np.ix_(unsettled, positions)
         wanted = x[cells] / dependence.factors(vm_pu)
         change_mw = np.abs(wanted - inputs[cells]).max(axis=1)

@@ -1,6 +1,9 @@
 """The dispatch as a Job: controls in, the batched power flow, and the objective and the limits out."""
 
-from functools import cached_property, partial
+import dataclasses
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -11,19 +14,23 @@ from .._core.result import Result
 from .._core.run import Halt
 from .._core.search import Search
 from .._core.stage import Stage
+from .._grid.operation.l_index import PopulationLIndex
 from .._grid.operation.limits import TOLERANCE_PU
+from .._grid.operation.repair import Repaired
 from .._grid.operation.zip_loads import load_dependence
 from .._grid.powerflow.engine import Engine
-from .._grid.powerflow.flows import FlowLayout, Flows
+from .._grid.powerflow.flows import FlowLayout, Flows, Reader
 from .._grid.powerflow.input_map import KEYS, present_values
 from .._grid.powerflow.slots import LinearForms
 from ..solvers._auto.rounds import search_globally
 from ..solvers._papers.lshade import LSHADE
-from .objective import POPULATIONS, voltage_deviation
-from .opf import OptimalPowerFlow
+from .objective import Term
+from .opf import SEARCH_TOLERANCE_SHARE, OptimalPowerFlow
 from .power_flow import set_points
 from .prices import Prices
+from .repaired_search import RepairedSearch
 from .report import checked_result
+from .terms import POPULATIONS, voltage_deviation
 from .zones import depths_mw
 
 # The penalty on a MW beyond a limit, in typical changes of the objective per MW. Below 1 it pays to break a
@@ -41,9 +48,11 @@ _MISMATCH_FOR_FUNCTIONS_PU = 1e-12
 class DispatchProblem(Job):
     """The variables are the controls. The inequalities are the lower limits, the upper ones, the zones, and
     the limits that are no linear forms.
+
+    With `repair`, a named solver's points are repaired before they are evaluated; see `repaired_search`.
     """
 
-    def __init__(self, opf: OptimalPowerFlow) -> None:
+    def __init__(self, opf: OptimalPowerFlow, repair: bool = False) -> None:
         self.opf = opf
         self.declare(
             opf.controls.low,
@@ -52,12 +61,12 @@ class DispatchProblem(Job):
             name=f"dispatch of {opf.grid.net.name or 'a network'}",
             names=opf.controls.names(),
             start=opf.present_set_points,
-            tolerance=TOLERANCE_PU / 2,  # leaves room for runpp's own tolerance
+            tolerance=TOLERANCE_PU * SEARCH_TOLERANCE_SHARE,
         )
 
         # The kernel computes all that the objective and the limits need. A user's function may read any
         # result, and Flows expects those outputs first.
-        self._flow_layout = FlowLayout(opf.input_map) if opf.function else None
+        self._flow_layout = FlowLayout(opf.input_map) if opf.has_function else None
         outputs = {
             "flows": self._flow_layout.outputs if self._flow_layout else LinearForms.zeros(0),
             "machine q": _machine_q_forms(opf),
@@ -65,23 +74,35 @@ class DispatchProblem(Job):
             "power voltages": opf.power_vm_forms,
             "losses": opf.loss_forms,
             "deviations": opf.deviation_forms,
+            "voltages": opf.input_map.slots.voltages() if opf.needs("l_index") else LinearForms.zeros(0),
             "excess": _excess_forms(opf),
         }
         self._columns = _columns_of(outputs)
-        mismatch_pu = _MISMATCH_FOR_FUNCTIONS_PU if opf.function else _MISMATCH_PU
+        mismatch_pu = _MISMATCH_FOR_FUNCTIONS_PU if opf.has_function else _MISMATCH_PU
         self._engine = Engine(opf.input_map, LinearForms.stack(list(outputs.values())), mismatch_pu)
 
-        self._ipopt_voltages: dict[bytes, Complex] = {}  # by point, for this run
-        self._prices: dict[bytes, Prices] = {}  # likewise
-        if not opf.function:
+        # For this run: the voltages that Ipopt or the repair found at some points, and Ipopt's prices.
+        self._known_voltages: dict[bytes, Complex] = {}
+        self._prices: dict[bytes, Prices] = {}
+        self._repaired_voltages: Complex | None = None  # of the population that is being evaluated
+
+        if not opf.has_function:
             self.penalty_weights = _penalty_weights(opf)
+        self._repair = RepairedSearch(opf, self._engine) if repair else None
+        if self._repair is not None:
+            self.least_population = self._repair.least_population
+            self.penalty_weights = self._repair.raised(self.penalty_weights)
+
+    def unseen_rules(self) -> dict[str, Iterable[bytes]]:
+        return {} if self._repair is None else {"repair": [b"repair"]}
 
     # Evaluating
 
     def evaluate_population(self, x: Float) -> Evaluation:
         opf = self.opf
-        start = self._ipopt_voltages.get(x.tobytes()) if len(x) == 1 else None
-        outputs, converged = self._engine.solve(set_points(opf, self._engine, x, start), start)
+        start = self._start_for(x)
+        inputs = set_points(opf, self._engine, x, start)
+        outputs, converged = self._engine.solve(inputs, start, retries=self._repaired_voltages is None)
         powers = self._powers(outputs)
 
         excess = outputs[:, self._columns["excess"]]
@@ -91,8 +112,23 @@ class DispatchProblem(Job):
         nonlinear = [*opf.curve_excess_pu(powers, POPULATIONS), *mismatches, *map(np.negative, mismatches)]
         if nonlinear:
             excess = np.column_stack([excess, *nonlinear])
-        objective = self._objective_values(x, outputs, powers, converged)
+        readers = self._term_readers(inputs, outputs, powers)
+        if opf.has_function:
+            flows = self._flows(x, outputs, converged, {name: cache(read) for name, read in readers.items()})
+            objective = self._combine(x, lambda term: opf.term_values(term, flows))
+        else:
+            objective = self._combine(x, lambda term: readers[term]())
         return Evaluation(np.where(converged, objective, np.nan), excess)
+
+    def _combine(self, x: Float, value_of: Callable[[Term], Float]) -> Float:
+        """Return the objective of points from their terms."""
+        return np.asarray(self.opf.objective.combine(value_of))
+
+    def _start_for(self, x: Float) -> Complex | None:
+        """Return the voltages that the points' power flows should start from, if any are known."""
+        if self._repaired_voltages is not None:
+            return self._repaired_voltages[: len(x)]  # the budget may have cut the population short
+        return self._known_voltages.get(x.tobytes()) if len(x) == 1 else None
 
     def _powers(self, outputs: Float) -> Float:
         columns = self._columns
@@ -109,25 +145,37 @@ class DispatchProblem(Job):
         outputs, _ = self._engine.solve(set_points(self.opf, self._engine, x[None], start), start)
         return self._voltage(x, start), self._powers(outputs)[0]
 
-    def _objective_values(self, x: Float, outputs: Float, powers: Float, converged: Bool) -> Float:
-        if self.opf.function:
-            return self._users_objective(x, outputs, converged)
-        weights = self.opf.weights
-        cost = deviation = None
-        if weights.cost:
-            cost = self.opf.cost(powers, POPULATIONS)
-        if weights.voltage_deviation:
-            deviation = voltage_deviation(outputs[:, self._columns["deviations"]], POPULATIONS)
-        losses = outputs[:, self._columns["losses"].start]
-        return weights.combine(cost=cost, losses=losses, voltage_deviation=deviation)
+    def _term_readers(self, inputs: Float, outputs: Float, powers: Float) -> dict[Any, Reader]:
+        """Return a function for each named term, which computes it for all points."""
+        opf = self.opf
+        columns = self._columns
 
-    def _users_objective(self, x: Float, outputs: Float, converged: Bool) -> Float:
+        def emission() -> Float:
+            opf.require_emissions()
+            return np.asarray(opf.emission(powers, POPULATIONS))
+
+        return {
+            "cost": lambda: opf.cost(powers, POPULATIONS, SEARCH_TOLERANCE_SHARE),
+            "losses": lambda: outputs[:, columns["losses"].start],
+            "voltage_deviation": lambda: voltage_deviation(outputs[:, columns["deviations"]], POPULATIONS),
+            "emission": emission,
+            "l_index": lambda: self._l_index(inputs, outputs[:, columns["voltages"]]),
+        }
+
+    @cached_property
+    def _l_index(self) -> PopulationLIndex:
+        return PopulationLIndex(self.opf.input_map)
+
+    def _flows(self, x: Float, outputs: Float, converged: Bool, terms: dict[str, Reader]) -> Flows:
+        """Return the results that a user's function gets."""
         assert self._flow_layout is not None
         layout = self._flow_layout
         outputs[:, layout.columns["q"]] = outputs[:, self._columns["machine q"]]  # in place of runpp's split
         node_vm_pu = outputs[:, layout.columns["vm"].start + layout.column_of_node]
-        readers = {key: partial(self._delivered_column, key, x, node_vm_pu) for key in KEYS}
-        return self.opf.call_function(Flows(layout, outputs, converged, set_points=readers))
+        readers: dict[str, Reader] = {
+            key: partial(self._delivered_column, key, x, node_vm_pu) for key in KEYS
+        }
+        return Flows(layout, outputs, converged, extra=readers | terms)
 
     def _delivered_column(self, key: str, x: Float, node_vm_pu: Float) -> Float:
         """Return a column of the net, such as "sgen.p_mw", with each point's controls in it: shape (n, rows)."""
@@ -153,10 +201,28 @@ class DispatchProblem(Job):
     def _evaluate_from(self, stage: Stage, x: Float, voltage: Complex) -> None:
         """Evaluate a point from its own voltages: a hard network's power flow may not converge from others."""
         point = stage.encode(x[None])
-        self._ipopt_voltages[stage.decode(point).tobytes()] = voltage
+        self._known_voltages[stage.decode(point).tobytes()] = voltage
         stage.evaluate(point)
 
+    def _measure_repaired(self, stage: Stage, repaired: Repaired) -> tuple[Float, Evaluation]:
+        """Evaluate a repaired population from its own voltages, and keep those of a new incumbent."""
+        incumbent = stage.incumbent
+        self._repaired_voltages = repaired.voltage
+        try:
+            return stage.measure(stage.encode(repaired.x))
+        finally:  # also when the budget is spent
+            self._repaired_voltages = None
+            best = stage.incumbent
+            if best is not incumbent and best is not None and best.cost < np.inf:
+                row = (repaired.x == best.x).all(axis=1).argmax()
+                self._known_voltages = {best.x.tobytes(): repaired.voltage[row]}
+
     # Searching
+
+    def solver_stage(self, stage: Stage) -> Stage:
+        if self._repair is None:
+            return stage
+        return self._repair.stage(stage, partial(self._measure_repaired, stage), self.penalty_weights)
 
     def run_strategy(self, stage: Stage) -> bool:
         from .auto import optimise  # casadi is loaded only if Ipopt is needed
@@ -170,7 +236,7 @@ class DispatchProblem(Job):
             unsettled = optimise(runs, present[0], self._voltage(present[0]))
 
         incumbent = stage.incumbent
-        if self.opf.function:
+        if self.opf.has_function:
             search_globally(stage)
         elif incumbent is not None and incumbent.cost == np.inf:  # every power flow so far diverged
             with stage.substage("lshade", _FALLBACK_EVALS) as substage:
@@ -182,33 +248,37 @@ class DispatchProblem(Job):
 
     def polish(self, stage: Stage) -> bool:
         incumbent = stage.incumbent
-        if self.opf.function or incumbent is None or incumbent.cost == np.inf or not stage.dimension:
+        if self.opf.has_function or incumbent is None or incumbent.cost == np.inf or not stage.dimension:
             return False
         from .auto import refine  # casadi is loaded only if Ipopt is needed
         from .held_optimum import priced_runs
 
-        voltage, powers = self._solve_flow(incumbent.x)
+        voltage, powers = self._solve_flow(incumbent.x, self._start_for(incumbent.x[None]))
         with priced_runs(self.opf, stage, self._evaluate_from, self._solve_flow, self._prices) as runs:
             refine(runs, runs.point_at(incumbent.x, voltage, powers))
         return True
 
     def finish(self, result: Result) -> Result:
-        start = self._ipopt_voltages.get(result.x.tobytes())
+        start = self._known_voltages.get(result.x.tobytes())
         prices = self._prices.get(result.x.tobytes())
-        self._ipopt_voltages = {}
+        self._known_voltages = {}
         self._prices = {}
         voltage = self._voltage(result.x, start)
         has_one_point = (self.lower == self.upper).all()
-        if has_one_point and result.feasible and result.solver == "auto" and not self.opf.function:
+        if has_one_point and result.feasible and result.solver == "auto" and not self.opf.has_function:
             from .held_optimum import prices_without_controls  # casadi is loaded only if Ipopt is needed
 
             prices = prices_without_controls(self.opf, result.x, voltage)
+        if self._repair is not None and result.solver == "auto":
+            result = dataclasses.replace(
+                result, notes=[*result.notes, "auto needs no repair, and used none."]
+            )
         return checked_result(self.opf, result, voltage, prices)
 
 
 def _machine_q_forms(opf: OptimalPowerFlow) -> LinearForms:
     """Return each machine's Mvar as the result will show it, if a user's function may ask for that."""
-    if not opf.function:
+    if not opf.has_function:
         return LinearForms.zeros(0)
     machines = np.arange(len(opf.grid.machines.node))
     return opf.quantities.machine_q_pu(machines).scaled(opf.grid.base_mva)
@@ -229,12 +299,8 @@ def _penalty_weights(opf: OptimalPowerFlow) -> Float:
     constraints = opf.constraints
     zone_count = sum(len(zones) for zones in opf.zones.values())
     nonlinear_count = len(opf.nonconvex_curves) + 2 * len(constraints.nonlinear_power_factors)
-    is_power = np.concatenate(
-        [
-            constraints.is_power[np.isfinite(constraints.low)],
-            constraints.is_power[np.isfinite(constraints.high)],
-            np.ones(zone_count + nonlinear_count, bool),
-        ]
+    is_power = np.append(
+        constraints.by_inequality(constraints.is_power), np.ones(zone_count + nonlinear_count, bool)
     )
     return penalty_per_mw(opf) * np.where(is_power, opf.grid.base_mva, opf.total_mw)
 

@@ -17,10 +17,11 @@ from .._grid.operation.symbols import Vector
 from .._grid.operation.zip_loads import load_dependence
 from .._grid.powerflow import kernel
 from .._grid.powerflow.slots import LinearForms
-from .objective import Objective, voltage_deviation
-from .opf import OptimalPowerFlow
+from .objective import Objective, term_name
+from .opf import SEARCH_TOLERANCE_SHARE, OptimalPowerFlow
 from .pyomo_state import PowerFlowState
 from .pyomo_symbols import PyomoSymbols, as_vector
+from .terms import voltage_deviation
 
 _SYMBOLS = PyomoSymbols()
 
@@ -37,7 +38,7 @@ def dispatch_model(net: Net, objective: Objective = "cost") -> Any:
     net : pandapowerNet
         The network, with its controls, limits and costs. It is not changed.
     objective : str or dict, default "cost"
-        "cost", "losses", "voltage_deviation", or a dict of weights for these. For any other objective, set
+        "cost", "losses", "voltage_deviation", "emission", or a dict of weights for these. For any other objective, set
         `model.objective.expr`.
 
     Returns
@@ -55,9 +56,11 @@ def dispatch_model(net: Net, objective: Objective = "cost") -> Any:
     >>> model.control["gen.p_mw", 0].bounds
     (20.0, 80.0)
     """
-    if callable(objective):
-        raise InputError("A model takes no function as its objective. Set model.objective.expr instead.")
     opf = OptimalPowerFlow(net, objective)
+    if opf.has_function:
+        raise InputError("A model takes no function as its objective. Set model.objective.expr instead.")
+    if opf.weights.l_index:
+        raise InputError("A model has no l_index. Minimise it with gridmeta.dispatch.")
     opf.warn()
     state = PowerFlowState(opf)
     model = pyo.ConcreteModel(name=f"dispatch of {net.name or 'a network'}")
@@ -261,14 +264,14 @@ def _add_result(model: Any, net: Net, key: str, rows: Int, expressions: Vector) 
 
 
 def _add_objective(model: Any, opf: OptimalPowerFlow, equations: AcEquations) -> None:
-    """Add all three terms, also those without weight, for the user's own constraints."""
+    """Add the named terms, also those without weight, for the user's own constraints."""
     powers = opf.read_powers(equations.read)
     (losses_mw,) = equations.read(opf.quantities.losses_mw())
     deviations_pu = equations.read(opf.quantities.deviations_pu())
-    model.cost = pyo.Expression(expr=opf.cost(powers, _SYMBOLS))
+    model.cost = pyo.Expression(expr=opf.cost(powers, _SYMBOLS, SEARCH_TOLERANCE_SHARE))
     model.losses = pyo.Expression(expr=losses_mw)
     model.voltage_deviation = pyo.Expression(expr=voltage_deviation(deviations_pu, _SYMBOLS))
-    weighted = opf.weights.combine(
-        cost=model.cost, losses=model.losses, voltage_deviation=model.voltage_deviation
-    )
+    if opf.has_emissions:
+        model.emission = pyo.Expression(expr=opf.emission(powers, _SYMBOLS))
+    weighted = opf.objective.combine(lambda term: model.component(term_name(term)))
     model.objective = pyo.Objective(expr=weighted)

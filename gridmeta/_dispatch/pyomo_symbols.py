@@ -33,6 +33,12 @@ class PyomoSymbols:
     def asin(self, x: Vector) -> Vector:
         return _elementwise(pyo.asin, x)
 
+    def exp(self, x: Vector) -> Vector:
+        return _elementwise(pyo.exp, x)
+
+    def where(self, condition: Any, chosen: Any, otherwise: Any) -> Any:
+        return pyo.Expr_if(condition, chosen, otherwise)
+
     def abs(self, x: Vector) -> Vector:
         return _elementwise(abs, x)
 

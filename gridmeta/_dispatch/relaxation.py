@@ -73,7 +73,7 @@ def _first_optimum(runs: IpoptRuns, x: Float, voltage: Complex) -> OperatingPoin
 def _no_worse_than_start(runs: IpoptRuns, best: OperatingPoint, x: Float, voltage: Complex) -> OperatingPoint:
     """Solve from the net's own set points too, if they are feasible and beat the local optimum in hand."""
     present = runs.stage.incumbent
-    if present is None or present.violation > runs.stage.problem.tolerance or runs.opf.function:
+    if present is None or present.violation > runs.stage.problem.tolerance or runs.opf.has_function:
         return best
     if present.cost >= best.objective - runs.regions.negligible_gain(best):
         return best

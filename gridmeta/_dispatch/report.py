@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,17 +15,19 @@ from .._grid.network.model import Grid
 from .._grid.operation.control_groups import OWN_Q_KEYS
 from .._grid.operation.controls import Controls
 from .._grid.operation.costs import Power, result_key
+from .._grid.operation.l_index import l_index_of
 from .._grid.operation.limits import DIVERGED, TOLERANCE_PU, Violation, violation_table
 from .._grid.operation.machine_results import MachineSplit
 from .._grid.operation.quantities import load_buses
 from .._grid.operation.solved_tables import is_live, result_column
 from .._grid.operation.verify import Verdict, grid_figures, verify_dispatch
-from .._grid.powerflow.flows import MACHINE_KEYS, SolvedNet
+from .._grid.powerflow.flows import MACHINE_KEYS, Reader, SolvedNet
 from .._grid.powerflow.starts import ColdStarts
 from .._loadflow.diagnosis import Loadability
-from .objective import POPULATIONS, voltage_deviation
+from .objective import FIGURE_OF_TERM
 from .opf import OptimalPowerFlow
 from .prices import Prices, binding_limit_table, nodal_price_table, write_nodal_prices
+from .terms import POPULATIONS, voltage_deviation
 from .zones import read_zones, zone_name
 
 # A limit this near is listed as binding. Ipopt ends slightly inside its limits, so much less would miss some.
@@ -105,7 +108,7 @@ def checked_result(opf: OptimalPowerFlow, result: Result, voltage: Complex, pric
     if is_broken.any():
         notes.append("This is the least-violating point found. That does not prove that none is feasible.")
 
-    figures, objective = _figures_and_objective(opf, net, state)
+    figures, objective = _figures_and_objective(opf, net)
     if opf.has_costs:
         net["res_cost"] = figures["cost_per_h"]
     return dataclasses.replace(
@@ -165,20 +168,42 @@ def generation_table(net: Net, state: SolvedNet) -> pd.DataFrame:
 
 def network_figures(solved: Net, state: SolvedNet, grid: Grid) -> dict[str, float]:
     """Return the losses, the extreme voltages and the voltage deviation."""
-    deviation = float(voltage_deviation(state.vm_pu[:, load_buses(grid)] - 1, POPULATIONS)[0])
-    return grid_figures(solved) | {"voltage_deviation_pu": deviation}
+    return grid_figures(solved) | {"voltage_deviation_pu": float(_deviation_pu(state, grid)[0])}
 
 
-def _figures_and_objective(
-    opf: OptimalPowerFlow, net: Net, state: SolvedNet
-) -> tuple[dict[str, float], float]:
-    cost = float(opf.cost(read_powers(net, opf.powers)[None], POPULATIONS)[0])
-    figures = {"cost_per_h": cost} if opf.has_costs else {}
+def checked_terms(opf: OptimalPowerFlow, solved: Net) -> SolvedNet:
+    """Return the results of a net that runpp has solved, which also offer the named terms."""
+    powers = read_powers(solved, opf.powers)[None]
+    state = SolvedNet(solved)
+
+    def emission() -> Float:
+        opf.require_emissions()
+        return np.asarray(opf.emission(powers, POPULATIONS))
+
+    readers: dict[str, Reader] = {
+        "cost": lambda: opf.cost(powers, POPULATIONS),
+        "losses": lambda: state.losses_mw,
+        "voltage_deviation": lambda: _deviation_pu(state, opf.grid),
+        "emission": emission,
+        "l_index": lambda: np.array([l_index_of(solved)]),
+    }
+    return SolvedNet(solved, {name: cache(reader) for name, reader in readers.items()})
+
+
+def _deviation_pu(state: SolvedNet, grid: Grid) -> Float:
+    return np.asarray(voltage_deviation(state.vm_pu[:, load_buses(grid)] - 1, POPULATIONS))
+
+
+def _figures_and_objective(opf: OptimalPowerFlow, net: Net) -> tuple[dict[str, float], float]:
+    state = checked_terms(opf, net)
+    figures = {"cost_per_h": float(state["cost"][0])} if opf.has_costs else {}
     figures |= network_figures(net, state, opf.grid)
-    if opf.function:
-        return figures, float(opf.call_function(state)[0])
-    deviation = figures["voltage_deviation_pu"]
-    return figures, opf.weights.combine(cost=cost, losses=figures["losses_mw"], voltage_deviation=deviation)
+    # The L-index takes another conversion of the net, so it is given only where it may count.
+    for name, is_given in (("emission", opf.has_emissions), ("l_index", opf.needs("l_index"))):
+        if is_given:
+            figures[FIGURE_OF_TERM[name]] = float(state[name][0])
+    objective = opf.objective.combine(lambda term: opf.term_values(term, state))
+    return figures, float(objective[0])
 
 
 def _notes_on_missing_bounds(controls: Controls, x: Float) -> list[str]:

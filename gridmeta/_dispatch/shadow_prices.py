@@ -109,6 +109,7 @@ class ShadowPrices:
         gain = np.maximum(-_OUTWARD[side] * self._multipliers.controls, 0.0)
 
         is_at_bound = (np.abs(x - bound) <= _AT_BOUND * unit) & ~controls.is_integer & ~controls.is_voltage
+        is_at_bound &= ~controls.is_held
         self.is_unbounded |= bool((is_at_bound & is_stand_in).any())
         for position in np.flatnonzero(is_at_bound & ~is_stand_in).tolist():
             row = self._control_limit(position, side, float(x[position]), float(bound[position]))
@@ -232,7 +233,7 @@ class ShadowPrices:
         step = _OUTWARD[side] * _SLOPE_STEP * self._opf.typical_mw
         # The valve points count from min_p_mw. They move with that limit, and so stay as cheap at it.
         valves_move = side == "min" and term.valve is not None and term.valve.min_p_mw == end
-        beyond = np.diff(term.cost(np.array([end, end + step]), with_valve=not valves_move))[0] / step
+        beyond = np.diff(term.cost(np.array([end, end + step]), with_curved=not valves_move))[0] / step
         within = np.diff(term.cost(np.array([end - step, end])))[0] / step if span.low < span.high else 0.0
         return float(self._opf.weights.cost * (beyond - within))
 

@@ -25,6 +25,11 @@ BUNDLED = {
     "ieee30_valve_point": BundledCase(
         "ieee30", {"valve_point": True}, "dispatch: fuel costs with valve points"
     ),
+    "ieee30_fuels": BundledCase("ieee30", {"fuels": True}, "dispatch: two units with two fuels each"),
+    "ieee57": BundledCase("ieee57", {}, "dispatch: 33 continuous controls"),
+    "ieee57_discrete": BundledCase("ieee57", {"discrete": True}, "dispatch: whole tap and capacitor steps"),
+    "ieee118": BundledCase("ieee118", {}, "dispatch: 128 continuous controls"),
+    "ieee118_discrete": BundledCase("ieee118", {"discrete": True}, "dispatch: whole tap and capacitor steps"),
     "microgrid": BundledCase("microgrid", {}, "schedule: a low-voltage site and a synthetic day"),
 }
 

@@ -171,10 +171,7 @@ class _RepulsionStage(Stage):
         x = np.fmin(np.fmax(x, self.lower), self.upper)
         if len(self._avoided):
             fitness = self._raised(x, fitness)
-        fittest = fitness.argmin()
-        if fitness[fittest] < self.best_fitness:
-            self.best = x[fittest]
-            self.best_fitness = float(fitness[fittest])
+        self.keep_fittest(x, fitness)
         return fitness
 
     def _plain_fitness(self, x: Float) -> Float:

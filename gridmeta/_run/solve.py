@@ -39,7 +39,7 @@ def solve_problem(problem: Problem, solver: str | Solver, options: Options) -> R
     stop = drive(
         run,
         budgets.total,
-        work=lambda: _search(stage, algorithm, budgets.solver),
+        work=lambda: _search(job, stage, algorithm, budgets.solver),
         has_answer=lambda: run.incumbent is not None,
     )
     label = solver_label(algorithm)
@@ -58,18 +58,23 @@ def solver_for(problem: Problem, solver: str | Solver) -> Solver:
     return algorithm
 
 
-def _search(stage: Stage, solver: Solver, solver_evals: int) -> str:
+def _search(job: Job, stage: Stage, solver: Solver, solver_evals: int) -> str:
     """Run the solver and the polish, and return why the solver stopped."""
     if stage.dimension == 0:
         stage.evaluate(np.empty((1, 0)))  # every variable is fixed, so there is one point
         return "converged"
     if not _needs_polish(solver, stage.options):
-        solver.search(Search(stage))
+        solver.search(_view(job, stage, solver))
         return _stop_reason(stage)
     with stage.substage(solver_label(solver), solver_evals) as solver_stage:
-        solver.search(Search(solver_stage))
+        solver.search(_view(job, solver_stage, solver))
     polish(stage)
     return _stop_reason(solver_stage)
+
+
+def _view(job: Job, stage: Stage, solver: Solver) -> Search:
+    """Return what the solver sees. `auto` works on the job's own points."""
+    return Search(stage if isinstance(solver, Auto) else job.solver_stage(stage))
 
 
 def _stop_reason(stage: Stage) -> str:

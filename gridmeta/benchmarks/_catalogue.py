@@ -71,7 +71,8 @@ def names(group: str | None = None) -> list[str]:
     Parameters
     ----------
     group : str, optional
-        "systems", "designs", "classic", "turgut", "cec2014", "cec2017", "cec2018" or "lsgo2013". By default
+        "systems", "designs", "classic", "turgut", "cec2014", "cec2017", "cec2018", "cec2022" or
+        "lsgo2013". By default
         the first four, which need no optional package.
 
     Returns

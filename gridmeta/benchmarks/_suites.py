@@ -1,4 +1,4 @@
-"""CEC 2014, 2017 and 2018 through minionpy, and the CEC 2013 large-scale suite through cec2013lsgo."""
+"""CEC 2014, 2017, 2018 and 2022 through minionpy, and the CEC 2013 large-scale suite through cec2013lsgo."""
 
 import importlib
 import threading
@@ -12,11 +12,13 @@ from .._core.arrays import Float
 from .._core.errors import InputError, import_extra
 from ._entry import Entry
 
-# CEC 2014, 2017 and 2018
+# CEC 2014, 2017, 2018 and 2022
 
 # The competitions' dimensions. At others, some functions are missing.
 _CEC_DIMENSIONS = (10, 30, 50, 100)
 _CEC_NUMBERS = range(1, 31)
+_CEC_2022_DIMENSIONS = (10, 20)
+_CEC_2022_OPTIMA = (300, 400, 600, 800, 900, 1800, 2000, 2200, 2300, 2400, 2600, 2700)
 
 
 def _import_minionpy() -> ModuleType:
@@ -30,9 +32,13 @@ def _cec_function(year: int, number: int, dimension: int) -> Any:
     return suite(number, dimension)
 
 
+def _cec_dimensions(year: int) -> tuple[int, ...]:
+    return _CEC_2022_DIMENSIONS if year == 2022 else _CEC_DIMENSIONS
+
+
 def _evaluate_cec(year: int, number: int, x: Float) -> Float:
     # minionpy reads past the end of a short row, so the points themselves choose the dimension.
-    if x.ndim != 2 or x.shape[1] not in _CEC_DIMENSIONS:
+    if x.ndim != 2 or x.shape[1] not in _cec_dimensions(year):
         raise InputError(f"x has shape {x.shape}. Give one row per point.")
     function = _cec_function(year, number, dimension=x.shape[1])
     return np.array(function(x.tolist()), dtype=float)
@@ -42,11 +48,11 @@ def _cec_entry(year: int, number: int) -> Entry:
     return Entry(
         kind="function",
         function=partial(_evaluate_cec, year, number),
-        dimension=30,
-        dimensions=_CEC_DIMENSIONS,
+        dimension=10 if year == 2022 else 30,
+        dimensions=_cec_dimensions(year),
         lower=-100,
         upper=100,
-        best=100.0 * number,
+        best=float(_CEC_2022_OPTIMA[number - 1] if year == 2022 else 100 * number),
         import_suite=_import_minionpy,
     )
 
@@ -111,5 +117,8 @@ SUITES = {
     "cec2017": {f"cec2017_f{number}": _cec_entry(2017, number) for number in _CEC_NUMBERS},
     # CEC 2018 is CEC 2017 without F2.
     "cec2018": {f"cec2018_f{number}": _cec_entry(2017, number) for number in _CEC_NUMBERS if number != 2},
+    "cec2022": {
+        f"cec2022_f{number}": _cec_entry(2022, number) for number in range(1, len(_CEC_2022_OPTIMA) + 1)
+    },
     "lsgo2013": {f"lsgo2013_f{number}": _lsgo_entry(number) for number in _LSGO_NUMBERS},
 }

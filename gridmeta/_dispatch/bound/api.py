@@ -73,8 +73,9 @@ def lower_bound(
 
     is_solved = any(not bound.shortfall for bound in bounds)
     found = LowerBound(max(bound.value for bound in bounds), "" if is_solved else tightest.shortfall)
-    if opf.function and found.value < np.inf:  # the limits alone were relaxed, which may prove infeasibility
-        return LowerBound(-np.inf, "a function as the objective cannot be relaxed")
+    unrelaxed = _unrelaxed_term(opf)
+    if unrelaxed and found.value < np.inf:  # the limits alone were relaxed, which may prove infeasibility
+        return LowerBound(-np.inf, f"{unrelaxed} cannot be relaxed")
     return found
 
 
@@ -94,7 +95,7 @@ def with_lower_bound(
     time_limit : float, optional
         The seconds that the bound may take.
     """
-    is_cheap = opf.grid.nodes <= CHEAP_NODES and not (opf.function and result.feasible)
+    is_cheap = opf.grid.nodes <= CHEAP_NODES and not (_unrelaxed_term(opf) and result.feasible)
     is_wanted = is_cheap if bound is None else bound
     if not is_wanted:
         return result
@@ -108,6 +109,13 @@ def with_lower_bound(
     if found.shortfall and not bound:
         return result
     return _with_bound(result, found)
+
+
+def _unrelaxed_term(opf: OptimalPowerFlow) -> str:
+    """Name the part of the objective that the relaxation lacks; an empty text if it has all."""
+    if opf.has_function:
+        return "a function as the objective"
+    return "the L-index" if opf.weights.l_index else ""
 
 
 def _solve(relaxation: Relaxation, deadline: float) -> tuple[LowerBound, bool]:

@@ -1,5 +1,6 @@
-"""Costs, prohibited zones and capability curves, each replaced by its convex envelope."""
+"""Costs, emissions, prohibited zones and capability curves, each replaced by its convex envelope."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from ..._core.arrays import Float
 from ..._grid.network.elements import flags
 from ..._grid.operation.capability import CURVE_TABLES, read_curves
-from ..._grid.operation.costs import CostCurve, Power
+from ..._grid.operation.costs import CostCurve, Fuels, Power
+from ..._grid.operation.emission import EmissionCurve
 from ..._grid.operation.limits import TOLERANCE_PU
 from ..._programs.affine import Affine
 from ..._programs.conic import ConicBuilder
@@ -19,6 +21,8 @@ from ..opf import OptimalPowerFlow
 _PARABOLA_STEPS = 250
 # Over a range with more valve points than this, their ripple is dropped. It is never negative.
 _MOST_VALVE_POINTS = 200
+# Likewise an exponential whose exponent can pass this. Its values would swamp all others in the program.
+_LARGEST_EXPONENT = 15
 
 
 class Outline(NamedTuple):
@@ -30,8 +34,30 @@ class Outline(NamedTuple):
 
 def add_costs(builder: ConicBuilder, opf: OptimalPowerFlow, powers: Affine, unit_mw: float) -> None:
     """Add the weighted cost of `opf.powers` to the objective, and keep each within the hull of its allowed values."""
-    weight = opf.weights.cost
-    curves = opf.cost.curves if weight else [CostCurve()] * len(opf.powers)
+    curves = opf.cost.curves if opf.weights.cost else [CostCurve()] * len(opf.powers)
+    _add_curves(builder, opf, curves, opf.weights.cost, powers, unit_mw)
+
+
+def add_emissions(builder: ConicBuilder, opf: OptimalPowerFlow, powers: Affine, unit_mw: float) -> None:
+    """Add the weighted emission of `opf.powers` to the objective."""
+    _add_curves(builder, opf, opf.emission.polynomials.curves, opf.weights.emission, powers, unit_mw)
+    known = builder.range_of(powers)
+    outlines = {}
+    for position, curve in opf.emission.exponentials.items():
+        span = Span(known.low[position], known.high[position])
+        if abs(curve.exp_rate) * max(map(abs, span)) <= _LARGEST_EXPONENT:
+            outlines[position] = exponential_outline(curve, span)
+    _add_outlines(builder, powers, outlines, opf.weights.emission)
+
+
+def _add_curves(
+    builder: ConicBuilder,
+    opf: OptimalPowerFlow,
+    curves: list[CostCurve],
+    weight: float,
+    powers: Affine,
+    unit_mw: float,
+) -> None:
     known = builder.range_of(powers)
     tolerance_mw = TOLERANCE_PU * opf.grid.base_mva
     quadratic = np.zeros(len(curves))
@@ -53,10 +79,26 @@ def add_costs(builder: ConicBuilder, opf: OptimalPowerFlow, powers: Affine, unit
     builder.add_cost((powers * linear + constant) * weight)
     curved = np.flatnonzero(quadratic)
     builder.add_squares("parabolas", powers[curved], weight * quadratic[curved], unit_mw)
+    _add_outlines(builder, powers, outlines, weight)
+
+
+def _add_outlines(builder: ConicBuilder, powers: Affine, outlines: dict[int, Outline], weight: float) -> None:
+    """Add the hulls of some powers' outlines to the objective."""
     if outlines:
-        builder.add_cost(
-            _add_hulls(builder, powers[np.array(list(outlines))], list(outlines.values())) * weight
-        )
+        values = _add_hulls(builder, powers[np.array(list(outlines))], list(outlines.values()))
+        builder.add_cost(values * weight)
+
+
+def exponential_outline(curve: EmissionCurve, span: Span) -> Outline:
+    """Return the outline of an emission's exponential over a span.
+
+    Over a step that changes the exponent by h, a chord is at most ``1 + h^2 exp(h) / 8`` times the function.
+    """
+    power = np.linspace(span.low, span.high, _PARABOLA_STEPS + 1)
+    step = abs(curve.exp_rate) * (span.high - span.low) / _PARABOLA_STEPS
+    return Outline(
+        power, curve.exp_factor * np.exp(curve.exp_rate * power) / (1 + step**2 * np.exp(step) / 8)
+    )
 
 
 def cost_outline(curve: CostCurve, zones: Float, span: Span) -> Outline:
@@ -65,6 +107,8 @@ def cost_outline(curve: CostCurve, zones: Float, span: Span) -> Outline:
     Between two corners all of the cost is concave but a rising parabola, and so lies above its chord.
     The parabola ``a p^2`` lies at most ``a h^2 / 4`` below a chord of length h.
     """
+    if curve.fuels is not None:
+        return _outline_of_fuels(curve, curve.fuels, zones, span)
     corners = [np.array(span), zones.ravel()]
     if curve.piecewise is not None:
         corners.append(curve.piecewise.power)
@@ -85,6 +129,22 @@ def cost_outline(curve: CostCurve, zones: Float, span: Span) -> Outline:
     is_prohibited = ((zones[:, :1] < power) & (power < zones[:, 1:])).any(axis=0)
     allowed = power[~is_prohibited]
     return Outline(allowed, curve(allowed) - sag)
+
+
+def _outline_of_fuels(curve: CostCurve, fuels: Fuels, zones: Float, span: Span) -> Outline:
+    """Join the outlines of the fuels, each over the part of the span in which it counts."""
+    outlines = []
+    for fuel, (low, high) in zip(
+        fuels.curves, pairwise([-np.inf, *fuels.thresholds_mw, np.inf]), strict=True
+    ):
+        own_span = Span(max(low, span.low), min(high, span.high))
+        if own_span.low <= own_span.high:
+            outlines.append(cost_outline(curve.with_fuel(fuel), zones, own_span))
+    return _joined(outlines)
+
+
+def _joined(outlines: list[Outline]) -> Outline:
+    return Outline._make(np.concatenate(field) for field in zip(*outlines, strict=True))
 
 
 def curved_powers(opf: OptimalPowerFlow) -> list[Power]:
@@ -127,7 +187,7 @@ def _add_hulls(builder: ConicBuilder, powers: Affine, outlines: list[Outline]) -
     """Make each power a weighted mean of its outline's powers, and return the same mean of the outline's values."""
     count = len(outlines)
     owner = np.repeat(np.arange(count), [len(outline.power) for outline in outlines])
-    points = Outline._make(np.concatenate(field) for field in zip(*outlines, strict=True))
+    points = _joined(outlines)
     weights = builder.add_variables("hulls", len(owner), low=0.0, high=1.0)
     builder.add_rows("hulls", weights, low=0.0)
     builder.add_rows("hulls", weights.summed_at(owner, count), low=1.0, high=1.0)

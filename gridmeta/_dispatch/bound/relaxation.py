@@ -14,7 +14,7 @@ from ..._grid.powerflow.slots import LinearForms
 from ..._programs.affine import Affine
 from ..._programs.conic import ConicBuilder
 from ..opf import OptimalPowerFlow
-from .envelopes import add_capability_curves, add_costs, curved_powers
+from .envelopes import add_capability_curves, add_costs, add_emissions, curved_powers
 from .errors import NoBound
 from .injections import Injections
 from .network import RelaxedNetwork
@@ -207,6 +207,8 @@ class Relaxation:
             opf.power_forms, opf.power_dependence
         )
         add_costs(builder, opf, powers, self._unit_mw)
+        if opf.weights.emission:
+            add_emissions(builder, opf, powers, self._unit_mw)
         builder.add_cost(self._read(opf.loss_forms) * opf.weights.losses)
         if opf.weights.voltage_deviation:
             nodes = opf.deviation_forms.slot - opf.input_map.slots.node(kernel.VM, 0)

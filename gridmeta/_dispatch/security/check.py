@@ -3,6 +3,7 @@
 import dataclasses
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,10 @@ from ..._grid.network.elements import Net, copy_of, flags, label, numbers
 from ..._grid.network.model import Grid
 from ..._grid.operation.capability import notes_on_curves
 from ..._grid.operation.check import LimitCheck
-from ..._grid.operation.costs import read_cost_curves
+from ..._grid.operation.cost_tables import read_cost_curves
+from ..._grid.operation.costs import Power
+from ..._grid.operation.emission import read_emission_curves
+from ..._grid.operation.l_index import l_index_of
 from ..._grid.operation.limits import DIVERGED, TOLERANCE_PU, Limits, Violation, violation_table
 from ..._grid.operation.outage_check import judge_outages
 from ..._grid.operation.outage_screen import OutageScreen
@@ -25,8 +29,8 @@ from ..._grid.powerflow.flows import SolvedNet
 from ..._grid.powerflow.input_map import InputMap
 from ..._grid.powerflow.slots import LinearForms
 from ..._loadflow.diagnosis import Loadability
-from ..objective import POPULATIONS, TotalCost
 from ..report import generation_table, network_figures, read_powers, zone_violations
+from ..terms import POPULATIONS, TotalCost, TotalEmission
 from .report import with_outages
 
 _NO_INPUTS = np.empty((1, 0))
@@ -95,13 +99,22 @@ def _intact_result(solved: Net, grid: Grid, notes: list[str]) -> Result:
 
     state = SolvedNet(solved)
     figures = network_figures(solved, state, grid)
-    curves = read_cost_curves(solved)
-    if curves:
-        live = [power for power in curves if _is_live(solved, power.table)[power.row]]
-        total = TotalCost([curves[power] for power in live])
-        figures = {"cost_per_h": float(total(read_powers(solved, live)[None], POPULATIONS)[0])} | figures
+    cost_curves = read_cost_curves(solved)
+    if cost_curves:
+        figures = {"cost_per_h": _live_total(solved, cost_curves, TotalCost)} | figures
+    emission_curves = read_emission_curves(solved)
+    if emission_curves:
+        figures["emission_t_per_h"] = _live_total(solved, emission_curves, TotalEmission)
+    figures["l_index"] = l_index_of(solved)
     result = _result(solved, worst_pu, violations, figures, notes)
     return dataclasses.replace(result, details={"generation": generation_table(solved, state)})
+
+
+def _live_total(solved: Net, curves: dict[Power, Any], total_of: type[TotalCost | TotalEmission]) -> float:
+    """Return the sum of the live elements' curves at the powers that runpp reports."""
+    live = [power for power in curves if _is_live(solved, power.table)[power.row]]
+    total = total_of([curves[power] for power in live])
+    return float(total(read_powers(solved, live)[None], POPULATIONS)[0])
 
 
 def _is_live(solved: Net, table: str) -> np.ndarray:

@@ -1,8 +1,7 @@
 """The secure dispatch as a Job: each candidate is solved intact and after every outage."""
 
-import copy
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -41,8 +40,8 @@ class SecureDispatchProblem(DispatchProblem):
     outages that are not secure, and more than all of them if the intact network breaks a limit. It has no penalty.
     """
 
-    def __init__(self, opf: OptimalPowerFlow, outages: list[Outage]) -> None:
-        super().__init__(opf)
+    def __init__(self, opf: OptimalPowerFlow, outages: list[Outage], repair: bool = False) -> None:
+        super().__init__(opf, repair)
         nodes = opf.grid.nodes_of("ext_grid")
         shares_bus = (nodes >= 0) & (np.count_nonzero(nodes[:, None] == nodes, axis=1) > 1)
         complaint = "a dispatch with outages takes one ext_grid at a bus. Make the others gens"
@@ -57,9 +56,12 @@ class SecureDispatchProblem(DispatchProblem):
             self.penalty_weights = np.concatenate([self.penalty_weights, of_outages, [0.0]])
         self._plain_objective: float | None = None  # of this run
 
-    @property
-    def outage_rules(self) -> Iterator[bytes]:
-        """What tells this problem from one with other outages, emergency limits or weights."""
+    def unseen_rules(self) -> dict[str, Iterable[bytes]]:
+        # The values show only each outage's worst limit.
+        return {"outages": self._outage_rules()} | super().unseen_rules()
+
+    def _outage_rules(self) -> Iterator[bytes]:
+        """Yield what tells this problem from one with other outages, emergency limits or weights."""
         state = self._screen.state
         yield repr([(outage.table, outage.row) for outage in self._screen.outages]).encode()
         for numbers in (state.constraints.low, state.constraints.high, state.grid.slack_weight):
@@ -70,7 +72,7 @@ class SecureDispatchProblem(DispatchProblem):
     def evaluate_population(self, x: Float) -> Evaluation:
         plain = super().evaluate_population(x)
         assert plain.inequalities is not None
-        start = self._ipopt_voltages.get(x.tobytes()) if len(x) == 1 else None
+        start = self._start_for(x)
         intact = self._screen.intact(set_points(self.opf, self._engine, x, start), start)
         worst_pu = np.clip(self._screen.worst(intact), -_LARGEST_EXCESS_PU, _LARGEST_EXCESS_PU)
 
@@ -91,7 +93,7 @@ class SecureDispatchProblem(DispatchProblem):
             substage.evaluate(substage.encode(self.start[None]))
         with stage.substage("without outages") as substage:
             plain, voltage = self._plain_optimum(stage)
-            if _is_optimised(plain) and not self.opf.function:
+            if _is_optimised(plain) and not self.opf.has_function:
                 self._plain_objective = plain.objective
             self._evaluate_from(substage, plain.x, voltage)
         if plain.stop == "interrupted":
@@ -107,17 +109,15 @@ class SecureDispatchProblem(DispatchProblem):
             is_unsettled |= self._secure(stage, plain.x, voltage, hold_steps=is_secure)
         else:
             stage.set_failure("No outage was searched, since even the intact network breaks limits.")
-        if self.opf.function:
+        if self.opf.has_function:
             search_globally(stage)
         elif is_unsettled:
             raise Halt("budget")
         return True
 
     def _plain_optimum(self, stage: Stage) -> tuple[Result, Complex]:
-        """Run `auto` without the outages, in the time that is left. For a function it minimises the cost."""
-        opf = copy.copy(self.opf)
-        opf.function = None
-        job = _UncheckedDispatch(opf)
+        """Run `auto` without the outages, in the time that is left, and without any function of the user's."""
+        job = _UncheckedDispatch(self.opf.without_functions())
         seconds = max(stage.seconds_left, np.finfo(float).tiny)  # a time limit must be positive
         seed = int(stage.rng.integers(2**31))
         return solve_problem(job, "auto", Options(seed, time_limit=seconds)), job.voltage
@@ -126,9 +126,14 @@ class SecureDispatchProblem(DispatchProblem):
         if not self._screen.outages:
             return super().polish(stage)
         incumbent = stage.incumbent
-        if self.opf.function or incumbent is None or incumbent.cost == np.inf or not stage.dimension:
+        if self.opf.has_function or incumbent is None or incumbent.cost == np.inf or not stage.dimension:
             return False
-        self._secure(stage, incumbent.x, self._voltage(incumbent.x), hold_steps=True)
+        self._secure(
+            stage,
+            incumbent.x,
+            self._voltage(incumbent.x, self._start_for(incumbent.x[None])),
+            hold_steps=True,
+        )
         return True
 
     def _secure(self, stage: Stage, x: Float, voltage: Complex, hold_steps: bool) -> bool:
@@ -143,7 +148,7 @@ class SecureDispatchProblem(DispatchProblem):
         _, powers = self._solve_flow(x, voltage)
         search = SecureSearch(self.opf, self._screen, stage, self._evaluate_from)
         runs = search.optimise(OperatingPoint(region, np.inf, x, powers, voltage, np.empty(0)), hold_steps)
-        if self.opf.function:
+        if self.opf.has_function:
             return False
         if runs is not None:
             runs.conclude()
@@ -161,7 +166,7 @@ class SecureDispatchProblem(DispatchProblem):
     def finish(self, result: Result) -> Result:
         plain_objective = self._plain_objective
         self._plain_objective = None
-        voltage = self._voltage(result.x, self._ipopt_voltages.get(result.x.tobytes()))
+        voltage = self._voltage(result.x, self._known_voltages.get(result.x.tobytes()))
         checked = super().finish(result)
         if "generation" not in checked.details:  # runpp diverged
             return dataclasses.replace(checked, notes=[*checked.notes, "So no outage was checked."])
@@ -192,7 +197,7 @@ class SecureDispatchProblem(DispatchProblem):
         is_intact = all(AFTER_OUTAGE in name for name in result.violations["constraint"])
         if COST_OF_SECURITY in result.figures or not (has_ended and is_intact):
             return result
-        max_evals = max_evals if self.opf.function else None
+        max_evals = max_evals if self.opf.has_function else None
         plain = solve_problem(_UncheckedDispatch(self.opf), "auto", Options(result.seed, max_evals, seconds))
         if plain.stop == "interrupted":
             return dataclasses.replace(result, stop=plain.stop)
@@ -207,5 +212,5 @@ class _UncheckedDispatch(DispatchProblem):
     """A plain dispatch that is only a start, so that its answer needs no runpp but its `voltage`."""
 
     def finish(self, result: Result) -> Result:
-        self.voltage = self._voltage(result.x, self._ipopt_voltages.get(result.x.tobytes()))
+        self.voltage = self._voltage(result.x, self._known_voltages.get(result.x.tobytes()))
         return result

@@ -207,6 +207,11 @@ def node_floors_pu(ybus: sparse.csr_array) -> Float:
     return _ROUNDING_PER_ADMITTANCE * largest
 
 
+def solved_voltages(solved: Net) -> Complex:
+    """Return the voltages of the last runpp in pandapower's order of nodes, with those that no table shows."""
+    return _voltages(solved._ppc["bus"])
+
+
 def solve_from(
     net: Net, voltage: Complex, enforce_q_lims: bool, iterate: bool, *, distributed_slack: bool = False
 ) -> Complex | None:

@@ -16,6 +16,7 @@ from .ac_equations import AcEquations
 from .ac_start import unloaded_magnitudes
 from .casadi_symbols import CasadiSymbols
 from .constraints import LimitConstraints
+from .l_index import indexed_nodes
 from .limit_groups import Range
 from .limits import TOLERANCE_PU
 from .symbols import replaced
@@ -26,7 +27,10 @@ MAGNITUDES = "voltage magnitudes"
 ABOVE_LIMITS = "above limits"
 BELOW_LIMITS = "below limits"
 SLACK_POWER = "distributed slack"
-STIFF_BRANCHES = "stiff branches"  # also a block of rows
+# The blocks of both variables and rows.
+STIFF_BRANCHES = "stiff branches"
+L_INDEX = "l-index"
+_DROPS = "voltage drops"
 # The blocks of rows.
 ACTIVE_BALANCE = "active balance"
 REACTIVE_BALANCE = "reactive balance"
@@ -40,6 +44,8 @@ _LEAST_VM_PU = 0.05
 _COVERED_ROUNDING_PU = TOLERANCE_PU / 10
 # The most that a limit is tightened, as a share of its range. Beyond that, the check is too blurred to satisfy.
 _MAX_TIGHTENING = 1e-3
+# A row is divided by the L-index. Any load at all gives a higher one.
+_LEAST_L_INDEX = 1e-8
 
 
 class AcBlock:
@@ -140,6 +146,36 @@ class AcBlock:
     def read(self, forms: LinearForms) -> Expression:
         """Return quantities of this state, such as those of `Quantities`."""
         return self._equations.read(forms)
+
+    def add_l_index(self, builder: NonlinearBuilder) -> Expression:
+        """Return a variable t that is at least this state's L-index; see `l_index`. Start it above zero.
+
+        With variables for the drop D = V - W where no machine holds the voltage, the rows are::
+
+            Y (V - D) = 0     at those nodes,           |D|^2 / (vm^2 t) <= t     at those that are buses.
+        """
+        grid = self._grid
+        symbols = self.symbols
+        index = builder.add_variables(self.name(L_INDEX), 1, low=_LEAST_L_INDEX)
+        loads = self.reactive_balance_nodes
+        if not len(loads):
+            return index
+
+        zeros = symbols.join([np.zeros(grid.nodes)])
+        drop_real, drop_imag = (
+            replaced(symbols, zeros, grid.nodes, loads, builder.add_variables(self.name(_DROPS), len(loads)))
+            for _ in range(2)
+        )
+        unloaded_real = self.vm * symbols.cos(self.va) - drop_real
+        unloaded_imag = self.vm * symbols.sin(self.va) - drop_imag
+        size_pu = np.abs(grid.ybus).max(axis=1).toarray().ravel()
+        for current in self._equations.currents(unloaded_real, unloaded_imag):
+            builder.add_rows(self.name(_DROPS), symbols.take(current / size_pu, loads), low=0.0, high=0.0)
+
+        squared = (drop_real * drop_real + drop_imag * drop_imag) / (self.vm * self.vm)
+        at_buses = symbols.take(squared, np.flatnonzero(indexed_nodes(grid)))
+        builder.add_rows(self.name(L_INDEX), index - at_buses / index, low=0.0)
+        return index
 
     def start(self, inputs: Float, voltage: Complex | None = None) -> dict[str, Float]:
         """Return start values for this block's variables, by their names.

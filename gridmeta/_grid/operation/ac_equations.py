@@ -8,7 +8,7 @@ from scipy import sparse
 from ..._core.arrays import Float, Int
 from ..network.pandapower_internals import Y_FF, Y_FT, Y_TF, Y_TT
 from ..powerflow import kernel
-from ..powerflow.input_map import InputMap
+from ..powerflow.input_map import ENTRY_ENDS, InputMap
 from ..powerflow.slots import LinearForms
 from .constraints import LimitConstraints
 from .symbols import Symbols, Vector, replaced
@@ -146,6 +146,24 @@ class AcEquations:
             b = self.read(LinearForms.of(real_slots + 1, weight, present.imag))
             entries.append(Admittance(g, b))
         return entries
+
+    def currents(self, real: Vector, imag: Vector) -> tuple[Vector, Vector]:
+        """Return the real and imaginary part of Y V at all nodes, for any voltages V."""
+        symbols = self._symbols
+        ends = self._grid.ends
+        admittances = self.admittances(np.arange(len(ends)))
+        shunt = self._shunts()
+        current_real = real * shunt.g - imag * shunt.b
+        current_imag = imag * shunt.g + real * shunt.b
+        branches = np.arange(len(ends))
+        for (g, b), (own_end, other_end) in zip(admittances, ENTRY_ENDS, strict=True):
+            entries = (np.ones(len(ends)), (ends[:, own_end], branches))
+            at_nodes = sparse.csr_array(entries, shape=(self._grid.nodes, len(ends)))
+            e = symbols.take(real, ends[:, other_end])
+            f = symbols.take(imag, ends[:, other_end])
+            current_real = current_real + symbols.times(at_nodes, e * g - f * b)
+            current_imag = current_imag + symbols.times(at_nodes, f * g + e * b)
+        return current_real, current_imag
 
     def set_voltages(self, vm: Vector, va: Vector, no_load_va: Float) -> None:
         """Fill in the flows and the rests, for the magnitudes and the angles (in radians) of all nodes.

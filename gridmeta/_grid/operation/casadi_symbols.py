@@ -21,6 +21,8 @@ class CasadiSymbols:
     cos = staticmethod(casadi.cos)
     sin = staticmethod(casadi.sin)
     asin = staticmethod(casadi.asin)
+    exp = staticmethod(casadi.exp)
+    where = staticmethod(casadi.if_else)
     abs = staticmethod(casadi.fabs)
     take = staticmethod(take)
     join = staticmethod(stack)

@@ -63,7 +63,9 @@ class Controls:
         Where the net gives no bound, so that `low` or `high` is a stand-in.
     reach_mw : float
         More power than any sensible dispatch moves: the stand-in for a missing bound on a power.
-    is_integer, is_power, is_voltage : ndarray of bool
+    is_integer, is_power, is_active_power, is_voltage : ndarray of bool
+    is_held : ndarray of bool
+        Where `hold` has replaced the net's bounds.
     zip_positions : ndarray of int
         Where in x the powers of voltage-dependent loads stand. Only their set points differ from x.
     zip_dependence : VoltageDependence
@@ -94,6 +96,8 @@ class Controls:
         self.each = [Control(group.key, row) for group in groups for row in group.rows.tolist()]
         self.is_integer: Bool = np.concatenate([group.is_integer for group in groups])
         self.is_power: Bool = np.array([c.key.endswith(("_mw", "_mvar")) for c in self.each], dtype=bool)
+        self.is_active_power: Bool = np.array([c.column == "p_mw" for c in self.each], dtype=bool)
+        self.is_held: Bool = np.zeros(len(self.each), bool)
         self.is_voltage: Bool = np.array([c.key in VOLTAGE_KEYS for c in self.each], dtype=bool)
         dependence = voltage_dependence(self.grid, [Power(c.table, c.row, c.column) for c in self.each])
         self.zip_positions: Int = np.flatnonzero(dependence.is_dependent)
@@ -118,6 +122,13 @@ class Controls:
         bounds_mw = np.append(low[self.is_power & ~self.lacks_low], high[self.is_power & ~self.lacks_high])
         present_mw = np.abs([*grid.demand, *grid.shunt, *grid.machines.p]).sum() * grid.base_mva
         return 2 * float(present_mw + np.abs(bounds_mw).sum()) or grid.base_mva
+
+    def hold(self, chosen: Bool, values: Float) -> None:
+        """Keep some controls at these values, of which there is one for each control."""
+        self.is_held |= chosen
+        self.low[chosen] = self.high[chosen] = values[chosen]
+        self.lacks_low &= ~chosen
+        self.lacks_high &= ~chosen
 
     def __len__(self) -> int:
         return len(self.each)

@@ -1,22 +1,16 @@
-"""What the elements' power costs: `poly_cost` and `pwl_cost`, read into one CostCurve for each power."""
+"""What a power costs: a CostCurve, and its parts."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Float
-from ..._core.errors import InputError
-from ..network.elements import Net, label, numbers, words
 
 PRICED_TABLES = ("gen", "sgen", "ext_grid", "load", "storage", "dcline")
-# The columns of poly_cost with the constant, linear and quadratic coefficient of each power.
-_COEFFICIENT_COLUMNS = {
-    "p_mw": ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"),
-    "q_mvar": ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"),
-}
 # A slope may fall by this share and still count as level. With none, rounding would make equal slopes concave.
 _SLOPE_ROUNDING = 1e-9
 
@@ -88,10 +82,44 @@ class ValvePoint(NamedTuple):
         return abs(sin(self.phase_rad(p_mw))) * self.eur
 
 
+class Fuels(NamedTuple):
+    """A cost that follows another curve in each range of the power. It may jump from one to the next.
+
+    Within `margin_mw` of a change the cheaper fuel counts, since an optimum often lies just there, and a power flow
+    is not exact. No curve has a rising parabola, so that each is concave between its valve points.
+    """
+
+    changes_mw: tuple[float, ...]  # rising; one fewer than the curves
+    curves: tuple[CostCurve, ...]
+    margin_mw: float
+
+    @property
+    def thresholds_mw(self) -> list[float]:
+        """The highest power of each fuel but the last, with the margins."""
+        thresholds = []
+        for change_mw, (below, above) in zip(self.changes_mw, pairwise(self.curves), strict=True):
+            is_cheaper_below = below(change_mw) <= above(change_mw)
+            thresholds.append(change_mw + (self.margin_mw if is_cheaper_below else -self.margin_mw))
+        return thresholds
+
+    def curve_at(self, p_mw: float) -> CostCurve:
+        """Return the curve of the fuel that is burnt at this power."""
+        return self.curves[np.searchsorted(self.thresholds_mw, p_mw)]
+
+    def __call__(
+        self, p_mw: Any, sin: Callable[[Any], Any] = np.sin, where: Callable[..., Any] = np.where
+    ) -> Any:
+        """Return the cost of arrays, or of symbols if the two functions are their library's."""
+        cost = self.curves[0](p_mw, sin)
+        for threshold_mw, curve in zip(self.thresholds_mw, self.curves[1:], strict=True):
+            cost = where(p_mw <= threshold_mw, cost, curve(p_mw, sin))
+        return cost
+
+
 class CostCurve(NamedTuple):
     """The cost per hour of one power p, in MW or Mvar.
 
-    ``constant + linear p + quadratic p^2 + piecewise(p) + valve(p) + max over the lines``
+    ``constant + linear p + quadratic p^2 + piecewise(p) + valve(p) + fuels(p) + max over the lines``
 
     The piecewise linear part has two spellings. `piecewise` takes any shape, and is what a net gives.
     `lines` is for a convex one, and is what a linear program needs; `in_lines` converts.
@@ -103,6 +131,7 @@ class CostCurve(NamedTuple):
     lines: tuple[Line, ...] = ()
     piecewise: PiecewiseLinear | None = None
     valve: ValvePoint | None = None
+    fuels: Fuels | None = None
 
     def __call__(self, power: Any, sin: Callable[[Any], Any] = np.sin) -> Any:
         """Return the cost of an array of powers, or of a symbol if `sin` is its library's sine."""
@@ -113,23 +142,35 @@ class CostCurve(NamedTuple):
             cost = cost + self.piecewise(power)
         if self.valve is not None:
             cost = cost + self.valve(power, sin)
+        if self.fuels is not None:
+            cost = cost + self.fuels(power, sin)
         return cost
 
     @property
     def is_linear(self) -> bool:
         """Whether `constant` and `linear` are all that there is."""
-        return not (self.quadratic or self.lines or self.piecewise or self.valve)
+        return not (self.quadratic or self.lines or self.piecewise or self.valve or self.fuels)
 
     @property
     def is_convex(self) -> bool:
         """Whether each part is convex, so that the cost of a further MW never falls."""
-        if self.valve is not None or self.quadratic < 0:
+        if self.valve is not None or self.fuels is not None or self.quadratic < 0:
             return False
         if self.piecewise is None:
             return True
         slopes = self.piecewise.slopes
         falls = np.diff(slopes) < -_SLOPE_ROUNDING * np.abs(slopes[1:])
         return not falls.any()
+
+    def with_fuel(self, fuel: CostCurve) -> CostCurve:
+        """Return the cost if one of the `fuels` were burnt at every power."""
+        return self._replace(
+            constant=self.constant + fuel.constant,
+            linear=self.linear + fuel.linear,
+            quadratic=self.quadratic + fuel.quadratic,
+            valve=fuel.valve,
+            fuels=None,
+        )
 
     def mean_slope(self, power: float) -> float:
         """Return the cost of a MWh between no output and this one."""
@@ -172,107 +213,3 @@ def _highest(values: list[Any]) -> Any:
     for value in values[1:]:
         highest = (highest + value + abs(highest - value)) / 2
     return highest
-
-
-def read_cost_curves(net: Net) -> dict[Power, CostCurve]:
-    """Return the cost of each power that the net prices, in its element's own sign. Rows of one power add up."""
-    curves: dict[Power, CostCurve] = {}
-    if len(net.poly_cost):
-        _add_polynomials(net, curves)
-    if len(net.pwl_cost):
-        _add_piecewise(net, curves)
-    return curves
-
-
-def _add_polynomials(net: Net, curves: dict[Power, CostCurve]) -> None:
-    """Add the rows of poly_cost, with their valve points."""
-    coefficients = {
-        column: np.column_stack([numbers(net, "poly_cost", name, 0.0) for name in names])
-        for column, names in _COEFFICIENT_COLUMNS.items()
-    }
-    valve_eur = np.abs(numbers(net, "poly_cost", "valve_eur", 0.0))
-    valve_rad_per_mw = np.abs(numbers(net, "poly_cost", "valve_rad_per_mw", 0.0))
-    is_finite = np.isfinite(np.column_stack([*coefficients.values(), valve_eur, valve_rad_per_mw]))
-
-    for cost_row, (table, row) in enumerate(_priced_elements(net, "poly_cost")):
-        if not is_finite[cost_row].all():
-            name = label(net, "poly_cost", cost_row)
-            raise InputError(f"{name} has an infinite coefficient. Give a number.")
-
-        active = Power(table, row, "p_mw")
-        _add_polynomial(curves, active, coefficients["p_mw"][cost_row])
-        if coefficients["q_mvar"][cost_row].any():
-            _add_polynomial(curves, Power(table, row, "q_mvar"), coefficients["q_mvar"][cost_row])
-
-        if valve_eur[cost_row] and valve_rad_per_mw[cost_row]:
-            min_p_mw = float(numbers(net, table, "min_p_mw")[row])
-            if not np.isfinite(min_p_mw):
-                raise InputError(f"{label(net, table, row)} has a valve-point cost. Give it a min_p_mw.")
-            valve = ValvePoint(float(valve_eur[cost_row]), float(valve_rad_per_mw[cost_row]), min_p_mw)
-            _add_valve(curves, active, valve, label(net, table, row))
-
-
-def _add_valve(curves: dict[Power, CostCurve], power: Power, valve: ValvePoint, name: str) -> None:
-    """Ripples of one period add up to one ripple. Others do not."""
-    earlier = curves[power].valve
-    if earlier is not None:
-        if earlier.rad_per_mw != valve.rad_per_mw:
-            raise InputError(f"{name} has poly_cost rows that differ in valve_rad_per_mw. Keep one of them.")
-        valve = valve._replace(eur=earlier.eur + valve.eur)
-    curves[power] = curves[power]._replace(valve=valve)
-
-
-def _add_polynomial(curves: dict[Power, CostCurve], power: Power, coefficients: Float) -> None:
-    constant, linear, quadratic = coefficients.tolist()
-    curve = curves.get(power, CostCurve())
-    curves[power] = curve._replace(
-        constant=curve.constant + constant,
-        linear=curve.linear + linear,
-        quadratic=curve.quadratic + quadratic,
-    )
-
-
-def _add_piecewise(net: Net, curves: dict[Power, CostCurve]) -> None:
-    """Add the rows of pwl_cost."""
-    power_types = words(net, "pwl_cost", "power_type")
-    for cost_row, (table, row) in enumerate(_priced_elements(net, "pwl_cost")):
-        column = "q_mvar" if power_types[cost_row].lower() == "q" else "p_mw"
-        power = Power(table, row, column)
-        curve = curves.get(power, CostCurve())
-        if curve.piecewise is not None:
-            raise InputError(f"{label(net, table, row)} has two pwl_cost rows for {column}. Keep one.")
-        segments = net.pwl_cost["points"].iat[cost_row]
-        piecewise = _from_segments(segments, label(net, "pwl_cost", cost_row))
-        curves[power] = curve._replace(piecewise=piecewise)
-
-
-def _priced_elements(net: Net, cost_table: str) -> list[tuple[str, int]]:
-    """Return the table and the row of the element that each row of a cost table prices."""
-    tables = words(net, cost_table, "et")
-    indices = net[cost_table]["element"].tolist()
-    elements = []
-    for cost_row, (table, index) in enumerate(zip(tables, indices, strict=True)):
-        if table not in PRICED_TABLES or index not in net[table].index:
-            raise InputError(
-                f"{label(net, cost_table, cost_row)} prices {table} {index}, which is no "
-                f"{', '.join(PRICED_TABLES[:-1])} or dcline of this net. Mend or drop the row."
-            )
-        elements.append((table, int(net[table].index.get_loc(index))))
-    return elements
-
-
-def _from_segments(segments: Any, name: str) -> PiecewiseLinear:
-    """Convert pandapower's list of [from, to, slope]."""
-    fault = InputError(f"{name}: points is {segments!r}. Give rising, adjoining segments [from, to, slope].")
-    try:
-        start, end, slope = np.array(segments, dtype=float).T
-        are_rising = np.isfinite([start, end, slope]).all() and (start < end).all()
-        is_valid = are_rising and np.allclose(start[1:], end[:-1])
-    except (TypeError, ValueError, IndexError) as error:
-        raise fault from error
-    if not is_valid:
-        raise fault
-    # As in pandapower, the first segment's line passes through zero.
-    first_eur = start[0] * slope[0]
-    rises_eur = (end - start) * slope
-    return PiecewiseLinear(power=np.append(start[0], end), eur=np.cumsum([first_eur, *rises_eur]))

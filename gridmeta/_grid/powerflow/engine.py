@@ -100,11 +100,13 @@ class Engine:
         *,
         limits: ReactiveLimits | None = None,
         outages: Outages | None = None,
+        retries: bool = True,
     ) -> tuple[Float, Bool]:
         """Return the outputs (n, outputs), NaN where the power flow diverged, and where it converged (n,).
 
         `x` has shape (n, inputs). `start` has the nodes' voltages, for all candidates or in a row for each.
         The outputs are written into `out` if that is given. `limits` replace the machines' own.
+        Without `retries`, a candidate that fails from its start gets no other.
 
         `outages` has a candidate for each row. The slots of a branch that is out are zero, and so is the set power
         of a machine that is lost. At a node that is cut off, the voltage is NaN and the powers are zero.
@@ -115,7 +117,7 @@ class Engine:
             starts = self._solve_within_q_limits(features, starts, limits, outages)
         if out is None:
             out = _empty_outputs(self._output_layout, len(x))
-        converged = self._solve_with_retries(self._output_layout, features, starts, out, outages)
+        converged = self._solve_with_retries(self._output_layout, features, starts, out, outages, retries)
         return out, converged
 
     def voltages(self, x: Float, start: Complex | None = None, *, outages: Outages | None = None) -> Complex:
@@ -194,7 +196,13 @@ class Engine:
             state[rows] = new_state
 
     def _solve_with_retries(
-        self, layout: KernelLayout, features: Float, starts: Float | None, out: Float, outages: Outages | None
+        self,
+        layout: KernelLayout,
+        features: Float,
+        starts: Float | None,
+        out: Float,
+        outages: Outages | None,
+        retries: bool = True,
     ) -> Bool:
         """Fill `out` by the steps in this module's docstring, and return which candidates converged."""
         status = np.zeros(len(features))
@@ -208,6 +216,8 @@ class Engine:
         if len(rows):
             self._run_kernel(layout, features, rows, first_starts, out, status, outages)
         converged = status > 0
+        if not retries:
+            return converged
 
         if starts is not None:  # the caller knows which solution it wants
             least_trusted = kernel.DOUBTFUL

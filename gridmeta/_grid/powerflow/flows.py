@@ -125,14 +125,14 @@ class Flows:
         out: Float,
         converged: Bool,
         *,
-        set_points: Mapping[str, Reader] | None = None,
+        extra: Mapping[str, Reader] | None = None,
         in_service: Mapping[str, Bool] | None = None,
     ) -> None:
         self._layout = layout
         self._grid = layout.input_map.grid
         self._parts = {name: out[:, columns] for name, columns in layout.columns.items()}
-        # More keys to offer: a dispatch adds its controls, for the user's objective.
-        self._set_points = dict(set_points or {})
+        # More keys to offer: a dispatch adds its controls and its named terms, for the user's objective.
+        self._extra = dict(extra or {})
         self._in_service = dict(in_service or {})  # for the tables in which scenarios have outages
         self._replaced: list[tuple[Int, Flows]] = []  # scenarios that were solved on another grid
         buses = len(self._grid.node_of_bus)
@@ -213,7 +213,7 @@ class Flows:
             readers[f"{table}.ql_mvar"] = partial(self._branch_power, table, np.imag, all_terminals)
             if table != "impedance":
                 readers[f"{table}.loading_percent"] = partial(self._loading_percent, table)
-        return self._set_points | readers
+        return self._extra | readers
 
     def _machine_power(self, table: str, part: str, sign: float) -> Float:
         """Return the part "p" or "q" for the rows of a table; zero for those that are not in service."""
@@ -272,9 +272,10 @@ class Flows:
 
 
 class SolvedNet:
-    """A net that pandapower solved, read like Flows with n = 1."""
+    """A net that pandapower solved, read like Flows with n = 1. `extra` has more keys to offer."""
 
-    def __init__(self, net: Net) -> None:
+    def __init__(self, net: Net, extra: Mapping[str, Reader] | None = None) -> None:
+        self._extra = extra or {}
         self._net = net
         self.converged = np.ones(1, bool)
         self.vm_pu = self["bus.vm_pu"]
@@ -287,6 +288,8 @@ class SolvedNet:
 
     def __getitem__(self, key: str) -> Float:
         """Return a column of a result table, or else of the element table, in the element table's order."""
+        if key in self._extra:
+            return self._extra[key]()
         net = self._net
         table, _, column = key.removeprefix("res_").partition(".")
         source = f"res_{table}" if column in net[f"res_{table}"].columns else table

@@ -22,11 +22,15 @@ HASHED_FILES = (
     "jit.py",
     "lanes.py",
     "kernel.py",
+    "kernel_balance.py",
     "kernel_equations.py",
     "kernel_io.py",
+    "kernel_l_index.py",
     "kernel_layout.py",
     "kernel_lu.py",
     "kernel_outages.py",
+    "kernel_pinning.py",
+    "kernel_repair.py",
     "kernel_slack.py",
 )
 _CHECKSUM = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in HASHED_FILES))

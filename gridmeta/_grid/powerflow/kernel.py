@@ -147,7 +147,7 @@ _REUSES_AFTER_OUTAGE = 2
 
 
 @part
-def _take_step(layout: KernelLayout, work: Float, lu: Float, moving: Lanes) -> None:
+def take_step(layout: KernelLayout, work: Float, lu: Float, moving: Lanes) -> None:
     """Solve J x = mismatch in the REST slots, and subtract x from the unknowns in the moving lanes.
 
     `lu` holds each lane's own factors, or is flat and holds one set for all lanes.
@@ -214,7 +214,7 @@ def _step(
     """Take a step with these factors, which are `lu` or shared ones, and return the new largest mismatch."""
     if slack_weight is not None:
         step_slack_power(layout, work, lu, factors, moving)
-    _take_step(layout, work, factors, moving)
+    take_step(layout, work, factors, moving)
     return _mismatch(layout, work, slack_weight, outages)
 
 

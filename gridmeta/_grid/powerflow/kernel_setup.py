@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..._core.arrays import Bool, Complex, Float, Int
 from ..network.pandapower_internals import node_floors_pu
+from ..network.pattern import Pattern
 from .input_map import ENTRY_ENDS, InputMap
 from .kernel_layout import ANGLE, BRANCH_SLOTS, SLACK_ROWS, VA, KernelLayout, KernelOutages
 from .lanes import WIDTH
@@ -20,10 +21,15 @@ _CACHE_LINE_BYTES = 64
 _FLOAT_BYTES = 8
 
 
-def make_layout(input_map: InputMap, outputs: LinearForms, tolerance_pu: float) -> KernelLayout:
-    """Return the layout with which the kernel maps the features of an input map to these outputs."""
+def make_layout(
+    input_map: InputMap, outputs: LinearForms, tolerance_pu: float, pattern: Pattern | None = None
+) -> KernelLayout:
+    """Return the layout with which the kernel maps the features of an input map to these outputs.
+
+    The nodes of the pattern count as free. By default it is the grid's own, without the slacks.
+    """
     grid = input_map.grid
-    pattern = grid.pattern
+    pattern = pattern or grid.pattern
     ybus = grid.ybus
     y_rows = np.repeat(np.arange(grid.nodes), np.diff(ybus.indptr))
     y_blocks = pattern.find(y_rows, ybus.indices)
@@ -35,7 +41,7 @@ def make_layout(input_map: InputMap, outputs: LinearForms, tolerance_pu: float) 
 
     return KernelLayout(
         nodes=grid.nodes,
-        free=grid.free,
+        free=len(pattern.diagonal),
         has_machine=_indices(grid.held),
         mismatch_scale=tolerance_pu / np.maximum(tolerance_pu, node_floors_pu(ybus)),
         slack_weight=grid.slack_weight,
@@ -46,7 +52,7 @@ def make_layout(input_map: InputMap, outputs: LinearForms, tolerance_pu: float) 
         block_diagonal=_indices(pattern.diagonal),
         block_node=_indices(pattern.node),
         fill_block=_indices(np.flatnonzero(is_fill)),
-        varied=_indices(_varied_table(input_map)),
+        varied=_indices(_varied_table(input_map, pattern)),
         zip_node=_indices(zip_nodes),
         zip_share=grid.zip_share[zip_nodes].ravel(),
         input_slot=_indices(input_slots),
@@ -80,12 +86,12 @@ def _output_fields(input_map: InputMap, outputs: LinearForms) -> dict[str, Any]:
     }
 
 
-def make_scratch(input_map: InputMap) -> Scratch:
-    """Return the memory for one thread. It serves every layout of this input map."""
+def make_scratch(input_map: InputMap, pattern: Pattern | None = None) -> Scratch:
+    """Return the memory for one thread. It serves every layout of this input map and pattern."""
     grid = input_map.grid
     work = _aligned_zeros(input_map.size)
     work[:] = input_map.present_slots[:, None]
-    blocks = len(grid.pattern.node) + 1  # with the spare one for the slacks
+    blocks = len((pattern or grid.pattern).node) + 1  # with the spare one for the slacks
     slack_rows = SLACK_ROWS * grid.nodes if grid.distributed_slack else 0
     return work, _aligned_zeros(4 * blocks + slack_rows), np.empty(grid.nodes, np.int64)
 
@@ -119,11 +125,11 @@ def make_outages(input_map: InputMap, branch_entry: Int, outages: Outages) -> Ke
     )
 
 
-def _varied_table(input_map: InputMap) -> Int:
+def _varied_table(input_map: InputMap, pattern: Pattern) -> Int:
     """Return a row for each varied entry of Y, with the VARIED_* columns."""
     rows, columns = input_map.changed_entries()
     slots = input_map.slots.first_change + 2 * np.arange(len(rows))
-    blocks = input_map.grid.pattern.find(rows, columns)
+    blocks = pattern.find(rows, columns)
     return np.column_stack([rows, columns, slots, blocks])
 
 

@@ -153,6 +153,12 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return _lanes(_mask, chosen_type, otherwise_type), emit
 
 
+@part
+def clip(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    """Move each lane between two bounds, which may be floats. NaN stays."""
+    return where(value < low, low, where(value > high, high, value))
+
+
 @intrinsic
 def any_lane(typing: Any, mask: Any) -> Any:
     """Return whether a mask is true in some lane."""

@@ -2,7 +2,8 @@
 
 from ..._core.errors import InputError
 from ..._grid.network.elements import Net, label
-from ..._grid.operation.costs import CostCurve, Power, read_cost_curves
+from ..._grid.operation.cost_tables import read_cost_curves
+from ..._grid.operation.costs import CostCurve, Power
 from ..._grid.operation.set_points import INJECTION_SIGN
 from ..site import Element
 
@@ -30,6 +31,9 @@ class ElementCosts:
         if curve.valve is not None:
             remedy = "Clear valve_eur, or use dispatch."
             raise InputError(f"{name}: schedule does not model valve points. {remedy}")
+        if curve.fuels is not None:
+            remedy = "Keep one row of poly_cost, without from_p_mw and to_p_mw, or use dispatch."
+            raise InputError(f"{name}: schedule does not model several fuels. {remedy}")
         if not curve.is_convex:
             raise InputError(
                 f"{name}: the cost of a further MW falls with the power, and schedule needs it to stay or rise. "

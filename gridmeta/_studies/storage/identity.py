@@ -1,13 +1,14 @@
 """What makes two studies the same: the description that study.json holds, and how two of them differ.
 
-A problem is known by its bounds, its start and its values at fixed points, and a secure dispatch also by its
-outages. A solver is known by the name of its class and its settings, and a user's own solver also by its code.
+A problem is known by its bounds, its start and its values at fixed points, and a dispatch also by its outages
+and its repair. A solver is known by the name of its class and its settings, and a user's own solver also by its code.
 """
 
 from collections.abc import Mapping
 from typing import Any
 
 from ..._core.errors import listing
+from ..._core.job import as_job
 from ..._core.problem import is_system
 from ...solvers._base import Solver
 from ...solvers._registry import get_solver
@@ -23,6 +24,7 @@ _CHECKSUM_IN_WORDS = {
     "bounds": "other bounds",
     "start": "another start",
     "outages": "other outages or emergency limits",
+    "repair": "another setting of repair",
     "code": "other code",
     "values": "other functions or data",
 }
@@ -56,9 +58,9 @@ def _describe_problem(design: StudyDesign, label: str, probed_values: Any) -> De
         "start": None if problem.start is None else checksum(problem.start),
         "values": probed_values,
     }
-    # Its values show only each outage's worst limit. Other problems lack the key, as in the studies stored so far.
-    outage_rules = getattr(problem, "outage_rules", None)
-    return description if outage_rules is None else {"outages": digest(outage_rules)} | description
+    # Most problems have no such keys, as in the studies stored so far.
+    rules = {key: digest(parts) for key, parts in as_job(problem).unseen_rules().items()}
+    return rules | description
 
 
 def _describe_solver(given: str | Solver) -> Description:
@@ -116,8 +118,9 @@ def _differences_by_label(
 
 
 def _first_difference(there: Description, here: Description) -> str | None:
-    if "outages" in there and "outages" not in here:
-        return _CHECKSUM_IN_WORDS["outages"]
+    for key in there.keys() - here.keys():
+        if key in _CHECKSUM_IN_WORDS:
+            return _CHECKSUM_IN_WORDS[key]
     for key, wanted in here.items():
         if key == "best_known":  # it serves the tables alone; no run sees it
             continue

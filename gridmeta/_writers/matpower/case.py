@@ -10,7 +10,7 @@ from ..._core.arrays import Float
 from ..._grid.network.elements import Net, flags, numbers
 from ..._grid.network.model import Grid
 from ..._grid.network.validate import blame
-from ..._grid.operation.costs import read_cost_curves
+from ..._grid.operation.cost_tables import read_cost_curves
 from ..._grid.operation.emergency import has_emergency_limit
 from ..._readers.matpower.columns import LAYOUTS
 from .branches import branch_table

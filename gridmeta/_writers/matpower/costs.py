@@ -53,9 +53,12 @@ def dcline_costs(net: Net, dcline: pd.DataFrame, curves: dict[Power, CostCurve],
 
 def _cost_matrix(net: Net, powers: list[_Priced], curves: dict[Power, CostCurve], unseen: list[str]) -> Float:
     rows = []
-    powers_by_complaint = defaultdict(list)
+    powers_by_complaint: defaultdict[str, list[Power]] = defaultdict(list)
     for priced in powers:
         curve = curves.get(priced.power, CostCurve())
+        if curve.fuels is not None:
+            powers_by_complaint["the cost is that of the first fuel at every power"].append(priced.power)
+            curve = curve.with_fuel(curve.fuels.curves[0])
         smooth = curve._replace(valve=None)
         rows.append(_polynomial(smooth, priced) if curve.piecewise is None else _piecewise(smooth, priced))
         for complaint in _complaints(curve):

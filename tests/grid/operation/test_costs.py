@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from gridmeta._grid.operation.costs import CostCurve, PiecewiseLinear, Power, ValvePoint, read_cost_curves
+from gridmeta._grid.operation.cost_tables import read_cost_curves
+from gridmeta._grid.operation.costs import CostCurve, PiecewiseLinear, Power, ValvePoint
 from networks import feeder
 
 POWERS = np.linspace(-4, 9, 53)

@@ -1,12 +1,12 @@
 from numba.core.dispatcher import Dispatcher
 
-from gridmeta._grid.powerflow import jit, kernel
+from gridmeta._grid.powerflow import jit, kernel, kernel_l_index, kernel_repair
 
 
 def test_every_file_that_is_compiled_into_the_kernel_is_hashed():
     """A part in another file could be edited without numba's cache noticing."""
     files = set()
-    pending = [kernel.solve.compiled.py_func]
+    pending = [module.solve.compiled.py_func for module in (kernel, kernel_l_index, kernel_repair)]
     while pending:
         function = pending.pop()
         files.add(function.__module__.rpartition(".")[2] + ".py")
