@@ -15,6 +15,7 @@ if _TYPE_CHECKING:
     from ._core.result import Result
     from ._core.search import Search
     from ._dispatch.api import dispatch, dispatch_problem
+    from ._dispatch.pareto.api import pareto
     from ._dispatch.pyomo_model import dispatch_model, net_from_model
     from ._dispatch.security.check import check
     from ._grid.powerflow.batch import BatchPowerFlow
@@ -51,6 +52,7 @@ _HOMES = {
     "load_result": "._readers.result",
     "load_study": "._studies.study",
     "net_from_model": "._dispatch.pyomo_model",
+    "pareto": "._dispatch.pareto.api",
     "read_network": "._readers.network",
     "read_profiles": "._readers.profiles.read",
     "register_solver": ".solvers._registry",
@@ -82,6 +84,7 @@ __all__ = [
     "load_result",
     "load_study",
     "net_from_model",
+    "pareto",
     "plot",
     "read_network",
     "read_profiles",

@@ -8,12 +8,17 @@ import re
 import pytest
 
 import gridmeta as gm
+from gridmeta._core.front import Front
 from gridmeta._grid.powerflow.flows import Flows
 from gridmeta._studies.study import Study
 
 
 def public_objects():
-    found = {"Study": Study, "Flows": Flows}  # returned by public calls, but not made by users
+    found = {
+        "Study": Study,
+        "Flows": Flows,
+        "Front": Front,
+    }  # returned by public calls, but not made by users
     for name in gm.__all__:
         item = getattr(gm, name)
         if inspect.ismodule(item):

@@ -20,6 +20,7 @@ COMMANDS = {
     "loadflow": "solve a network's load flow",
     "check": "check a network's set points against its limits, also after outages",
     "dispatch": "find the best set points of a network",
+    "pareto": "trade two or three objectives of a dispatch against each other",
     "schedule": "plan a microgrid from forecasts",
     "profiles": "show how files of forecasts and prices are read",
     "solve": "solve a benchmark or a Pyomo model",

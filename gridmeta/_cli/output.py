@@ -36,7 +36,7 @@ def output_result(result: Result, args: argparse.Namespace) -> int:
     else:
         show(repr(result))
     if args.out is not None:
-        _write_files(result, args.out)
+        write_result_files(result, args.out)
     return _exit_code([result])
 
 
@@ -50,7 +50,7 @@ def output_results(results: list[Result], noun: str, args: argparse.Namespace) -
             show(f"\n{result!r}")
     if args.out is not None:
         for number, result in enumerate(results, start=1):
-            _write_files(result, args.out / str(number))
+            write_result_files(result, args.out / str(number))
     return _exit_code(results)
 
 
@@ -62,7 +62,7 @@ def _exit_code(results: list[Result]) -> int:
     return exit_codes.NOTHING_FEASIBLE
 
 
-def _write_files(result: Result, folder: Path) -> None:
+def write_result_files(result: Result, folder: Path) -> None:
     """Write result.json, each of the result's tables as CSV, and the solved net if there is one."""
     from .._core.files import write_atomically
     from .._core.tables import write_csv

@@ -36,7 +36,9 @@ def run(args: argparse.Namespace) -> int:
         tables = all_tables(study, args.control, args.alpha, args.tolerance)
         print(json.dumps(plain({"report": page, **tables})))
     else:
-        print(f"Wrote {page}, and its tables as CSV and LaTeX in {page.parent / 'tables'}")
+        print(f"Wrote {page}")
+        print(f"Its tables are in {page.parent / 'tables'}, as CSV and LaTeX.")
+        print(f"Its figures are in {page.parent / 'figures'}, as PDF and PNG.")
     return exit_codes.SUCCESS
 
 

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import argparse
-import io
 import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -133,15 +131,8 @@ def _write_summary(result: Result, path: Path) -> None:
 
 
 def _write_chart(result: Result, path: Path) -> None:
-    """Write the picture. Without matplotlib only warn, since the schedule itself is done."""
     from .._core.files import write_atomically
     from ..plot import schedule as draw_schedule
+    from ..plot._axes import as_png
 
-    try:
-        figure = draw_schedule(result)
-    except InputError as error:
-        print(f"warning: {path.name} is not written. {error}", file=sys.stderr)
-        return
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=_CHART_DPI)
-    write_atomically(path, picture.getvalue())
+    write_atomically(path, as_png(draw_schedule(result), _CHART_DPI))

@@ -2,7 +2,7 @@
 
 import argparse
 
-from .._pyomo.files import prints_to_stderr
+from .._core.scripts import prints_to_stderr
 from .arguments import add_problem_arguments, add_solving_arguments, chosen_problem, solving_options
 from .output import output_result
 

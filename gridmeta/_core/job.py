@@ -77,6 +77,18 @@ class Job(Problem):
         """Check the answer independently, and add what this kind of job reports."""
         return result
 
+    def objective_unit(self) -> str:
+        """Name the objective's unit for a study's axes. Errors in different units are never added up."""
+        return ""
+
+    def proved_bound(self) -> float | None:
+        """Return a value below which no feasible point's objective lies, if one is soon proved. It is for studies."""
+        return None
+
+    def printed_settings(self, result: Result) -> dict[str, float] | None:
+        """Return what a study's table of settings shows of a checked result, in place of its variables."""
+        return None
+
     def unseen_rules(self) -> dict[str, Iterable[bytes]]:
         """Return what changes a run but does not show in the job's values, so that studies can tell jobs apart."""
         return {}

@@ -36,6 +36,14 @@ FIGURE_OF_TERM = {
     "emission": "emission_t_per_h",
     "l_index": "l_index",
 }
+# A net does not say in which currency its costs are.
+UNIT_OF_TERM = {
+    "cost": "cost/h",
+    "losses": "MW",
+    "voltage_deviation": "p.u.",
+    "emission": "t/h",
+    "l_index": "L-index",
+}
 # A sum's last bit depends on its order, and a seeded search on that bit.
 _ORDER_OF_SUM = ("losses", "cost", "voltage_deviation", "emission", "l_index")
 
@@ -52,6 +60,14 @@ class Scalarisation(NamedTuple):
     @property
     def has_function(self) -> bool:
         return any(map(callable, self.weights))
+
+    @property
+    def unit(self) -> str:
+        """The unit of the one term, or else a text that tells this sum from others, as in "cost + 40 losses"."""
+        if len(self.weights) == 1 and 1.0 in self.weights.values() and not self.has_function:
+            return UNIT_OF_TERM[term_name(*self.weights)]
+        parts = [f"{weight:g} {term_name(term)}".removeprefix("1 ") for term, weight in self.weights.items()]
+        return " + ".join(sorted(parts, key=lambda part: part[0].isdigit()))
 
     def named_part(self) -> "Scalarisation":
         """Return what Ipopt can minimise: this without its functions, or the cost if nothing else is left."""

@@ -16,7 +16,7 @@ from .._core.search import Search
 from .._core.stage import Stage
 from .._grid.operation.l_index import PopulationLIndex
 from .._grid.operation.limits import TOLERANCE_PU
-from .._grid.operation.repair import Repaired
+from .._grid.operation.repair import Repair, Repaired
 from .._grid.operation.zip_loads import load_dependence
 from .._grid.powerflow.engine import Engine
 from .._grid.powerflow.flows import FlowLayout, Flows, Reader
@@ -24,12 +24,14 @@ from .._grid.powerflow.input_map import KEYS, present_values
 from .._grid.powerflow.slots import LinearForms
 from ..solvers._auto.rounds import search_globally
 from ..solvers._papers.lshade import LSHADE
+from .bound.api import lower_bound, unrelaxed_term
 from .objective import Term
 from .opf import SEARCH_TOLERANCE_SHARE, OptimalPowerFlow
 from .power_flow import set_points
 from .prices import Prices
-from .repaired_search import RepairedSearch
+from .repaired_search import ENOUGH_MEMBERS, STEEPER_ON_POWERS, RepairedStage
 from .report import checked_result
+from .settings import printed_settings
 from .terms import POPULATIONS, voltage_deviation
 from .zones import depths_mw
 
@@ -43,6 +45,8 @@ _FALLBACK_EVALS = 2_000
 _MISMATCH_PU = 1e-9
 # Finite differences of a user's function need power flows that are exact to rounding.
 _MISMATCH_FOR_FUNCTIONS_PU = 1e-12
+# A study proves its bound each time that it starts, which up to this size takes seconds.
+_MOST_NODES_FOR_BOUND = 600
 
 
 class DispatchProblem(Job):
@@ -87,14 +91,28 @@ class DispatchProblem(Job):
         self._repaired_voltages: Complex | None = None  # of the population that is being evaluated
 
         if not opf.has_function:
-            self.penalty_weights = _penalty_weights(opf)
-        self._repair = RepairedSearch(opf, self._engine) if repair else None
-        if self._repair is not None:
-            self.least_population = self._repair.least_population
-            self.penalty_weights = self._repair.raised(self.penalty_weights)
+            self.penalty_weights = _penalty_weights(opf, STEEPER_ON_POWERS if repair else 1.0)
+        self._repair = None
+        if repair:
+            self._repair = Repair(
+                opf.input_map, opf.controls, opf.limits, self._engine.warm_start, mismatch_pu
+            )
+            self.least_population = min(int(np.count_nonzero(self.lower < self.upper)), ENOUGH_MEMBERS)
 
     def unseen_rules(self) -> dict[str, Iterable[bytes]]:
         return {} if self._repair is None else {"repair": [b"repair"]}
+
+    def objective_unit(self) -> str:
+        return self.opf.objective.unit
+
+    def proved_bound(self) -> float | None:
+        if self.opf.grid.nodes > _MOST_NODES_FOR_BOUND or unrelaxed_term(self.opf):
+            return None
+        found = lower_bound(self.opf)
+        return found.value if np.isfinite(found.value) and not found.shortfall else None
+
+    def printed_settings(self, result: Result) -> dict[str, float]:
+        return printed_settings(self.opf, result)
 
     # Evaluating
 
@@ -115,12 +133,12 @@ class DispatchProblem(Job):
         readers = self._term_readers(inputs, outputs, powers)
         if opf.has_function:
             flows = self._flows(x, outputs, converged, {name: cache(read) for name, read in readers.items()})
-            objective = self._combine(x, lambda term: opf.term_values(term, flows))
+            objective = self._combine(lambda term: opf.term_values(term, flows))
         else:
-            objective = self._combine(x, lambda term: readers[term]())
+            objective = self._combine(lambda term: readers[term]())
         return Evaluation(np.where(converged, objective, np.nan), excess)
 
-    def _combine(self, x: Float, value_of: Callable[[Term], Float]) -> Float:
+    def _combine(self, value_of: Callable[[Term], Float]) -> Float:
         """Return the objective of points from their terms."""
         return np.asarray(self.opf.objective.combine(value_of))
 
@@ -204,17 +222,17 @@ class DispatchProblem(Job):
         self._known_voltages[stage.decode(point).tobytes()] = voltage
         stage.evaluate(point)
 
-    def _measure_repaired(self, stage: Stage, repaired: Repaired) -> tuple[Float, Evaluation]:
+    def _evaluate_repaired(self, stage: Stage, repaired: Repaired) -> Float:
         """Evaluate a repaired population from its own voltages, and keep those of a new incumbent."""
         incumbent = stage.incumbent
         self._repaired_voltages = repaired.voltage
         try:
-            return stage.measure(stage.encode(repaired.x))
+            return stage.evaluate(stage.encode(repaired.x))
         finally:  # also when the budget is spent
             self._repaired_voltages = None
             best = stage.incumbent
             if best is not incumbent and best is not None and best.cost < np.inf:
-                row = (repaired.x == best.x).all(axis=1).argmax()
+                row = np.abs(repaired.x - best.x).max(axis=1).argmin()
                 self._known_voltages = {best.x.tobytes(): repaired.voltage[row]}
 
     # Searching
@@ -222,7 +240,7 @@ class DispatchProblem(Job):
     def solver_stage(self, stage: Stage) -> Stage:
         if self._repair is None:
             return stage
-        return self._repair.stage(stage, partial(self._measure_repaired, stage), self.penalty_weights)
+        return RepairedStage(stage, self._repair, partial(self._evaluate_repaired, stage))
 
     def run_strategy(self, stage: Stage) -> bool:
         from .auto import optimise  # casadi is loaded only if Ipopt is needed
@@ -294,15 +312,19 @@ def _excess_forms(opf: OptimalPowerFlow) -> LinearForms:
     return LinearForms.stack([below, above])
 
 
-def _penalty_weights(opf: OptimalPowerFlow) -> Float:
+def _penalty_weights(opf: OptimalPowerFlow, on_powers: float) -> Float:
     """Return each inequality's penalty per p.u. One p.u. of anything but a power counts as all the demand."""
     constraints = opf.constraints
     zone_count = sum(len(zones) for zones in opf.zones.values())
     nonlinear_count = len(opf.nonconvex_curves) + 2 * len(constraints.nonlinear_power_factors)
-    is_power = np.append(
-        constraints.by_inequality(constraints.is_power), np.ones(zone_count + nonlinear_count, bool)
+    is_power = np.concatenate(
+        [
+            constraints.is_power[np.isfinite(constraints.low)],
+            constraints.is_power[np.isfinite(constraints.high)],
+            np.ones(zone_count + nonlinear_count, bool),
+        ]
     )
-    return penalty_per_mw(opf) * np.where(is_power, opf.grid.base_mva, opf.total_mw)
+    return penalty_per_mw(opf) * np.where(is_power, on_powers * opf.grid.base_mva, opf.total_mw)
 
 
 def penalty_per_mw(opf: OptimalPowerFlow) -> float:

@@ -161,6 +161,9 @@ class LoadFlowProblem(Job):
         from_centre_degree = np.angle(voltage[:, nodes] / self._centre[nodes], deg=True)
         return np.hstack([self._centre_degree + from_centre_degree, np.abs(voltage[:, self._vm_nodes])])
 
+    def objective_unit(self) -> str:
+        return "p.u."
+
     def evaluate_population(self, x: Float) -> Evaluation:
         voltage = self.voltages(x)
         mismatch = self.equations.mismatches(voltage)

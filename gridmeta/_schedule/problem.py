@@ -68,6 +68,9 @@ class _UncheckedSchedule(Job):
         name = site.net.name if is_named else "schedule"
         self.declare(planner.lower, planner.upper, None, name=name, names=names, tolerance=TOLERANCE)
 
+    def objective_unit(self) -> str:
+        return self.planner.site.currency
+
     def evaluate_population(self, x: Float) -> Evaluation:
         site = self.planner.site
         cost_eur = np.empty(len(x))

@@ -6,5 +6,5 @@ Imports run one way. Each line may use only those above it:
     storage/, analysis/         the folder on disk; the tables and tests
     running/, report/           making the runs; the page
     study.py                    Study and load_study
-    compare.py, studyfile.py    the call that runs a study; its arguments in TOML, with gridjobs.py
+    compare.py, studyfile.py    the call that runs a study; its arguments in TOML, with gridjobs.py and solver_files.py
 """

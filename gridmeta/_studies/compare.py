@@ -63,7 +63,7 @@ def compare(
     seed : int or None, default 0
         With the two labels and the run's number, it fixes each run's seed. None means 0.
     out : path, optional
-        A folder that stores each run as it ends. The same call resumes from there.
+        A folder that stores each run as it ends. The same call resumes from there, also with more `runs`.
     workers : int or None, default 1
         The number of local processes, or -1 for one on each core. With 1 or None, the runs are made in
         this process.

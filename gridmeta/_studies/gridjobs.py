@@ -19,12 +19,21 @@ GRID_KEYS: dict[str, Any] = {
     "objective": (str, dict),
     "outages": (str, list),
     "profiles": str,
+    "fixed_p": bool,
+    "repair": bool,
     "discrete": bool,
     "valve_point": bool,
+    "fuels": bool,
 }
-_IEEE30_VARIANTS = ("discrete", "valve_point")
+# The bundled cases that have each variant.
+_CASES_OF_VARIANT = {
+    "discrete": ("ieee30", "ieee57", "ieee118"),
+    "valve_point": ("ieee30",),
+    "fuels": ("ieee30",),
+}
+_DISPATCH_FLAGS = ("fixed_p", "repair")
 _JOBS = ("dispatch", "loadflow", "schedule")
-_JOB_OF_KEY = {"objective": "dispatch", "outages": "dispatch", "profiles": "schedule"}
+_JOB_OF_KEY = dict.fromkeys(("objective", "outages", *_DISPATCH_FLAGS), "dispatch") | {"profiles": "schedule"}
 
 
 def grid_problem(entry: dict[str, Any], folder: Path) -> tuple[str, Problem]:
@@ -38,8 +47,9 @@ def grid_problem(entry: dict[str, Any], folder: Path) -> tuple[str, Problem]:
         objective = entry.get("objective", "cost")
         objective_name = objective if isinstance(objective, str) else "+".join(objective)
         outages = entry.get("outages")
-        label = f"{name} {objective_name} secure" if outages else f"{name} {objective_name}"
-        return label, dispatch_problem(net, objective, outages=outages)
+        flags = {key: True for key in _DISPATCH_FLAGS if entry.get(key)}
+        label = " ".join([name, objective_name, *(["secure"] if outages else []), *flags])
+        return label, dispatch_problem(net, objective, outages=outages, **flags)
 
     if job == "loadflow":
         from .._loadflow.api import load_flow_problem
@@ -73,23 +83,19 @@ def _job(entry: dict[str, Any]) -> str:
 def _network(entry: dict[str, Any], folder: Path) -> tuple[str, Any]:
     """Return the network's name for the label, and the pandapower net."""
     given = entry["network"]
-    variants = [key for key in _IEEE30_VARIANTS if entry.get(key)]
+    variants = [key for key in _CASES_OF_VARIANT if entry.get(key)]
     name = bundled_name(given)
+    for variant in variants:
+        cases = _CASES_OF_VARIANT[variant]
+        if name is None or BUNDLED[name].function not in cases:
+            raise InputError(f"{variant} is a variant of {', '.join(cases)} alone. Remove that key.")
     if name is None:
-        _refuse_variants(variants)
         return _network_from_file(given, folder)
 
     case = BUNDLED[name]
-    if case.function != "ieee30":
-        _refuse_variants(variants)
     keywords = case.keywords | dict.fromkeys(variants, True)
     build_case = getattr(import_module("gridmeta.cases"), case.function)
     return "_".join([case.function, *keywords]), build_case(**keywords)
-
-
-def _refuse_variants(variants: list[str]) -> None:
-    if variants:
-        raise InputError(f"{variants[0]} is a variant of ieee30 alone. Remove that key.")
 
 
 def _network_from_file(given: str, folder: Path) -> tuple[str, Any]:

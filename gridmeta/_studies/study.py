@@ -11,15 +11,17 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Float
+from .._core.errors import unknown
 from .._core.files import PathLike
 from .._core.keywords import spellchecked
-from .analysis import pairwise, tables
+from .analysis import best_runs, pairwise, tables
 from .analysis.arguments import checked_control, checked_number, checked_test
 from .analysis.scores import Standings, score_runs
+from .report.contents import printed_ranks
 from .report.page import write_report
-from .report.sentences import headline
+from .report.sentences import headline, success_notice
 from .storage import frames
-from .storage.formats import Header, Record, key_of
+from .storage.formats import NOTHING_ABOUT, Header, Record, key_of
 from .storage.reading import read_folders
 
 _PRINTED_COLUMNS = ["problem", "solver", "best", "mean", "worst", "std", "success_rate", "feasibility_rate"]
@@ -39,8 +41,8 @@ class Study:
         `problem`, `solver`, `run` (from 0), `objective`, `feasible`, `evaluations`, `seconds`,
         `max_violation`, `seed`, `stop` and `error`.
     problems : DataFrame
-        A row for each problem, by label: `dimension`, `max_evals`, `maximize`, `system`, `tolerance` and
-        `best_known`.
+        A row for each problem, by label: `dimension`, `max_evals`, `maximize`, `system`, `tolerance`,
+        `best_known`, the objective's `unit` if it is known, and for a dispatch the proved `lower_bound`.
     solvers : list of str
         The solvers' labels.
     missing : int
@@ -113,14 +115,16 @@ class Study:
         ----------
         tolerance : float, default 1e-6
             A run is a success if it is feasible and within ``tolerance * max(1, |best|)`` of the best
-            known value.
+            known value. Where none is known, the best value in this study stands in.
 
         Returns
         -------
         DataFrame
             A row for each `problem` and `solver`: the number of `runs`; `best`, `mean`, `median`, `worst`
             and `std` of the feasible ones; `success_rate` and `feasibility_rate`, from 0 to 1; the number
-            that `failed`; and the mean `evaluations` and `seconds`.
+            that `failed`; and the mean `evaluations` and `seconds`. `success_target` is the value that a success
+            must reach, and `target_is` says where that comes from. `gap_of_best` and `gap_of_mean` are relative
+            distances from the proved bound; NaN without one.
 
         Examples
         --------
@@ -134,6 +138,37 @@ class Study:
         tolerance = checked_number("tolerance", tolerance)
         return tables.summary(self._scores(), self.problems, tolerance)
 
+    def settings(self, problem: str) -> pd.DataFrame:
+        """Give each solver's best point on one problem, by the names of its variables.
+
+        Parameters
+        ----------
+        problem : str
+            The problem's label.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `setting`, and a column for each solver's best run: its best feasible one, or else the
+            least violating. The last rows are the `objective` and the `max_violation`. On a dispatch, taps are
+            ratios and shunts are in Mvar, and the slack's power and the value of each objective follow the controls.
+
+        Examples
+        --------
+        >>> import gridmeta as gm
+        >>> study = gm.compare("ieee30", ["sca", "qsca"], runs=2, max_evals=90)
+        >>> study.settings("ieee30").index[[0, 11, 15, 24]].tolist()
+        ['gen 0 (G2) p_mw', 'trafo 0 (6-9) ratio', 'shunt 0 supplied_mvar', 'slack: ext_grid 0 (G1) p_mw']
+        """
+        if problem not in self._header["problems"]:
+            raise unknown("problem", problem, self._header["problems"])
+        names = self._header["problems"][problem].get("about", NOTHING_ABOUT)["names"]
+        return best_runs.settings_table(self._best_records(problem), names)
+
+    def _best_records(self, problem: str) -> list[Record]:
+        scores = score_runs(self.runs[self.runs["problem"] == problem], self.problems)
+        return [self._records[row] for row in best_runs.best_rows(scores)]
+
     def ranks(self) -> pd.DataFrame:
         """Rank the solvers over the problems that all of them have begun.
 
@@ -142,7 +177,8 @@ class Study:
         DataFrame
             A row for each `solver`, the best first. `friedman_rank` is its mean rank, and `quade_rank`
             gives more weight to problems on which the solvers differ more. `mae_of_mean` and
-            `mae_of_best` are the mean absolute errors of its mean and of its best run.
+            `mae_of_best` are the mean absolute errors of its mean and of its best run. They are NaN if the
+            problems have different units. `mre_of_mean` and `mre_of_best` take each error relative to the best value.
 
         Examples
         --------
@@ -189,7 +225,8 @@ class Study:
         -------
         DataFrame
             A row for each `problem` and other `solver`: `statistic`, `p_value`, `p_holm` (corrected over
-            the rivals on that problem) and the `outcome` for the control, "win", "tie" or "loss".
+            the rivals on that problem) and the `outcome` for the control, "win", "tie" or "loss". `control`
+            names that, and `better` the solver that is significantly better, if either is.
 
         Examples
         --------
@@ -224,7 +261,8 @@ class Study:
         DataFrame
             A row for each other `solver`, with the counts `win`, `tie` and `loss`. Then follows the
             signed-rank test on the means of all problems: `r_plus`, which speaks for the control,
-            `r_minus`, `p_value`, `p_holm` and the `overall` outcome.
+            `r_minus`, `p_value`, `p_holm` and the `overall` outcome. All of these are the control's, and
+            `better` names the winner.
 
         Examples
         --------
@@ -282,12 +320,12 @@ class Study:
     def report(
         self, folder: PathLike, control: str | None = None, alpha: float = 0.05, tolerance: float = 1e-6
     ) -> Path:
-        """Write a page with the charts and tables, and each table as CSV and LaTeX.
+        """Write a page with the charts and tables, each table as CSV and LaTeX, and each chart as PDF and PNG.
 
         Parameters
         ----------
         folder : path
-            Receives report.html and the folder `tables`. It is made if need be.
+            Receives report.html and the folders `tables` and `figures`. It is made if need be.
         control : str, optional
             The solver that is tested against the others. By default it is the first.
         alpha : float, default 0.05
@@ -309,7 +347,8 @@ class Study:
         """
         folder = Path(folder)
         control = checked_control(control, self.solvers)
-        return write_report(self, self._header, folder, control, alpha, tolerance)
+        best = {problem: self._best_records(problem) for problem in self.runs["problem"].unique()}
+        return write_report(self, self._header, best, folder, control, alpha, tolerance)
 
     def _scores(self) -> pd.DataFrame:
         return score_runs(self.runs, self.problems)
@@ -320,9 +359,13 @@ class Study:
     def __repr__(self) -> str:
         parts = [f"Study: {headline(self, self._header['runs'])}"]
         if len(self.runs):
-            for table in (self.summary()[_PRINTED_COLUMNS], self.ranks()):
-                parts.append(table.to_string(index=False, na_rep="-", float_format="{:.7g}".format))
-        return "\n\n".join(parts)
+            summary = self.summary()
+            parts += [
+                _as_text(summary[_PRINTED_COLUMNS]),
+                success_notice(summary),
+                _as_text(printed_ranks(self.ranks())),
+            ]
+        return "\n\n".join(filter(None, parts))
 
     def _repr_html_(self) -> str:
         title = html.escape(headline(self, self._header["runs"]))
@@ -330,6 +373,10 @@ class Study:
         for table in (self.summary(), self.ranks()):
             parts.append(table.to_html(index=False, na_rep="", max_rows=_NOTEBOOK_ROWS))
         return "\n".join(parts)
+
+
+def _as_text(table: pd.DataFrame) -> str:
+    return table.to_string(index=False, na_rep="-", float_format="{:.7g}".format)
 
 
 def load_study(folder: PathLike, *more_folders: PathLike) -> Study:

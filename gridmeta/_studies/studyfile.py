@@ -11,9 +11,10 @@ from .._core.files import PathLike
 from .._core.options import whole_number
 from .._readers.common.text import read_toml
 from ..solvers._base import Solver
-from ..solvers._registry import get_solver
+from ..solvers._registry import FunctionSolver, get_solver
 from .gridjobs import GRID_KEYS, grid_problem, path_from
 from .running.names import add_labelled, benchmark, bundled_name, located, settings_label
+from .solver_files import is_solver_file, load_solver, split_solver_name
 
 FORMAT_VERSION = 1
 
@@ -57,7 +58,7 @@ def read_study_file(path: PathLike) -> dict[str, Any]:
         if version != FORMAT_VERSION:
             raise InputError(f"format_version is {version}, and this gridmeta reads 1. Upgrade to read it.")
 
-        keywords["solvers"] = _solvers(_entries(keywords, "solvers"))
+        keywords["solvers"] = _solvers(_entries(keywords, "solvers"), path.parent)
         problem_entries = _entries(keywords, "problems")
         keywords |= _problem_keywords(problem_entries, keywords.get("max_evals"), path.parent)
         out = keywords.get("out", f"{path.stem}-results")
@@ -123,34 +124,38 @@ def _entries(study: Table, key: str) -> list[Table]:
 # Solvers
 
 
-def _solvers(entries: list[Table]) -> dict[str, str | Solver]:
+def _solvers(entries: list[Table], folder: Path) -> dict[str, str | Solver]:
     solvers: dict[str, str | Solver] = {}
     for number, entry in enumerate(entries, start=1):
         with located(f"solver {number}"):
-            label, solver = _solver(entry)
+            label, solver = _solver(entry, folder)
             add_labelled(solvers, "solver", label, solver)
     return solvers
 
 
-def _solver(entry: Table) -> tuple[str, str | Solver]:
-    """Return the label, and the solver: its name if the entry has no settings."""
+def _solver(entry: Table, folder: Path) -> tuple[str, str | Solver]:
+    """Return the label, and the solver: its name if that is all that the entry gives."""
     if not isinstance(entry.get("name"), str):
-        raise InputError('It has no name. Add a line such as name = "qsca".')
-    default_solver = get_solver(entry["name"])
+        raise InputError('It has no name. Add a line such as name = "qsca", or name = "mine.py" for a file.')
+    name = plain_solver = entry["name"]
+    if is_solver_file(name):
+        file, wanted = split_solver_name(name)
+        name, plain_solver = load_solver(path_from(folder, file), wanted)
+    default_solver = get_solver(plain_solver)
 
     # The solver checks the values of its own settings.
     types: KeyTypes = dict.fromkeys(_setting_names(default_solver), object)
     settings = _checked(entry, types | {"name": str, "label": str})
-    name = settings.pop("name")
+    del settings["name"]
     label = settings.pop("label", None)
     if not settings:
-        return label or name, name
+        return label or name, plain_solver
     solver = _configured(default_solver, name, settings)
     return label or settings_label(name, solver), solver
 
 
 def _setting_names(solver: Solver) -> list[str]:
-    if not dataclasses.is_dataclass(solver):
+    if not dataclasses.is_dataclass(solver) or isinstance(solver, FunctionSolver):
         return []
     return [field.name for field in dataclasses.fields(solver) if field.init]
 

@@ -1,4 +1,4 @@
-"""Pictures of results (extra `plot`). Each function returns a matplotlib Figure and shows nothing itself."""
+"""Pictures of results. Each function returns a matplotlib Figure and shows nothing itself."""
 
 from typing import Any
 
@@ -6,8 +6,9 @@ from .._core.result import Result
 from ._convergence import convergence
 from ._grid import branch_loading, voltage_profile
 from ._outages import outages
+from ._pareto import pareto
 
-__all__ = ["branch_loading", "convergence", "outages", "schedule", "voltage_profile"]
+__all__ = ["branch_loading", "convergence", "outages", "pareto", "schedule", "voltage_profile"]
 
 
 def schedule(result: Result) -> Any:

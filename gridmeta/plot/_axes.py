@@ -1,9 +1,13 @@
-"""What the pictures share: colours, and empty axes in one style."""
+"""What the pictures share: colours, empty axes in one style, and saving."""
 
+import io
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
-from .._core.errors import InputError, import_extra
+from .._core.arrays import Float
+from .._core.errors import InputError
+from .._core.files import write_atomically
 from .._core.result import Result
 
 # Two of Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -12,19 +16,66 @@ BEYOND_LIMIT_COLOUR = "#D55E00"
 LIMIT_COLOUR = "0.5"  # grey
 
 _WIDTH_INCHES = 8
+# Over a wider ratio than this, a linear axis would flatten all but the largest values.
+_LARGEST_LINEAR_RATIO = 1e3
+_PRINT_DPI = 300  # what journals ask for
+# Publishers refuse matplotlib's default, Type 3 fonts. This embeds TrueType ones.
+_PDF_SETTINGS: Any = {"pdf.fonttype": 42}
 
 
 def new_axes(results: Sequence[Result], x_label: str, y_label: str, height_inches: float = 4.0) -> Any:
     """Return the axes of a new figure, with the first result's problem as their title."""
     if not results or not all(isinstance(result, Result) for result in results):
         raise InputError("There is no Result to draw. Give what a solving call returned.")
-    # Not through pyplot, which would keep the figure alive and might open a window.
-    figures = import_extra("matplotlib.figure", "plot", "A plot")
-    figure = figures.Figure((_WIDTH_INCHES, height_inches), layout="constrained")
-    axes = figure.subplots()
-    axes.set(xlabel=x_label, ylabel=y_label, title=plain_text(results[0].problem))
-    axes.spines[["top", "right"]].set_visible(False)
+    axes = new_figure(_WIDTH_INCHES, height_inches).subplots()
+    style_axes(axes, x_label, y_label)
+    axes.set_title(plain_text(results[0].problem))
     return axes
+
+
+def new_figure(width_inches: float, height_inches: float) -> Any:
+    """Return an empty figure. It is not made by pyplot, which would keep it alive and might open a window."""
+    from matplotlib.figure import Figure  # only here, since it is slow to load
+
+    return Figure((width_inches, height_inches), layout="constrained")
+
+
+def style_axes(axes: Any, x_label: str, y_label: str) -> None:
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def axis_label(quantity: str, unit: str) -> str:
+    """Return a label such as "losses (MW)"."""
+    return plain_text(f"{quantity} ({unit})" if unit else quantity)
+
+
+def suits_log_scale(values: Float) -> bool:
+    """Tell whether none of the values is negative, and they span more than three decades."""
+    positive = values[values > 0]
+    if not (values >= 0).all() or not len(positive):
+        return False
+    return bool(positive.max() / _LARGEST_LINEAR_RATIO > positive.min())
+
+
+def as_png(figure: Any, dpi: int) -> bytes:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=dpi)
+    return picture.getvalue()
+
+
+def save_for_print(figure: Any, folder: Path, name: str) -> bytes:
+    """Write NAME.png and NAME.pdf, and return the first one's content."""
+    import matplotlib
+
+    png = as_png(figure, _PRINT_DPI)
+    write_atomically(folder / f"{name}.png", png)
+    figure.set_layout_engine("none")  # it is laid out now, which takes as long as the drawing
+    document = io.BytesIO()
+    with matplotlib.rc_context(_PDF_SETTINGS):
+        figure.savefig(document, format="pdf", metadata={"CreationDate": None})
+    write_atomically(folder / f"{name}.pdf", document.getvalue())
+    return png
 
 
 def plain_text(name: str) -> str:

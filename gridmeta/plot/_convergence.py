@@ -4,14 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Float
 from .._core.result import Result
-from ._axes import new_axes, plain_text
+from ._axes import new_axes, plain_text, suits_log_scale
 
 # A Problem's default tolerance. A Result does not keep its own.
 _FEASIBLE_VIOLATION = 1e-6
-# Over a wider ratio than this, a linear axis would flatten all but the first steps.
-_LARGEST_LINEAR_RATIO = 1e3
 
 
 def convergence(*results: Result) -> Any:
@@ -38,7 +35,7 @@ def convergence(*results: Result) -> Any:
     axes = new_axes(results, "evaluations", "objective")
     end_markers = [_draw_run(axes, result) for result in results]
     objectives = np.concatenate([result.history["objective"] for result in results])
-    if _suits_log_scale(objectives):
+    if suits_log_scale(objectives):
         axes.set_yscale("log")
     solver_names = [plain_text(result.solver) for result in results]
     axes.legend(end_markers, solver_names, frameon=False)
@@ -54,10 +51,3 @@ def _draw_run(axes: Any, result: Result) -> Any:
     axes.step(feasible["evaluations"], feasible["objective"], where="post", color=colour)
     (end_marker,) = axes.plot(history["evaluations"].iloc[-1], result.objective, "o", color=colour)
     return end_marker
-
-
-def _suits_log_scale(objectives: Float) -> bool:
-    positive = objectives[objectives > 0]
-    if not (objectives >= 0).all() or not len(positive):
-        return False
-    return bool(positive.max() > _LARGEST_LINEAR_RATIO * positive.min())

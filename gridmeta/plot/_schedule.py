@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Bool, Float, Int
-from .._core.errors import InputError, import_extra
+from .._core.errors import InputError
 from .._core.plan_view import PlanView, PowerUnit, Supply, amount, is_schedule, money
 from .._core.result import DEFAULT_CURRENCY, Result
 from .._grid.network.elements import Net
 from .._schedule.inputs.forecast import KINDS, is_kind
 from .._schedule.inputs.steps import step_hours
+from ._axes import new_figure
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; then paler ones for a second of a kind.
 # The kinds are stacked in this order.
@@ -94,8 +95,7 @@ def schedule_chart(result: Result) -> Any:
         heights["charge"] = 1
     if prices.to_numpy().any():
         heights["price"] = 1
-    figures = import_extra("matplotlib.figure", "plot", "The chart")
-    figure = figures.Figure(figsize=(9, 6), layout="constrained")
+    figure = new_figure(width_inches=9, height_inches=6)
     axes = figure.subplots(len(heights), sharex=True, height_ratios=list(heights.values()), squeeze=False)
     panels = dict(zip(heights, axes[:, 0], strict=True))
 
@@ -127,7 +127,8 @@ def _label_time_axis(axis: Any, index: pd.Index) -> Float:
     """Label the axis, and return where the steps begin and end on it, shape (steps + 1,)."""
     elapsed_h = np.append(0.0, np.cumsum(step_hours(index)))
     if isinstance(index, pd.DatetimeIndex):
-        dates = import_extra("matplotlib.dates", "plot", "The chart")
+        from matplotlib import dates
+
         locator = dates.AutoDateLocator(tz=index.tz)
         axis.xaxis.set_major_locator(locator)
         axis.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=index.tz, show_offset=False))

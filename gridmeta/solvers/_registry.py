@@ -4,6 +4,7 @@ Names are compared in lower case. A built-in name comes first, then a registered
 """
 
 import copy
+import importlib.util
 import inspect
 import logging
 import re
@@ -116,6 +117,11 @@ def solver_names() -> list[str]:
     return names
 
 
+def registered_solvers() -> dict[str, object]:
+    """Return what users have registered, by its name."""
+    return dict(_registered.values())
+
+
 def get_solver(solver: str | Solver) -> Solver:
     """Return an instance, which needs no registry and so can be sent to another process."""
     if not isinstance(solver, str):
@@ -133,7 +139,20 @@ def get_solver(solver: str | Solver) -> Solver:
     entry_point = _entry_points().get(key)
     if entry_point is not None:
         return _named_copy(_load(entry_point), entry_point.name)
-    raise unknown("solver", solver, [*solver_names(), f"{_MEALPY_PREFIX}OriginalWOA"])
+    raise _unknown_solver(solver)
+
+
+def _unknown_solver(name: str) -> InputError:
+    """Return the error for a name that no solver has. It points to mealpy if that may have the algorithm."""
+    misspelt = unknown("solver", name, solver_names())
+    if importlib.util.find_spec("mealpy") is None:
+        return InputError(
+            f"{misspelt} The extra mealpy adds many more, with names such as 'mealpy:OriginalWOA'."
+        )
+    try:
+        return InputError(f"Unknown solver {name!r}. mealpy has it: give {Mealpy(name).name!r}.")
+    except InputError:
+        return misspelt
 
 
 def solver_label(solver: Solver) -> str:

@@ -1,5 +1,4 @@
 import io
-import sys
 
 import pytest
 from numpy.testing import assert_allclose
@@ -39,9 +38,3 @@ def test_branch_loading_is_relative_to_the_limit_and_names_stay_text(result):
     assert widths[r"line 0 (\$\broken\$)"] == pytest.approx(
         100 * abs(flow.p_from_mw + 1j * flow.q_from_mvar) / 130, rel=0.03
     )
-
-
-def test_a_missing_extra_names_its_install_command(result, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    with pytest.raises(gm.InputError, match=r"pip install .*\[plot\]"):
-        gm.plot.convergence(result)

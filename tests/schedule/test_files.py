@@ -2,7 +2,6 @@
 
 import io
 import json
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -54,13 +53,6 @@ def test_the_command_writes_plan_summary_and_chart(files, tmp_path, capsys):
     assert list(pd.read_csv(tmp_path / "out" / "schedule.csv")["sgen.0.p_mw"]) == pytest.approx([0.02, 0])
     assert "'=big" in (tmp_path / "out" / "plan.csv").read_text()
     assert (tmp_path / "out" / "schedule.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_without_matplotlib_the_rest_is_written(files, tmp_path, capsys, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    assert main(["schedule", files[0], "--profiles", files[1], "--out", str(tmp_path / "out")]) == 0
-    assert "pip install '.[plot]'" in capsys.readouterr().err
-    assert (tmp_path / "out" / "summary.json").exists() and not (tmp_path / "out" / "schedule.png").exists()
 
 
 def test_exit_codes_and_the_chart_of_a_saved_shortage(files, tmp_path, capsys):

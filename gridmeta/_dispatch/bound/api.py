@@ -73,7 +73,7 @@ def lower_bound(
 
     is_solved = any(not bound.shortfall for bound in bounds)
     found = LowerBound(max(bound.value for bound in bounds), "" if is_solved else tightest.shortfall)
-    unrelaxed = _unrelaxed_term(opf)
+    unrelaxed = unrelaxed_term(opf)
     if unrelaxed and found.value < np.inf:  # the limits alone were relaxed, which may prove infeasibility
         return LowerBound(-np.inf, f"{unrelaxed} cannot be relaxed")
     return found
@@ -95,7 +95,7 @@ def with_lower_bound(
     time_limit : float, optional
         The seconds that the bound may take.
     """
-    is_cheap = opf.grid.nodes <= CHEAP_NODES and not (_unrelaxed_term(opf) and result.feasible)
+    is_cheap = opf.grid.nodes <= CHEAP_NODES and not (unrelaxed_term(opf) and result.feasible)
     is_wanted = is_cheap if bound is None else bound
     if not is_wanted:
         return result
@@ -111,7 +111,7 @@ def with_lower_bound(
     return _with_bound(result, found)
 
 
-def _unrelaxed_term(opf: OptimalPowerFlow) -> str:
+def unrelaxed_term(opf: OptimalPowerFlow) -> str:
     """Name the part of the objective that the relaxation lacks; an empty text if it has all."""
     if opf.has_function:
         return "a function as the objective"

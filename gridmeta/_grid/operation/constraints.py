@@ -125,10 +125,6 @@ class LimitConstraints:
         self.is_magnitude: Bool = np.isin(quantity, ["loading_percent", "s_mva"])
         self.is_power: Bool = np.isin(quantity, ["p_mw", "q_mvar", "s_mva", "q_mvar_per_mw"])
 
-    def by_inequality(self, of_rows: np.ndarray) -> np.ndarray:
-        """Return the rows' values in the order of a problem's inequalities: the lower limits, then the upper ones."""
-        return np.concatenate([of_rows[np.isfinite(self.low)], of_rows[np.isfinite(self.high)]])
-
     def names(self) -> list[str]:
         """Name each row, as in "line 3 from loading_percent". A name's repeats get "#2" and so on.
 

@@ -101,6 +101,7 @@ class Repair:
         repaired = x.copy()
         repaired[:, self._unit_columns] = self._unit_zero_mw + shares * self._unit_width_mw
         repaired[:, self._voltage_columns] = voltages[:, VM * self._grid.nodes + self._repair.pins.node]
+        repaired = np.clip(repaired, self._controls.low, self._controls.high)
         has_diverged = distance_pu > 0
         repaired[has_diverged] = x[has_diverged]
         voltages[has_diverged] = np.nan

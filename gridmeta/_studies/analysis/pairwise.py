@@ -57,7 +57,14 @@ def wilcoxon(scores: pd.DataFrame, control: str, test: str, alpha: float) -> pd.
         for rival, comparison, p_holm in zip(rivals, comparisons, adjusted, strict=True):
             outcome = _outcome(p_holm < alpha, comparison.control_is_ahead)
             rows.append((problem, rival, comparison.statistic, comparison.p_value, p_holm, outcome))
-    return pd.DataFrame(rows, columns=["problem", "solver", "statistic", "p_value", "p_holm", "outcome"])
+    table = pd.DataFrame(rows, columns=["problem", "solver", "statistic", "p_value", "p_holm", "outcome"])
+    return _with_better(table, table["outcome"], control)
+
+
+def _with_better(table: pd.DataFrame, outcomes: pd.Series, control: str) -> pd.DataFrame:
+    """Name the control and the better solver, since an outcome is the control's but stands in its rival's row."""
+    better = table["solver"].where(outcomes == "loss", control).mask(outcomes == "tie", "")
+    return table.assign(control=control, better=better)
 
 
 def _ranked_runs_by_solver(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -85,4 +92,4 @@ def wins(outcomes: pd.DataFrame, standings: Standings, control: str, alpha: floa
     is_significant = table["p_holm"] < alpha
     control_is_ahead = table["r_plus"] > table["r_minus"]
     table["overall"] = list(map(_outcome, is_significant, control_is_ahead))
-    return table
+    return _with_better(table, table["overall"], control)

@@ -26,6 +26,8 @@ def score_runs(runs: pd.DataFrame, problems: pd.DataFrame) -> pd.DataFrame:
         0 if the run counts, infinite if it has no objective, and otherwise its largest violation.
     system
         Whether the problem is a system of equations.
+    unit, best_known, lower_bound
+        Those of the problem.
     """
     problem_of_run = problems.loc[runs["problem"]].set_index(runs.index)
     is_system = problem_of_run["system"]
@@ -40,6 +42,7 @@ def score_runs(runs: pd.DataFrame, problems: pd.DataFrame) -> pd.DataFrame:
 
     violation = runs["max_violation"].where(runs["objective"].notna()).fillna(np.inf)
     violation = violation.mask(counts, 0.0)
+    runs = runs.join(problem_of_run[["unit", "best_known", "lower_bound"]])
     return runs.assign(value=value, cost=cost, target=target, gap=gap, violation=violation, system=is_system)
 
 
@@ -61,6 +64,11 @@ class Standings:
         The mean cost of those that do; NaN if there are none.
     ranks : ndarray of shape (problems, solvers)
         From 1, the best. Equals share their mean rank.
+    size : ndarray of shape (problems, 1)
+        The size of each problem's target; 1 where that is 0 or missing.
+    have_one_unit : bool
+        False if the problems' objectives are known to be in different units. Differences on them are then
+        compared as shares of `size`.
     """
 
     def __init__(self, scores: pd.DataFrame, solvers: list[str]) -> None:
@@ -79,6 +87,11 @@ class Standings:
         self.uncounted_share = self.aggregate("uncounted")
         self.cost = self.aggregate("cost")
         self.ranks = self._rank_solvers()
+
+        size = np.abs(self.aggregate("target", "first")[:, :1])
+        self.size = np.where(size > 0, size, 1.0)
+        self.have_one_unit = scores.loc[scores["problem"].isin(self.problems), "unit"].nunique() <= 1
+        self._comparable_cost = self.cost if self.have_one_unit else self.cost / self.size
 
     def aggregate(self, column: str, how: str = "mean") -> Float:
         """Return a column of the scores, aggregated over the runs, with shape (problems, solvers)."""
@@ -100,7 +113,7 @@ class Standings:
         """Return by how much the solver's mean cost is lower on each problem. Feasibility outweighs that."""
         ours = self.solvers.index(solver)
         theirs = self.solvers.index(rival)
-        cost_lead = self.cost[:, theirs] - self.cost[:, ours]
+        cost_lead = self._comparable_cost[:, theirs] - self._comparable_cost[:, ours]
         rank_lead = self.ranks[:, theirs] - self.ranks[:, ours]
         equally_feasible = self.uncounted_share[:, ours] == self.uncounted_share[:, theirs]
         return np.where(equally_feasible & np.isfinite(cost_lead), cost_lead, unbounded_advantage(rank_lead))
@@ -108,5 +121,5 @@ class Standings:
     def quade_weights(self) -> Float:
         """Rank the problems by how much the solvers differ: first in feasibility, then in mean cost."""
         feasibility_range = np.ptp(self.uncounted_share, axis=1)
-        cost_range = np.nan_to_num(np.ptp(self.cost, axis=1))
+        cost_range = np.nan_to_num(np.ptp(self._comparable_cost, axis=1))
         return statistics.ranks(feasibility_range, cost_range)

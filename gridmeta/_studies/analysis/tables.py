@@ -10,6 +10,7 @@ from . import statistics
 from .scores import Standings
 
 DEFAULT_WEIGHTS = (0, 0.2, 0.4, 0.6, 0.8, 1)
+STUDYS_BEST = "best of this study"
 
 
 def summary(scores: pd.DataFrame, problems: pd.DataFrame, tolerance: float) -> pd.DataFrame:
@@ -32,10 +33,18 @@ def summary(scores: pd.DataFrame, problems: pd.DataFrame, tolerance: float) -> p
         evaluations=("evaluations", "mean"),
         seconds=("seconds", "mean"),
     )
+    of_problems = scores.groupby(["problem", "solver"], sort=False)[
+        ["target", "best_known", "lower_bound"]
+    ].first()
 
     problem_of_row = table.index.get_level_values("problem")
     is_maximised = problems["maximize"].loc[problem_of_row].to_numpy()
     table.loc[is_maximised, ["best", "worst"]] = table.loc[is_maximised, ["worst", "best"]].to_numpy()
+    table["success_target"] = of_problems["target"] * np.where(is_maximised, -1.0, 1.0)
+    table["target_is"] = np.where(of_problems["best_known"].isna(), STUDYS_BEST, "best known")
+    for column in ("best", "mean"):
+        size = table[column].abs()
+        table[f"gap_of_{column}"] = (table[column] - of_problems["lower_bound"]) / size.where(size > 0)
     return table.reset_index()
 
 
@@ -49,8 +58,8 @@ def _standard_deviation(values: pd.Series) -> float:
 
 
 def ranks(standings: Standings) -> pd.DataFrame:
-    """Return each solver's mean ranks and mean absolute errors (Zamani's Eq. 16), the best solver first."""
-    columns = ["friedman_rank", "quade_rank", "mae_of_mean", "mae_of_best"]
+    """Return each solver's mean ranks, mean absolute errors (Zamani's Eq. 16) and mean relative errors."""
+    columns = ["friedman_rank", "quade_rank", "mae_of_mean", "mae_of_best", "mre_of_mean", "mre_of_best"]
     table = pd.DataFrame(np.nan, index=pd.Index(standings.solvers, name="solver"), columns=columns)
     if standings.problems:
         table["friedman_rank"] = standings.ranks.mean(axis=0)
@@ -59,8 +68,11 @@ def ranks(standings: Standings) -> pd.DataFrame:
     # A problem on which every solver is infeasible would leave all of them without an error.
     is_solved = (standings.uncounted_share < 1).any(axis=1)
     if is_solved.any():
-        table["mae_of_mean"] = standings.aggregate("gap")[is_solved].mean(axis=0)
-        table["mae_of_best"] = standings.aggregate("gap", "min")[is_solved].mean(axis=0)
+        for name, how in (("mean", "mean"), ("best", "min")):
+            errors = standings.aggregate("gap", how)
+            table[f"mre_of_{name}"] = (errors / standings.size)[is_solved].mean(axis=0)
+            if standings.have_one_unit:
+                table[f"mae_of_{name}"] = errors[is_solved].mean(axis=0)
     return table.sort_values("friedman_rank", kind="stable").reset_index()
 
 

@@ -1,205 +1,167 @@
-"""The report's charts, as SVG that goes straight into the page. report.css styles their classes.
+"""The report's figures, drawn by matplotlib at the size of a journal's column."""
 
-Lengths are in pixels, and y grows downwards. In a path, M moves to a point, H and V draw a horizontal and a
-vertical line to a coordinate, v draws down by a length, and Z closes the shape.
-"""
-
-import html
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ..._core.arrays import Float
-from .scales import LinearScale, LogScale, Scale
+from ...plot._axes import LIMIT_COLOUR, new_figure, plain_text, style_axes, suits_log_scale
 
-# Nine colours, then the same again with dashes.
+# Nine colours and four kinds of line, so that the solvers stay apart in grey print too.
 _COLOURS = ("#0077bb", "#ee7733", "#009988", "#cc3311", "#332288", "#999933", "#aa4499", "#33bbee", "#777777")
-_DASHES = ("none", "6 3", "2 2")
+_LINE_STYLES = ("-", "--", "-.", ":")
+_BAND_OPACITY = 0.12
+_BOX_OPACITY = 0.4
 
-# The frame of every chart
-_WIDTH = 540
-_RIGHT = 515
-_TOP = 12
-_BOTTOM_MARGIN = 44
-_TICK_LABEL_DROP = 16  # below the bottom axis
-_AXIS_TITLE_DROP = 36
-_BASELINE_DROP = 4  # centres a line of text on a height
-_TEXT_GAP = 6  # between an axis and a text beside it
-
-# The convergence chart
-_CURVES_LEFT = 66
-_CURVES_BOTTOM = 250
-_SIDE_TITLE_X = 13
-
-# Charts with a row for each solver
-_ROWS_LEFT = 150  # the solvers' labels are to the left of this
-_ROW_LABEL_GAP = 10
-_ROW_HEIGHT = 26
-_BAR_HALF_HEIGHT = 8
-_MEDIAN_HALF_HEIGHT = 9
-_RANK_TEXT_GAP = 5
-_RANK_TEXT_ROOM = 20  # for the number after the longest bar
-# A longer label would not fit, and keeps its beginning and its end, where its settings are.
+_WIDTH_INCHES = 5.4
+_HEIGHT_INCHES = 3.6
+_ROW_INCHES = 0.3  # for each solver in a chart of rows
+_AXIS_INCHES = 1.0  # for its axis and title
+_LEGEND_COLUMNS = 3
+_LEGEND_ROW_INCHES = 0.2
+# A longer label would squeeze the chart, and keeps its beginning and its end, where its settings are.
 _LABEL_HEAD_CHARACTERS = 12
 _LABEL_TAIL_CHARACTERS = 9
 
 _QUARTILES = (0.25, 0.5, 0.75)
-# Tukey's rule: whiskers reach at most this many lengths of the box beyond it.
-_WHISKER_REACH = 1.5
+# A linear axis covers the medians after this share of the evaluations. Earlier ones would flatten all the rest.
+_SETTLING_SHARE = 0.1
+_AXIS_MARGIN = 0.05
+# matplotlib's ticks overflow near the ends of the floats' range.
+_LARGEST_VALUE = 1e150
 
 
-def swatch(solver_number: int) -> str:
-    """Draw a piece of a solver's line, for the legend."""
-    return f'<svg width="22" height="8" {_line_style(solver_number)}><path class="line" d="M0,4H22"/></svg>'
+def convergence(
+    moments: Float, objectives: Mapping[str, Float], title: str, quantity: str, bound: float, maximize: bool
+) -> Any:
+    """Draw each solver's median objective over the evaluations, in a band between the quartiles.
 
-
-def convergence(moments: Float, errors: Mapping[str, Float], title: str) -> str:
-    """Draw each solver's median error over the evaluations, in a band between the quartiles.
-
-    `errors` has an array (runs, moments) for each solver, infinite until a run is feasible.
+    `objectives` has an array (runs, moments) for each solver, NaN until a run is feasible. `bound` may be NaN.
     """
+    quartiles = {label: _quartiles(runs, maximize) for label, runs in objectives.items()}
+    medians = np.array([median for _, median, _ in quartiles.values()])
+    floor = _log_floor(medians)
+
+    legend_rows = -(-(len(objectives) + 1) // _LEGEND_COLUMNS)
+    axes = _new_axes(title, "evaluations", quantity, _HEIGHT_INCHES + _LEGEND_ROW_INCHES * legend_rows)
+    lines = []
+    for number, values in enumerate(quartiles.values()):
+        one_edge, median, other_edge = np.maximum(values, floor or -np.inf)
+        colour = _colour(number)
+        lines += axes.plot(moments, median, color=colour, linestyle=_LINE_STYLES[number % len(_LINE_STYLES)])
+        axes.fill_between(moments, one_edge, other_edge, color=colour, alpha=_BAND_OPACITY, linewidth=0)
+    labels = [_short_label(label) for label in objectives]
+
+    if floor:
+        _use_log_scale(axes.set_yscale, axes.yaxis, floor, has_zero=bool((medians == 0).any()))
+    else:
+        axes.ticklabel_format(axis="y", useOffset=False)
+        settled = np.append(medians[:, moments >= _SETTLING_SHARE * moments[-1]], bound)
+        _fit_linear_axis(axes, settled)
+    if np.isfinite(bound):
+        lines.append(axes.axhline(bound, color=LIMIT_COLOUR, linewidth=1))
+        labels.append("proved bound")
+    axes.figure.legend(lines, labels, loc="outside lower center", ncols=_LEGEND_COLUMNS, frameon=False)
+    return axes.figure
+
+
+def _quartiles(runs: Float, maximize: bool) -> Float:
+    """Return shape (3, moments), from the better quartile to the worse; NaN while that share of runs is infeasible."""
+    if not len(runs):
+        return np.full((len(_QUARTILES), runs.shape[1]), np.nan)
+    sign = -1.0 if maximize else 1.0
+    costs = np.where(np.isnan(runs), np.inf, sign * np.clip(runs, -_LARGEST_VALUE, _LARGEST_VALUE))
     # This method picks values that occur, where interpolating between infinite ones would give NaN.
-    quartiles = {
-        label: np.quantile(runs, _QUARTILES, axis=0, method="inverted_cdf")
-        for label, runs in errors.items()
-        if len(runs)
-    }
-    x_scale = LinearScale(0, moments[-1], _CURVES_LEFT, _RIGHT)
-    y_scale = LogScale(np.ravel(list(quartiles.values())), _CURVES_BOTTOM, _TOP)
-    parts = _bottom_axis(x_scale, _CURVES_BOTTOM, "evaluations") + _left_axis(y_scale, title)
+    quartiles = np.quantile(costs, _QUARTILES, axis=0, method="inverted_cdf")
+    return np.where(np.isfinite(quartiles), sign * quartiles, np.nan)
 
-    x = x_scale.pixels(moments)
-    for number, label in enumerate(errors):
-        if label not in quartiles:
+
+def box_plots(objectives: Mapping[str, Float], title: str, quantity: str, bound: float) -> Any:
+    """Draw a box for the final objectives of each solver's feasible runs."""
+    samples = [np.clip(values, -_LARGEST_VALUE, _LARGEST_VALUE) for values in objectives.values()]
+    pooled = np.concatenate(samples)
+    floor = _log_floor(pooled)
+
+    axes = _rows_of_solvers(list(objectives), title, quantity, least_height_inches=_HEIGHT_INCHES)
+    for row, values in enumerate(samples):
+        if not len(values):
+            axes.text(0.01, row, "no feasible run", transform=axes.get_yaxis_transform(), va="center")
             continue
-        marks = _band_and_median(x, quartiles[label], y_scale)
-        if marks:
-            parts.append(_solver_group(label, number, marks))
-    return _svg("Convergence", _CURVES_BOTTOM, parts)
+        axes.boxplot(
+            np.maximum(values, floor or -np.inf),
+            positions=[row],
+            widths=0.6,
+            orientation="horizontal",
+            manage_ticks=False,
+            patch_artist=True,
+            boxprops={"facecolor": (_colour(row), _BOX_OPACITY)},
+            medianprops={"color": "black"},
+            flierprops={"markersize": 4},
+        )
+    if floor:
+        _use_log_scale(axes.set_xscale, axes.xaxis, floor, has_zero=bool((pooled == 0).any()))
+    else:
+        axes.ticklabel_format(axis="x", useOffset=False)
+        axes.locator_params(axis="x", nbins=4)  # objectives have many digits
+    if np.isfinite(bound):
+        axes.axvline(bound, color=LIMIT_COLOUR, linewidth=1)
+    return axes.figure
 
 
-def _band_and_median(x: Float, quartiles: Float, y_scale: Scale) -> str:
-    """Draw quartiles of shape (3, moments), each from where it is finite. The result may be empty."""
-    low, median, high = quartiles
-    in_band = np.isfinite(low)
-    if not in_band.any():
-        return ""
-    # Forward along the lower edge, and back along the upper.
-    outline_x = np.concatenate([x[in_band], x[in_band][::-1]])
-    outline_y = y_scale.pixels(np.concatenate([low[in_band], high[in_band][::-1]]))
-    marks = f'<path class="band" d="{_polyline(outline_x, outline_y)}Z"/>'
-
-    on_line = np.isfinite(median)
-    if on_line.any():
-        line = _polyline(x[on_line], y_scale.pixels(median[on_line]))
-        marks += f'<path class="line" d="{line}"/>'
-    return marks
-
-
-def box_plots(errors: Mapping[str, Float], title: str) -> str:
-    """Draw a box for the final errors of each solver's feasible runs."""
-    # A few rows are stretched to the height of the convergence chart beside them.
-    row_height = max(_ROW_HEIGHT, (_CURVES_BOTTOM - _TOP) // len(errors))
-    bottom = _TOP + row_height * len(errors)
-    scale = LogScale(np.concatenate(list(errors.values())), _ROWS_LEFT, _RIGHT)
-
-    parts = _bottom_axis(scale, bottom, title)
-    for number, (label, values) in enumerate(errors.items()):
-        y = _TOP + row_height * (number + 0.5)
-        if len(values):
-            marks = _box(values, scale, y)
-        else:
-            marks = _text(_ROWS_LEFT + _TEXT_GAP, y + _BASELINE_DROP, "no feasible run", "start")
-        parts.append(_solver_group(label, number, _row_label(label, y) + marks))
-    return _svg("Box plots", bottom, parts)
-
-
-def _box(values: Float, scale: Scale, y: float) -> str:
-    """Draw the box, the median, the whiskers, and a dot for each value beyond them."""
-    quartiles = np.quantile(values, _QUARTILES)
-    low, _, high = quartiles
-    reach = _WHISKER_REACH * (high - low)
-    is_within_reach = (values >= low - reach) & (values <= high + reach)
-
-    left, middle, right = scale.pixels(quartiles)
-    reached = scale.pixels(np.concatenate([values[is_within_reach], quartiles]))
-    whiskers = f"M{reached.min():.1f},{y}H{left:.1f}M{right:.1f},{y}H{reached.max():.1f}"
-    box = f"M{left:.1f},{y - _BAR_HALF_HEIGHT}H{right:.1f}v{2 * _BAR_HALF_HEIGHT}H{left:.1f}Z"
-    median = f"M{middle:.1f},{y - _MEDIAN_HALF_HEIGHT}v{2 * _MEDIAN_HALF_HEIGHT}"
-    marks = [
-        f'<path class="whisker" d="{whiskers}"/>',
-        f'<path class="box" d="{box}"/>',
-        f'<path class="line median" d="{median}"/>',
-    ]
-
-    outliers = np.unique(scale.pixels(values[~is_within_reach]).round(1))
-    marks += [f'<circle cx="{x:.1f}" cy="{y}" r="2.5"/>' for x in outliers]
-    return "".join(marks)
-
-
-def rank_bars(ranks: Mapping[str, float], solvers: list[str], title: str) -> str:
+def rank_bars(ranks: Mapping[str, float], solvers: list[str], quantity: str) -> Any:
     """Draw a bar for each solver's rank. The order of `solvers` gives the colours."""
-    bottom = _TOP + _ROW_HEIGHT * len(ranks)
-    scale = LinearScale(0, len(solvers), _ROWS_LEFT, _RIGHT - _RANK_TEXT_ROOM)
-
-    parts = _bottom_axis(scale, bottom, title)
-    for row, (label, rank) in enumerate(ranks.items()):
-        y = _TOP + _ROW_HEIGHT * (row + 0.5)
-        end = float(scale.pixels(np.array(rank)))
-        outline = f"M{_ROWS_LEFT},{y - _BAR_HALF_HEIGHT}H{end:.1f}v{2 * _BAR_HALF_HEIGHT}H{_ROWS_LEFT}Z"
-        bar = f'<path class="bar" d="{outline}"/>'
-        number = _text(end + _RANK_TEXT_GAP, y + _BASELINE_DROP, f"{rank:.2f}", "start")
-        parts.append(_solver_group(label, solvers.index(label), _row_label(label, y) + bar + number))
-    return _svg(title, bottom, parts)
+    axes = _rows_of_solvers(list(ranks), "", f"{quantity} (lower is better)")
+    colours = [_colour(solvers.index(label)) for label in ranks]
+    axes.bar_label(axes.barh(range(len(ranks)), list(ranks.values()), color=colours), fmt="%.2f", padding=3)
+    axes.margins(x=0.1)
+    return axes.figure
 
 
 # The parts that the charts share
 
 
-def _svg(title: str, bottom: float, parts: list[str]) -> str:
-    size = f'viewBox="0 0 {_WIDTH} {bottom + _BOTTOM_MARGIN}"'
-    return f'<svg class="chart" {size} role="img" aria-label="{html.escape(title)}">{"".join(parts)}</svg>'
+def _new_axes(title: str, x_label: str, y_label: str, height_inches: float) -> Any:
+    axes = new_figure(_WIDTH_INCHES, height_inches).subplots()
+    style_axes(axes, x_label, y_label)
+    axes.set_title(plain_text(title))
+    return axes
 
 
-def _bottom_axis(scale: Scale, bottom: float, title: str) -> list[str]:
-    middle = (scale.start + scale.end) / 2
-    parts = [_text(middle, bottom + _AXIS_TITLE_DROP, title)]
-    for tick in scale.ticks():
-        parts.append(f'<path class="grid" d="M{tick.pixel:.1f},{_TOP}V{bottom}"/>')
-        parts.append(_text(tick.pixel, bottom + _TICK_LABEL_DROP, tick.label))
-    return parts
+def _rows_of_solvers(labels: list[str], title: str, x_label: str, least_height_inches: float = 0.0) -> Any:
+    """Return axes with a row for each solver, the first at the top."""
+    axes = _new_axes(title, x_label, "", max(least_height_inches, _AXIS_INCHES + _ROW_INCHES * len(labels)))
+    axes.set_yticks(range(len(labels)), map(_short_label, labels))
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    return axes
 
 
-def _left_axis(scale: Scale, title: str) -> list[str]:
-    middle = (_CURVES_BOTTOM + _TOP) / 2
-    # The rotation turns the text's (x, y) into the chart's (y, -x).
-    parts = [f'<g transform="rotate(-90)">{_text(-middle, _SIDE_TITLE_X, title)}</g>']
-    for tick in scale.ticks():
-        parts.append(f'<path class="grid" d="M{_CURVES_LEFT},{tick.pixel:.1f}H{_RIGHT}"/>')
-        parts.append(_text(_CURVES_LEFT - _TEXT_GAP, tick.pixel + _BASELINE_DROP, tick.label, "end"))
-    return parts
+def _log_floor(values: Float) -> float | None:
+    """Return where zero is drawn if the values suit a logarithmic axis: a decade or more below the others."""
+    values = values[np.isfinite(values)]
+    if not suits_log_scale(values):
+        return None
+    least = max(values[values > 0].min(), 1 / _LARGEST_VALUE)
+    return float(10 ** (np.floor(np.log10(least)) - 1))
 
 
-def _solver_group(label: str, solver_number: int, marks: str) -> str:
-    """Give marks their solver's colour, and its label as a tooltip."""
-    return f"<g {_line_style(solver_number)}><title>{html.escape(label)}</title>{marks}</g>"
+def _use_log_scale(set_scale: Any, axis: Any, floor: float, has_zero: bool) -> None:
+    set_scale("log")
+    if has_zero:
+        axis.set_label_text(f"{axis.get_label_text()}; 0 is drawn at {floor:.0e}")
 
 
-def _line_style(solver_number: int) -> str:
-    repeat, colour_number = divmod(solver_number, len(_COLOURS))
-    dashes = _DASHES[repeat % len(_DASHES)]
-    return f'color="{_COLOURS[colour_number]}" stroke-dasharray="{dashes}"'
+def _fit_linear_axis(axes: Any, values: Float) -> None:
+    values = values[np.isfinite(values)]
+    margin = _AXIS_MARGIN * np.ptp(values) if len(values) else 0.0
+    if margin > np.spacing(np.abs(values).max(initial=0.0)):
+        axes.set_ylim(values.min() - margin, values.max() + margin)
 
 
-def _row_label(label: str, y: float) -> str:
+def _colour(solver_number: int) -> str:
+    return _COLOURS[solver_number % len(_COLOURS)]
+
+
+def _short_label(label: str) -> str:
     shortened = f"{label[:_LABEL_HEAD_CHARACTERS]}…{label[-_LABEL_TAIL_CHARACTERS:]}"
-    shown = shortened if len(shortened) < len(label) else label
-    return _text(_ROWS_LEFT - _ROW_LABEL_GAP, y + _BASELINE_DROP, shown, "end")
-
-
-def _text(x: float, y: float, text: str, anchor: str = "middle") -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{html.escape(text)}</text>'
-
-
-def _polyline(xs: Float, ys: Float) -> str:
-    return "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(xs, ys, strict=True))
+    return plain_text(shortened if len(shortened) < len(label) else label)

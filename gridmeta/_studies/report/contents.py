@@ -9,6 +9,7 @@ from ..analysis.arguments import checked_control, checked_number
 from ..analysis.scores import Standings, score_runs
 
 Tables = dict[str, pd.DataFrame]  # by the name of their files
+NEITHER = "neither"  # in the column `better`
 
 
 class StudyRuns(Protocol):
@@ -23,6 +24,8 @@ class StudyRuns(Protocol):
 
     @property
     def history(self) -> pd.DataFrame: ...
+
+    def settings(self, problem: str) -> pd.DataFrame: ...
 
 
 def all_tables(study: StudyRuns, control: str | None, alpha: float, tolerance: float) -> Tables:
@@ -48,6 +51,26 @@ def all_tables(study: StudyRuns, control: str | None, alpha: float, tolerance: f
         by_name[test] = outcomes
         by_name[f"{test}_wins"] = pairwise.wins(outcomes, standings, control, alpha)
     return by_name
+
+
+def for_readers(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """Return one of `all_tables` as the page and LaTeX show it: with no bare "win" in the loser's row."""
+    if name == "ranks":
+        return printed_ranks(table)
+    if name == "summary":
+        return table.dropna(axis=1, how="all")
+    headings = {"solver": "rival", "win": "control_wins", "tie": "ties", "loss": "rival_wins"}
+    if "control" not in table or name == "means":
+        return table
+    table = table.drop(columns=["outcome", "overall"], errors="ignore").rename(columns=headings)
+    first = [column for column in ("problem", "control", "rival") if column in table]
+    return table[[*first, *table.columns.drop(first)]].replace({"better": {"": NEITHER}})
+
+
+def printed_ranks(ranks: pd.DataFrame) -> pd.DataFrame:
+    """Return the ranks without the kinds of error that no solver has."""
+    errors = [column for column in ranks if column.startswith(("mae_", "mre_"))]
+    return ranks.drop(columns=[column for column in errors if ranks[column].isna().all()])
 
 
 def _means(summary: pd.DataFrame, study: StudyRuns) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Tables as HTML and as LaTeX, and the page's other elements. Whatever a label contains stays text."""
 
+import base64
 import html
 import math
 from typing import Any
@@ -21,7 +22,7 @@ _LATEX_ESCAPES = str.maketrans(
 # A longer LaTeX table must be able to break across pages.
 _ROWS_ON_A_PAGE = 40
 # Objective values of good solvers differ in their late digits; a few suffice for everything else.
-_OBJECTIVE_COLUMNS = ("best", "mean", "median", "worst", "best_known")
+_OBJECTIVE_COLUMNS = ("best", "mean", "median", "worst", "best_known", "success_target", "lower_bound")
 _OBJECTIVE_DIGITS = 8
 _OTHER_DIGITS = 4
 # Below this, a large number is written out, since an exponent would save no room.
@@ -41,6 +42,12 @@ def warning(text: str) -> str:
 def side_by_side(left: str, right: str) -> str:
     """Set two pieces of HTML beside each other."""
     return f'<div class="pair">{left}{right}</div>'
+
+
+def picture(png: bytes, description: str) -> str:
+    """Return a picture that is part of the page."""
+    content = base64.b64encode(png).decode()
+    return f'<img class="chart" alt="{html.escape(description)}" src="data:image/png;base64,{content}">'
 
 
 def as_html(table: pd.DataFrame, precise: bool = False) -> str:

@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from ..._core.errors import listing
+from ..analysis.tables import STUDYS_BEST
 from .contents import StudyRuns
 
 
@@ -35,8 +37,16 @@ def failure_notice(runs: pd.DataFrame) -> str:
     )
 
 
-def problem_facts(problem: pd.Series, anova: pd.Series) -> str:
-    """Introduce a problem, from its rows in `Study.problems` and `Study.anova`."""
+def success_notice(summary: pd.DataFrame) -> str:
+    """Say on which problems a success only means matching the study's own best. The text is empty if on none."""
+    labels = summary.loc[summary["target_is"] == STUDYS_BEST, "problem"].unique()
+    if not len(labels):
+        return ""
+    return f"No best value is known for {listing(labels)}, so a success there means reaching the best of this study."
+
+
+def problem_facts(problem: pd.Series, target: float, anova: pd.Series) -> str:
+    """Introduce a problem, from its row in `Study.problems`, its `success_target` and its row in `Study.anova`."""
     if problem["system"]:
         goal = "Solve equations in"
     elif problem["maximize"]:
@@ -48,6 +58,14 @@ def problem_facts(problem: pd.Series, anova: pd.Series) -> str:
 
     if pd.notna(problem["best_known"]) and not problem["system"]:
         text += f" The best known value is {problem['best_known']:.10g}."
+    elif pd.notna(target) and not problem["system"]:
+        text += (
+            f" No best value is known, so success is measured against the best of this study, {target:.10g}."
+        )
+    if pd.notna(problem["lower_bound"]):
+        text += (
+            f" No feasible point is below {problem['lower_bound']:.10g}, and the gaps are measured from that."
+        )
     if pd.notna(anova["p_value"]):
         text += f" ANOVA: F = {anova['statistic']:.4g}, p = {anova['p_value']:.3g}."
     return text

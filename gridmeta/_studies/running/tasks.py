@@ -15,8 +15,9 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..._core.errors import InputError
+from ..._core.job import as_job
 from ..._core.options import Options
-from ..._core.problem import Problem
+from ..._core.problem import Problem, is_system
 from ..._core.result import Result
 from ..._core.tables import plain
 from ..._run.solve import solve_problem
@@ -28,6 +29,8 @@ Task = Callable[[Problem], Any]
 
 # A message may quote a whole array, and every run of a study may fail with it.
 _MAX_ERROR_CHARACTERS = 1_000
+# A table names the worst few, and a run far from feasible may break thousands.
+_MOST_BROKEN_LIMITS = 5
 # The moments of a run's history that its record keeps. The even ones draw the whole curve, and the
 # geometric ones its steep beginning. More would enlarge every line of runs.jsonl.
 _EVEN_MOMENTS = 60
@@ -61,7 +64,7 @@ class RunTask:
 
         if result.stop == "interrupted":  # a run that was cut short must not be stored as done
             raise KeyboardInterrupt
-        return self._success(result)
+        return self._success(result) | _for_printing(problem, result)
 
     def _success(self, result: Result) -> Record:
         return self.key._asdict() | {
@@ -91,6 +94,20 @@ class RunTask:
             "x": [],
             "history": [],
         }
+
+
+def _for_printing(problem: Problem, result: Result) -> Record:
+    """Return a record's optional keys: a job's own table of settings, and the worst of the broken limits."""
+    record: Record = {}
+    settings = as_job(problem).printed_settings(result)
+    if settings is not None:
+        record["settings"] = plain(settings)
+    if len(result.violations) and not is_system(problem):
+        worst = result.violations.head(_MOST_BROKEN_LIMITS).itertuples()
+        record["broken_limits"] = [
+            f"{row.constraint} ({row.value:.6g} against {row.limit:.6g})" for row in worst
+        ]
+    return record
 
 
 def _thinned_history(result: Result) -> list[list[float | None]]:

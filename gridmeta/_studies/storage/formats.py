@@ -18,7 +18,7 @@ HEADER_FILE = "study.json"
 RECORDS_FILE = "runs.jsonl"
 
 Header = dict[str, Any]  # the format's version, the packages' versions and the study's description
-Record = dict[str, Any]  # has the keys of _RECORD_TYPES
+Record = dict[str, Any]  # has the keys of _RECORD_TYPES, and may have "settings" and "broken_limits"
 
 # Another version of these may change the results.
 _RECORDED_PACKAGES = (
@@ -43,6 +43,9 @@ _PROBLEM_TYPES = {
     "tolerance": (int, float, str),  # infinity is stored as text
     "best_known": _NUMBER_OR_NULL,
 }
+# A problem's optional key "about".
+_ABOUT_TYPES = {"unit": str, "lower_bound": _NUMBER_OR_NULL, "names": (list, type(None))}
+NOTHING_ABOUT = {"unit": "", "lower_bound": None, "names": None}
 _RECORD_TYPES = {
     "problem": str,
     "solver": str,
@@ -96,6 +99,7 @@ def is_header(content: Any) -> bool:
     return (
         0 < run_count <= MAX_RUNS
         and all(_has_types(problem, _PROBLEM_TYPES) for problem in problems)
+        and all(_has_types(problem.get("about", NOTHING_ABOUT), _ABOUT_TYPES) for problem in problems)
         and all(isinstance(solver, dict) for solver in solvers)
     )
 
@@ -108,6 +112,9 @@ def is_record(content: Any, header: Header) -> bool:
         and content["solver"] in header["solvers"]
         and 0 <= content["run"] < header["runs"]
         and _are_numbers(content["x"])
+        and isinstance(content.get("settings", {}), dict)
+        and _are_numbers(list(content.get("settings", {}).values()))
+        and isinstance(content.get("broken_limits", []), list)
         and all(_is_history_row(row) for row in content["history"])
     )
 

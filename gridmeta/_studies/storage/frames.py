@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..design import RunKey
-from .formats import HISTORY_COLUMNS, Header, Record, key_of
+from .formats import HISTORY_COLUMNS, NOTHING_ABOUT, Header, Record, key_of
 
 _RUN_DTYPES = {
     "problem": object,
@@ -25,7 +25,16 @@ _RUN_DTYPES = {
     "stop": object,
     "error": object,
 }
-_PROBLEM_COLUMNS = ["dimension", "max_evals", "maximize", "system", "tolerance", "best_known"]
+_PROBLEM_COLUMNS = [
+    "dimension",
+    "max_evals",
+    "maximize",
+    "system",
+    "tolerance",
+    "best_known",
+    "unit",
+    "lower_bound",
+]
 
 
 def in_study_order(records: Iterable[Record], header: Header) -> list[Record]:
@@ -42,8 +51,9 @@ def in_study_order(records: Iterable[Record], header: Header) -> list[Record]:
 def problem_table(header: Header) -> pd.DataFrame:
     """Return `Study.problems`."""
     labels = pd.Index(header["problems"], name="problem")
-    table = pd.DataFrame(header["problems"].values(), index=labels)
-    return table[_PROBLEM_COLUMNS].astype({"best_known": float, "tolerance": float})
+    rows = [problem | problem.get("about", NOTHING_ABOUT) for problem in header["problems"].values()]
+    table = pd.DataFrame(rows, index=labels)
+    return table[_PROBLEM_COLUMNS].astype({"best_known": float, "tolerance": float, "lower_bound": float})
 
 
 def run_table(records: list[Record]) -> pd.DataFrame:

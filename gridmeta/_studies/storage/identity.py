@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..._core.errors import listing
-from ..._core.job import as_job
+from ..._core.job import Job, as_job
 from ..._core.problem import is_system
 from ...solvers._base import Solver
 from ...solvers._registry import get_solver
@@ -57,10 +57,21 @@ def _describe_problem(design: StudyDesign, label: str, probed_values: Any) -> De
         "bounds": digest(array.tobytes() for array in (problem.lower, problem.upper, problem.integer)),
         "start": None if problem.start is None else checksum(problem.start),
         "values": probed_values,
+        "about": _about(as_job(problem)),
     }
     # Most problems have no such keys, as in the studies stored so far.
     rules = {key: digest(parts) for key, parts in as_job(problem).unseen_rules().items()}
     return rules | description
+
+
+def _about(job: Job) -> Description:
+    """Return what only the tables need. Studies that were stored without it still open."""
+    has_own_names = job.names != [f"x[{i}]" for i in range(job.dimension)]
+    return {
+        "unit": job.objective_unit(),
+        "lower_bound": job.proved_bound(),
+        "names": job.names if has_own_names else None,
+    }
 
 
 def _describe_solver(given: str | Solver) -> Description:
@@ -122,7 +133,7 @@ def _first_difference(there: Description, here: Description) -> str | None:
         if key in _CHECKSUM_IN_WORDS:
             return _CHECKSUM_IN_WORDS[key]
     for key, wanted in here.items():
-        if key == "best_known":  # it serves the tables alone; no run sees it
+        if key in ("best_known", "about"):  # they serve the tables alone; no run sees them
             continue
         stored = there.get(key)
         if key in _CHECKSUM_IN_WORDS:

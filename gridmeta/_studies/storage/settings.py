@@ -23,6 +23,8 @@ _MAX_DEPTH = 6
 # likelier a log or a cache than a setting.
 _SETTING_TYPES = (int, float, str, tuple)
 _DIGEST_CHARACTERS = 16
+# The global name under which a solver's file has the digest of all its code.
+SCRIPT_DIGEST = "__gridmeta_digest__"
 # A function's digest may appear in a solver's label, so it is shorter.
 _FUNCTION_DIGEST_CHARACTERS = 8
 
@@ -109,6 +111,7 @@ def code_digest(items: Iterable[Any]) -> dict[str, str]:
 def _function_parts(function: FunctionType) -> Iterator[bytes]:
     """Yield the code, and the settings that it has as defaults or has closed over."""
     yield from _code_parts(function.__code__, function.__doc__)
+    yield function.__globals__.get(SCRIPT_DIGEST, "").encode()
 
     bound_values = list(function.__defaults__ or ())
     bound_values.extend((function.__kwdefaults__ or {}).values())

@@ -66,9 +66,10 @@ class Store(ExitStack):
             self._records_file = self.enter_context(open(records_path, "ab", buffering=0))  # noqa: SIM115
 
     def _resume(self, folder: Path, description: Description) -> None:
-        """Take over the stored runs, if they are this study's."""
+        """Take over the stored runs, if they are this study's. It may have more runs than before."""
         stored_header = read_header(folder)
-        found = differences(stored_header, description)
+        with_more_runs = stored_header | {"runs": max(stored_header["runs"], description["runs"])}
+        found = differences(with_more_runs, description)
         if found:
             raise InputError(
                 f"{folder} holds a different study: {'; '.join(found[:_MOST_DIFFERENCES_LISTED])}. "

@@ -1,0 +1,1 @@
+"""The Pareto front of a dispatch with two or three objectives."""
