@@ -15,7 +15,8 @@ import gridmeta as gm
 
 RUNS = 30
 MAX_EVALS = 200_000
-SOLVED = 1e-8  # the competition counts a smaller error as 0
+# Errors are compared to this many decimals, or the tests would find differences of rounding at a common optimum.
+DECIMALS = 6
 
 
 def main():
@@ -35,11 +36,7 @@ def main():
         workers=args.workers,
         progress=sys.stderr.isatty(),
     )
-    # Otherwise the tests would find differences in the last digits of solved functions.
-    optimum = study.runs["problem"].map(study.problems["best_known"])
-    study.runs["objective"] = study.runs["objective"].mask(
-        study.runs["objective"] - optimum < SOLVED, optimum
-    )
+    study.runs["objective"] = study.runs["objective"].round(DECIMALS)
 
     means = study.summary().pivot(index="problem", columns="solver", values="mean")
     errors = means.sub(study.problems["best_known"], axis=0)

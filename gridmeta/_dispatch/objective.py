@@ -37,13 +37,7 @@ FIGURE_OF_TERM = {
     "l_index": "l_index",
 }
 # A net does not say in which currency its costs are.
-UNIT_OF_TERM = {
-    "cost": "cost/h",
-    "losses": "MW",
-    "voltage_deviation": "p.u.",
-    "emission": "t/h",
-    "l_index": "L-index",
-}
+UNIT_OF_TERM = {"cost": "per hour", "losses": "MW", "voltage_deviation": "p.u.", "emission": "t/h"}
 # A sum's last bit depends on its order, and a seeded search on that bit.
 _ORDER_OF_SUM = ("losses", "cost", "voltage_deviation", "emission", "l_index")
 
@@ -63,11 +57,10 @@ class Scalarisation(NamedTuple):
 
     @property
     def unit(self) -> str:
-        """The unit of the one term, or else a text that tells this sum from others, as in "cost + 40 losses"."""
-        if len(self.weights) == 1 and 1.0 in self.weights.values() and not self.has_function:
-            return UNIT_OF_TERM[term_name(*self.weights)]
+        """What the number counts, as in "losses, MW" or "cost + 40 losses"."""
         parts = [f"{weight:g} {term_name(term)}".removeprefix("1 ") for term, weight in self.weights.items()]
-        return " + ".join(sorted(parts, key=lambda part: part[0].isdigit()))
+        text = " + ".join(sorted(parts, key=lambda part: part[0].isdigit()))
+        return f"{text}, {UNIT_OF_TERM[text]}" if text in UNIT_OF_TERM else text
 
     def named_part(self) -> "Scalarisation":
         """Return what Ipopt can minimise: this without its functions, or the cost if nothing else is left."""

@@ -1,7 +1,7 @@
 """A checked dispatch as papers print it: the controls by name and in their units, and what follows from them."""
 
 from .._core.result import Result
-from .._grid.network.elements import Net, flags, label, numbers, words
+from .._grid.network.elements import Net, bus_rows, flags, label, numbers, words
 from .._grid.operation.solved_tables import result_column
 from .objective import FIGURE_OF_TERM
 from .opf import OptimalPowerFlow
@@ -17,7 +17,10 @@ def printed_settings(opf: OptimalPowerFlow, result: Result) -> dict[str, float]:
             column, value = _tap_setting(net, control.table, control.row, value)
         elif column == "step" and not flags(net, "shunt", "step_dependency_table")[control.row]:
             column, value = "supplied_mvar", -numbers(net, "shunt", "q_mvar")[control.row] * value + 0.0
-        settings[f"{label(net, control.table, control.row)} {column}"] = float(value)
+        owner = label(net, control.table, control.row)
+        if control.table == "shunt" and not words(net, "shunt", "name")[control.row]:  # papers name its bus
+            owner += f" at {label(net, 'bus', bus_rows(net, 'shunt')[control.row])}"
+        settings[f"{owner} {column}"] = float(value)
     if "generation" not in result.details:
         return settings
 

@@ -157,8 +157,8 @@ class Study:
         --------
         >>> import gridmeta as gm
         >>> study = gm.compare("ieee30", ["sca", "qsca"], runs=2, max_evals=90)
-        >>> study.settings("ieee30").index[[0, 11, 15, 24]].tolist()
-        ['gen 0 (G2) p_mw', 'trafo 0 (6-9) ratio', 'shunt 0 supplied_mvar', 'slack: ext_grid 0 (G1) p_mw']
+        >>> study.settings("ieee30").index[[0, 11, 24]].tolist()
+        ['gen 0 (G2) p_mw', 'trafo 0 (6-9) ratio', 'slack: ext_grid 0 (G1) p_mw']
         """
         if problem not in self._header["problems"]:
             raise unknown("problem", problem, self._header["problems"])

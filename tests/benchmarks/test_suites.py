@@ -24,6 +24,17 @@ def test_cec_keeps_its_numbering_and_checks_shapes():
         get("cec2014_f1").evaluate(x)
 
 
+def test_cec2022_has_its_own_dimensions_and_optima():
+    minionpy = pytest.importorskip("minionpy")
+    for number, name in enumerate(gm.benchmarks.names("cec2022"), start=1):
+        problem = get(name, dimension=20)
+        function = minionpy.CEC2022Functions(number, 20)
+        assert_array_equal(problem.evaluate(sample(problem, 2)).objective, function(sample(problem, 2)))
+        assert best_known_of(problem) == function.get_f_opt()
+    with pytest.raises(gm.InputError, match="10"):
+        get("cec2022_f1", dimension=30)
+
+
 def test_large_scale_functions_keep_apart_and_write_nothing(tmp_path, monkeypatch):
     package = pytest.importorskip("cec2013lsgo")
     monkeypatch.chdir(tmp_path)

@@ -6,13 +6,17 @@ The *anchors* minimise one objective each. The other dispatches aim at places r 
 
 That moves from r straight towards lower values of all objectives until it meets the front (Pascoletti and Serafini
 1984). So evenly spread places give evenly spread points, also where the front is not convex.
+
+With three objectives, the front of each pair gives the rim. The places inside then go where the gap is widest.
 """
 
 import dataclasses
+import math
 import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import combinations
 
 import numpy as np
 from tqdm import tqdm
@@ -27,11 +31,12 @@ from ...solvers._base import Solver
 from ...solvers._registry import get_solver
 from ..objective import SHARE_OF_SUM, Scalarisation, Term
 from .problem import FrontProblem, Point
-from .spacing import inner_aims, ranges
+from .spacing import ranges, widest_gap
 
-# A front of three objectives is seldom a triangle, so even aims give uneven points. This many times the wanted
-# points are solved, to choose from.
+# The points of three objectives come out unevenly. This many times the wanted ones are solved, to choose from.
 _SURPLUS_OF_THREE = 2
+# An objective whose reference lies this many ranges above its values is never the largest term.
+_OUT_OF_REACH = 10
 
 
 class ScalarisedSearch:
@@ -59,11 +64,17 @@ class ScalarisedSearch:
         self._rng = np.random.default_rng(options.seed)
         self._deadline = time.monotonic() + (options.time_limit or np.inf)
 
-        surplus = _SURPLUS_OF_THREE if len(terms) > 2 else 1
-        self._aims = inner_aims(len(terms), surplus * (points - len(terms)))
+        self._along_each_pair = points - 2
+        self._inside = 0
+        if len(terms) == 3:
+            beyond_anchors = _SURPLUS_OF_THREE * (points - 3)
+            # A triangle with n evenly spread points has about sqrt(2 n) along each side, two of them corners.
+            self._along_each_pair = max(int(math.sqrt(2 * beyond_anchors)) - 2, 0)
+            self._inside = beyond_anchors - 3 * self._along_each_pair
+        between_anchors = math.comb(len(terms), 2) * self._along_each_pair + self._inside
         # Ipopt is exact enough to find, among the optima of one objective, the best for the others.
         self._refines_anchors = isinstance(get_solver(solver), Auto)
-        self._dispatches = len(terms) * (2 if self._refines_anchors else 1) + len(self._aims)
+        self._dispatches = len(terms) * (2 if self._refines_anchors else 1) + between_anchors
         if options.max_evals is not None and options.max_evals < self._dispatches:
             raise InputError(
                 f"max_evals is {options.max_evals}, which this front's {self._dispatches} dispatches share. Give more."
@@ -94,32 +105,50 @@ class ScalarisedSearch:
             return
         if self._refines_anchors:
             anchors = np.array([self._refined(anchors, number) for number in range(len(anchors))])
-        weights = self._weights(anchors)
-        if len(weights) < 2:  # no two objectives conflict
-            return
-        for place in self._aims @ anchors:
-            self._solve(Scalarisation(weights, reference=dict(zip(self._terms, place.tolist(), strict=True))))
+        for pair in combinations(range(len(anchors)), 2):
+            self._along_pair(anchors, list(pair))
+        if self._inside:
+            self._fill_inside()
 
-    def _weights(self, anchors: Float) -> dict[Term, float]:
-        """Return one over the range, for the terms that have one."""
-        return {
-            term: 1 / width
-            for term, width in zip(self._terms, ranges(anchors).tolist(), strict=True)
-            if width
-        }
+    def _along_pair(self, anchors: Float, pair: list[int]) -> None:
+        """Solve between two anchors. A third objective counts only among equals."""
+        widths = ranges(anchors)
+        widths[pair] = ranges(anchors[pair])[pair]
+        if not widths[pair].all():  # the two do not conflict
+            return
+        is_third = ~np.isin(np.arange(len(anchors)), pair)
+        first, last = anchors[pair]
+        for place in np.linspace(first, last, self._along_each_pair + 2)[1:-1]:
+            self._solve_from(place + is_third * _OUT_OF_REACH * widths, widths)
+
+    def _fill_inside(self) -> None:
+        rim = np.array([point.values for point in self.found if np.isfinite(point.values).all()])
+        widths = ranges(rim)
+        if not widths.all():  # then the rim is the whole front
+            return
+        taken = list(rim)
+        for _ in range(self._inside):
+            place = widest_gap(rim, np.array(taken), widths, self._rng)
+            taken.append(place)
+            self._solve_from(place, widths)
+
+    def _solve_from(self, place: Float, widths: Float) -> None:
+        reference = dict(zip(self._terms, place.tolist(), strict=True))
+        self._solve(Scalarisation(self._weights(widths), reference))
+
+    def _weights(self, widths: Float) -> dict[Term, float]:
+        """Return one over the width, for the terms that have one."""
+        return {term: 1 / width for term, width in zip(self._terms, widths.tolist(), strict=True) if width}
 
     def _refined(self, anchors: Float, number: int) -> Float:
         """Solve for an anchor again, with a little weight on the other terms."""
-        own = self._terms[number]
-        weights = {term: SHARE_OF_SUM * weight for term, weight in self._weights(anchors).items()}
+        widths = ranges(anchors)
+        weights = {term: SHARE_OF_SUM * weight for term, weight in self._weights(widths).items()}
         if not weights:
             return np.asarray(anchors[number])
-        weights[own] = 1 / (ranges(anchors)[number] or abs(anchors[number, number]) or 1.0)
+        weights[self._terms[number]] = 1 / (widths[number] or abs(anchors[number, number]) or 1.0)
         refined = self._solve(Scalarisation(weights))
-        if np.isnan(refined).any():
-            return np.asarray(anchors[number])
-        self.found[number] = self.found[number]._replace(values=np.full(len(anchors), np.nan))  # superseded
-        return refined
+        return np.asarray(anchors[number]) if np.isnan(refined).any() else refined
 
     def _solve(self, objective: Scalarisation) -> Float:
         """Make one dispatch on its share of what is left of the budgets, and return its terms."""

@@ -1,37 +1,31 @@
 """The geometry of a front: where to aim, which points belong to it, and which of them are evenly spread."""
 
-from itertools import combinations
-
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..._core.arrays import Float, Int
 
 # Values nearer than this share of an objective's range are the same. Ipopt's own error is well below it.
 _SAME_VALUE = 1e-6
-# The triangle is sampled at about this many places for each aim, which are then gathered round the aims.
-_SAMPLES_PER_AIM = 30
-# Lloyd's rounds. More hardly move the aims.
-_ROUNDS = 20
+# The widest gap is sought among this many random places. More hardly improve the spread.
+_GAP_SAMPLES = 1_000
 
 
-def inner_aims(corners: int, count: int) -> Float:
-    """Return `count` evenly spread mixtures of two or three corners, as rows that add up to 1. None is a corner."""
-    if corners == 2:
-        share = np.linspace(0.0, 1.0, count + 2)[1:-1]
-        return np.column_stack([1 - share, share])
+def widest_gap(corners: Float, taken: Float, widths: Float, rng: np.random.Generator) -> Float:
+    """Return the place between some of the corners that is farthest from all that are taken.
 
-    steps = int(np.sqrt(2 * _SAMPLES_PER_AIM * (count + corners)))
-    cuts = np.array(list(combinations(range(steps + 2), 2)))
-    samples = (np.diff(cuts, prepend=-1, append=steps + 2) - 1) / steps
-    aims = samples[_farthest_first(samples, count + corners, samples.argmax(axis=0))]
-    is_on_edge = aims == 0
-    for _ in range(_ROUNDS):
-        nearest_aim = np.linalg.norm(samples[:, None] - aims, axis=2).argmin(axis=1)
-        for aim in np.unique(nearest_aim):
-            centre = samples[nearest_aim == aim].mean(axis=0)
-            centre[is_on_edge[aim]] = 0.0  # an aim on an edge stays there, or the front's rim would be lost
-            aims[aim] = centre / centre.sum()
-    return np.asarray(aims[corners:])
+    Distances are in shares of the `widths`, and across the direction in which all objectives fall together, since
+    a dispatch moves from its place along that.
+    """
+    triples = corners[rng.integers(len(corners), size=(_GAP_SAMPLES, 3))]
+    places = np.einsum("nt,ntk->nk", rng.dirichlet(np.ones(3), _GAP_SAMPLES), triples)
+
+    def across(values: Float) -> Float:
+        scaled = values / widths
+        return np.asarray(scaled - scaled.mean(axis=1, keepdims=True))
+
+    distance = cdist(across(places), across(taken)).min(axis=1)
+    return np.asarray(places[distance.argmax()])
 
 
 def undominated(values: Float) -> Int:
@@ -60,7 +54,7 @@ def evenly_spread(values: Float, count: int) -> Int:
 def _farthest_first(points: Float, count: int, given: Int) -> Int:
     """Return the given rows, and then always the one that is farthest from those before."""
     chosen = np.unique(given).tolist()
-    distance = np.linalg.norm(points[:, None] - points[chosen], axis=2).min(axis=1)
+    distance = cdist(points, points[chosen]).min(axis=1)
     while len(chosen) < count:
         chosen.append(int(distance.argmax()))
         distance = np.minimum(distance, np.linalg.norm(points - points[chosen[-1]], axis=1))

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Float
-from ..._grid.network.elements import Net, flags, numbers
+from ..._core.errors import listing
+from ..._grid.network.elements import Net, flags, label, numbers
 from ..._grid.network.model import Grid
 from ..._grid.network.validate import blame
 from ..._grid.operation.cost_tables import read_cost_curves
 from ..._grid.operation.emergency import has_emergency_limit
+from ..._grid.operation.emission import read_emission_curves
 from ..._readers.matpower.columns import LAYOUTS
 from .branches import branch_table
 from .buses import BusNumbers, bus_table
@@ -82,6 +84,10 @@ def _unseen_controls(grid: Grid) -> Iterator[str]:
         zones = net[table].get("prohibited_zones_mw", [])
         has_zones = np.array([isinstance(own, list | tuple | np.ndarray) and len(own) > 0 for own in zones])
         yield from blame(net, table, has_zones, "the prohibited zones are left out")
+
+    emitters = [label(net, power.table, power.row) for power in read_emission_curves(net)]
+    if emitters:
+        yield f"{listing(emitters)}: the emissions are left out."
 
     shares = [numbers(net, "load", f"const_{kind}_{power}_percent", 0.0) for kind in "iz" for power in "pq"]
     yield from blame(net, "load", np.any(shares, axis=0), "the power does not depend on the voltage")

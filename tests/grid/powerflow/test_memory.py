@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import gridmeta as gm
+from dispatch_reference import random_dispatch
 from gridmeta._grid.powerflow.jit import EntryPoint
 from networks import generator_network, varied_loads
 
@@ -39,6 +40,18 @@ def fenced(argument, moves):
     return argument
 
 
+def fence_every_call(monkeypatch):
+    plain_call = EntryPoint.__call__
+
+    def fenced_call(entry_point, *arguments):
+        moves = []
+        plain_call(entry_point, *fenced(arguments, moves))
+        for original, moved in moves:
+            original[...] = moved
+
+    monkeypatch.setattr(EntryPoint, "__call__", fenced_call)
+
+
 @pytest.mark.parametrize("has_outages", [False, True])
 @pytest.mark.parametrize("distributed_slack", [False, True])
 def test_the_kernel_stays_within_its_arrays(distributed_slack, has_outages, monkeypatch):
@@ -54,14 +67,15 @@ def test_the_kernel_stays_within_its_arrays(distributed_slack, has_outages, monk
         return batch.run(inputs).vm_pu
 
     expected = voltages()
-    plain_call = EntryPoint.__call__
-
-    def fenced_call(entry_point, *arguments):
-        moves = []
-        plain_call(entry_point, *fenced(arguments, moves))
-        for original, moved in moves:
-            original[...] = moved
-
-    monkeypatch.setattr(EntryPoint, "__call__", fenced_call)
+    fence_every_call(monkeypatch)
     assert np.isfinite(expected).any()
     assert_array_equal(voltages(), expected)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_repair_and_the_l_index_stay_within_their_arrays(seed, monkeypatch):
+    net = random_dispatch(seed)[0] if seed else gm.cases.ieee30()
+    problem = gm.dispatch_problem(net, "l_index", repair=True)
+    expected = gm.solve(problem, "sca", seed=1, max_evals=70).x
+    fence_every_call(monkeypatch)
+    assert_array_equal(gm.solve(problem, "sca", seed=1, max_evals=70).x, expected)

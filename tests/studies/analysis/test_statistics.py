@@ -180,3 +180,24 @@ def test_an_unfinished_study_ranks_only_problems_that_all_have_begun():
 def test_bad_options(options, message):
     with pytest.raises(gm.InputError, match=message):
         one_run_each([[1, 2]]).wins(**options)
+
+
+def test_errors_in_different_units_are_compared_as_shares():
+    def study(cost_scale):
+        costs = {"a": [800.0 * cost_scale], "b": [808.0 * cost_scale]}
+        made = made_up({"cost": costs, "losses": {"a": [3.3], "b": [3.0]}})
+        made.problems["unit"] = ["cost, per hour", "losses, MW"]
+        return made
+
+    ranks = study(1.0).ranks().set_index("solver")
+    assert ranks[["mae_of_mean", "mae_of_best"]].isna().all(axis=None)
+    assert ranks["mre_of_mean"].to_dict() == approx({"a": 0.1 / 2, "b": 0.01 / 2})
+    assert study(1e-6).ranks()["quade_rank"].equals(study(1.0).ranks()["quade_rank"])
+    assert study(1.0).wins().loc[0, ["r_plus", "r_minus"]].tolist() == [1, 2]
+
+
+def test_the_summary_says_what_a_success_is_measured_against():
+    values = {"p": {"a": [3.0, 5.0]}}
+    columns = ["success_target", "target_is"]
+    assert made_up(values, maximize=True).summary().loc[0, columns].tolist() == [5, "best of this study"]
+    assert made_up(values, best_known=2.0).summary().loc[0, columns].tolist() == [2, "best known"]

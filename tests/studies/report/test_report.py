@@ -1,8 +1,8 @@
 """The report: self-contained, true to the tables, and safe with any label."""
 
+import base64
 import re
 from html.parser import HTMLParser
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -30,20 +30,20 @@ class Page(HTMLParser):
         self.texts.append(data)
 
     def charts(self):
-        found = re.findall(r'<svg class="chart".*?</svg>', self.source)
-        assert not any(re.search(r"\b(nan|inf)\b", chart) for chart in found)
-        return [ElementTree.fromstring(chart) for chart in found]
+        sources = [value for name, value in self.attributes if name == "src"]
+        return [base64.b64decode(source.removeprefix("data:image/png;base64,")) for source in sources]
 
 
 def test_labels_stay_text_in_a_page_that_needs_no_other_file(tmp_path):
     problems, solvers = dict.fromkeys(HOSTILE[1:], bowl()), dict.fromkeys(HOSTILE, "sca")
     study = gm.compare(problems, solvers, runs=3, max_evals=90)
     page = Page(study.report(tmp_path))
-    assert not page.tags & {"script", "img", "link", "iframe"}
-    assert all(name not in ("src", "onerror") for name, _ in page.attributes)
+    assert not page.tags & {"script", "link", "iframe"}
+    assert all(name != "onerror" for name, _ in page.attributes)
     assert all(value.startswith("#") for name, value in page.attributes if name == "href")
     assert set(HOSTILE) <= set(page.texts)
     assert len(page.charts()) == 2 + 2 * 2
+    assert set(page.charts()) == {path.read_bytes() for path in (tmp_path / "figures").glob("*.png")}
     summary = pd.read_csv(tmp_path / "tables" / "summary.csv")
     assert summary["mean"].tolist() == pytest.approx(study.summary()["mean"].tolist(), rel=1e-12)
     assert summary.loc[2, "solver"] == f"'{HOSTILE[2]}"
@@ -65,18 +65,34 @@ def test_odd_studies_get_a_page(tmp_path, values, count):
 
 
 def test_a_box_stands_where_the_axis_says():
-    chart = ElementTree.fromstring(charts.box_plots({"a": np.array([0, 1, 10, 100, 1000.0])}, "error"))
-    ticks = {text.text: text.get("x") for text in chart.iter("text")}
-    paths = {path.get("class"): path.get("d") for path in chart.iter("path")}
-    assert re.match(f"M{ticks['1']},.*H{ticks['100']}v", paths["box"])
-    assert paths["line median"].startswith(f"M{ticks['10']},")
-    assert paths["whisker"].startswith(f"M{ticks['0']},")
-    assert [circle.get("cx") for circle in chart.iter("circle")] == [ticks["1000"]]
+    axes = charts.box_plots(
+        {"a": np.array([0, 1, 10, 100, 1e4]), "_b": np.empty(0)}, "p", "error", np.nan
+    ).axes[0]
+    assert axes.get_xscale() == "log" and axes.get_xlabel() == "error; 0 is drawn at 1e-01"
+    assert set(axes.patches[0].get_path().vertices[:, 0]) == {1, 100}
+    assert [1e4] in [list(line.get_xdata()) for line in axes.lines]
+    assert [text.get_text() for text in axes.texts] == ["no feasible run"]
 
 
-def test_a_line_starts_when_half_of_the_runs_are_feasible():
-    errors = np.array([[100, 10, 1], [np.inf, 10, 1], [np.inf, np.inf, 1]])
-    chart = ElementTree.fromstring(charts.convergence(np.array([2.0, 4, 6]), {"a": errors}, "error"))
-    ticks = {text.text: text.get("x") for text in chart.iter("text")}
-    line = next(path.get("d") for path in chart.iter("path") if path.get("class") == "line")
-    assert re.findall(r"([\d.]+),", line) == [ticks["4"], ticks["6"]]
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_line_is_in_the_objectives_units_and_starts_when_half_of_the_runs_are_feasible(sign):
+    objectives = sign * np.array([[900, 850, 801], [np.nan, 860, 802], [np.nan, np.nan, 803]])
+    figure = charts.convergence(np.array([2.0, 4, 6]), {"_a": objectives}, "p", "cost", 800.0, sign < 0)
+    median, bound = figure.axes[0].lines
+    np.testing.assert_array_equal(median.get_ydata(), sign * np.array([np.nan, 860, 802]))
+    assert bound.get_ydata()[0] == 800
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["_a", "proved bound"]
+
+
+def test_no_table_puts_a_bare_win_in_the_losers_row(tmp_path):
+    study = made_up({"p": {"good": [1.0, 2, 3, 4, 5, 6], "poor": [7.0, 8, 9, 10, 11, 12]}})
+    for control in study.solvers:
+        assert study.wilcoxon(control)["better"].tolist() == ["good"]
+    page = Page(study.report(tmp_path))
+    assert not {"win", "loss"} & set(page.texts)
+    assert re.search(r">poor</td>.*>good</td></tr>", page.source)
+    assert not any(
+        re.search(r"& (win|loss)\b", path.read_text()) for path in (tmp_path / "tables").glob("*.tex")
+    )
+    assert "success is measured against the best of this study, 1." in page.source
+    assert "reaching the best of this study" in repr(study)

@@ -13,7 +13,7 @@ from study_samples import bowl, small_study
     ("changes", "message"),
     [
         ({"seed": 1}, "seed is 0 there and 1 here"),
-        ({"runs": 3}, "runs is 2"),
+        ({"runs": 1}, "runs is 2"),
         ({"max_evals": 91}, "max_evals 90 there"),
         ({"polish": True}, "polish"),
         ({"problems": {"bowl": bowl(bound=6)}}, "other bounds"),
