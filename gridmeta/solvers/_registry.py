@@ -150,7 +150,7 @@ def _unknown_solver(name: str) -> InputError:
             f"{misspelt} The extra mealpy adds many more, with names such as 'mealpy:OriginalWOA'."
         )
     try:
-        return InputError(f"Unknown solver {name!r}. mealpy has it: give {Mealpy(name).name!r}.")
+        return InputError(f"{misspelt} mealpy has one of this name: give {Mealpy(name).name!r}.")
     except InputError:
         return misspelt
 

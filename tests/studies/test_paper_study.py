@@ -112,7 +112,7 @@ def test_it_runs_on_workers_and_an_edited_helper_is_noticed(tmp_path, capsys):
         (f"def walk(search):\n{SAMPLING}", '"mine.py:wolk"', "Did you mean 'walk'"),
         ("1 / 0\n", '"mine.py"', "mine.py, line 2: ZeroDivisionError"),
         ("", '"other.py"', "Cannot read"),
-        ("", '"gwo"', "mealpy has it: give 'mealpy:OriginalGWO'"),
+        ("", '"gwo"', "mealpy has one of this name: give 'mealpy:OriginalGWO'"),
     ],
 )
 def test_a_solver_that_cannot_be_found(tmp_path, code, entry, message):

@@ -107,7 +107,7 @@ def test_groups(saved):
         ("Feder für Ventile", "rastrigin_4d_shift1", "Two problems"),
         ('benchmark = "spring"', 'model = "absent.py"', "absent.py"),
         ('benchmark = "spring"', 'network = "ieee3"', "'ieee30'"),
-        ('benchmark = "spring"', 'network = "five_bus"\ndiscrete = true', "ieee30 alone"),
+        ('benchmark = "spring"', 'network = "five_bus"\ndiscrete = true', "ieee118 alone"),
         ('benchmark = "spring"', 'network = "ieee30"\njob = "dispach"', "'dispatch'"),
         ('benchmark = "spring"', 'network = "ieee30"\njob = "load flow"\nobjective = "cost"', "belongs to"),
     ],

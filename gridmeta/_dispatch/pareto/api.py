@@ -77,7 +77,7 @@ def pareto(
     >>> import gridmeta as gm
     >>> front = gm.pareto(gm.cases.ieee30(), ["cost", "emission"], points=3, seed=1)
     >>> front.table["emission"].round(3).tolist()
-    [0.366, 0.239, 0.205]
+    [0.366, 0.244, 0.205]
     >>> front.compromise is front.results[1]
     True
     """
@@ -121,7 +121,7 @@ def pareto(
         evaluations=sum(run.evaluations for run in runs),
         seconds=time.perf_counter() - started,
         stop=stop,
-        notes=[*opf.notes, *_notes(found, len(chosen), points)],
+        notes=[*opf.notes, *_notes(found, len(chosen), points, stop)],
     )
 
 
@@ -170,7 +170,7 @@ def _with_first_objective(point: Point, names: list[str]) -> Result:
     )
 
 
-def _notes(found: list[Point], size: int, wanted: int) -> Iterator[str]:
+def _notes(found: list[Point], size: int, wanted: int, stop: str) -> Iterator[str]:
     infeasible = [point.result for point in found if not point.result.feasible]
     if infeasible:
         nearest = min(infeasible, key=lambda result: result.max_violation)
@@ -181,7 +181,9 @@ def _notes(found: list[Point], size: int, wanted: int) -> Iterator[str]:
     not_optimised = sum(point.result.feasible and point.result.stop == "not_optimised" for point in found)
     if not_optimised:
         yield f"Ipopt found no optimum in {not_optimised} of {len(found)} dispatches, so the front may lie lower."
-    if 0 < size < wanted:
+    if size < wanted and stop in ("time_limit", "interrupted"):
+        yield f"The search was cut short, with {size} of {wanted} points."
+    elif 0 < size < wanted:
         yield (
             f"The front has {size} of {wanted} points. Points that are infeasible, beaten by another or the same as "
             "another are left out."

@@ -31,7 +31,7 @@ from ...solvers._base import Solver
 from ...solvers._registry import get_solver
 from ..objective import SHARE_OF_SUM, Scalarisation, Term
 from .problem import FrontProblem, Point
-from .spacing import ranges, widest_gap
+from .spacing import coarse_to_fine, ranges, widest_gap
 
 # The points of three objectives come out unevenly. This many times the wanted ones are solved, to choose from.
 _SURPLUS_OF_THREE = 2
@@ -72,9 +72,8 @@ class ScalarisedSearch:
             self._along_each_pair = max(int(math.sqrt(2 * beyond_anchors)) - 2, 0)
             self._inside = beyond_anchors - 3 * self._along_each_pair
         between_anchors = math.comb(len(terms), 2) * self._along_each_pair + self._inside
-        # Ipopt is exact enough to find, among the optima of one objective, the best for the others.
-        self._refines_anchors = isinstance(get_solver(solver), Auto)
-        self._dispatches = len(terms) * (2 if self._refines_anchors else 1) + between_anchors
+        self._is_auto = isinstance(get_solver(solver), Auto)
+        self._dispatches = len(terms) * (2 if self._is_auto else 1) + between_anchors
         if options.max_evals is not None and options.max_evals < self._dispatches:
             raise InputError(
                 f"max_evals is {options.max_evals}, which this front's {self._dispatches} dispatches share. Give more."
@@ -103,7 +102,9 @@ class ScalarisedSearch:
         anchors = np.array([self._solve(Scalarisation({term: 1.0})) for term in self._terms])
         if np.isnan(anchors).any():
             return
-        if self._refines_anchors:
+        if (
+            self._is_auto
+        ):  # which is exact enough to find, among one objective's optima, the best for the others
             anchors = np.array([self._refined(anchors, number) for number in range(len(anchors))])
         for pair in combinations(range(len(anchors)), 2):
             self._along_pair(anchors, list(pair))
@@ -118,7 +119,8 @@ class ScalarisedSearch:
             return
         is_third = ~np.isin(np.arange(len(anchors)), pair)
         first, last = anchors[pair]
-        for place in np.linspace(first, last, self._along_each_pair + 2)[1:-1]:
+        for share in coarse_to_fine(self._along_each_pair):
+            place = first + share * (last - first)
             self._solve_from(place + is_third * _OUT_OF_REACH * widths, widths)
 
     def _fill_inside(self) -> None:
@@ -154,7 +156,8 @@ class ScalarisedSearch:
         """Make one dispatch on its share of what is left of the budgets, and return its terms."""
         options = self._options
         dispatches_left = self._dispatches - len(self.found)
-        seconds = (self._deadline - time.monotonic()) / dispatches_left
+        # A named solver uses up its share. auto ends by itself, and cut short it would have no answer.
+        seconds = (self._deadline - time.monotonic()) / (1 if self._is_auto else dispatches_left)
         if seconds <= 0 and self.found:
             self.stop = "time_limit"
             raise Halt(self.stop)

@@ -11,6 +11,13 @@ _SAME_VALUE = 1e-6
 _GAP_SAMPLES = 1_000
 
 
+def coarse_to_fine(count: int) -> Float:
+    """Return evenly spaced numbers between 0 and 1, in an order of which every beginning is evenly spread too."""
+    shares = np.linspace(0.0, 1.0, count + 2)
+    ends = np.array([0, count + 1])
+    return shares[_farthest_first(shares[:, None], len(shares), ends)[len(ends) :]]
+
+
 def widest_gap(corners: Float, taken: Float, widths: Float, rng: np.random.Generator) -> Float:
     """Return the place between some of the corners that is farthest from all that are taken.
 

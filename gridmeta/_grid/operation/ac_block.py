@@ -152,7 +152,9 @@ class AcBlock:
 
         With variables for the drop D = V - W where no machine holds the voltage, the rows are::
 
-            Y (V - D) = 0     at those nodes,           |D|^2 / (vm^2 t) <= t     at those that are buses.
+            Y (V - D) = 0     at those nodes,           |D|^2 / (vm^2 s) <= s <= t     at those that are buses.
+
+        Each bus has its own s. With t in its place, the Hessian would have a full row, and take minutes to derive.
         """
         grid = self._grid
         symbols = self.symbols
@@ -174,7 +176,8 @@ class AcBlock:
 
         squared = (drop_real * drop_real + drop_imag * drop_imag) / (self.vm * self.vm)
         at_buses = symbols.take(squared, np.flatnonzero(indexed_nodes(grid)))
-        builder.add_rows(self.name(L_INDEX), index - at_buses / index, low=0.0)
+        own = builder.add_variables(self.name(L_INDEX), at_buses.numel(), low=_LEAST_L_INDEX)
+        builder.add_rows(self.name(L_INDEX), symbols.join([own - at_buses / own, index - own]), low=0.0)
         return index
 
     def start(self, inputs: Float, voltage: Complex | None = None) -> dict[str, Float]:

@@ -17,9 +17,13 @@ def settings_table(records: Sequence[Mapping[str, Any]], names: list[str] | None
     """Return a column for each record. `names` are those of the variables, if they have any."""
     columns = {}
     for record in records:
-        own_names = names or [f"x[{i}]" for i in range(len(record["x"]))]
-        settings = record.get("settings") or dict(zip(own_names, record["x"], strict=False))
-        columns[record["solver"]] = pd.Series(settings, dtype=float)
+        if record.get("settings"):
+            column = pd.Series(record["settings"], dtype=float)
+        else:
+            x = record["x"]
+            own_names = names if names and len(names) == len(x) else [f"x[{i}]" for i in range(len(x))]
+            column = pd.Series(x, index=own_names, dtype=float)
+        columns[record["solver"]] = column
     figures = {
         record["solver"]: {key: record[key] for key in ("objective", "max_violation")} for record in records
     }

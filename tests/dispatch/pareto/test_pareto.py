@@ -131,7 +131,7 @@ def test_an_interrupt_keeps_the_points_so_far():
             raise KeyboardInterrupt
 
     front = gm.pareto(concave(), ["cost", "emission"], solver, points=6)
-    assert front.stop == "interrupted" and len(front.table) == 3
+    assert front.stop == "interrupted" and front.table["cost"].tolist() == pytest.approx([1, 1.5, 2])
 
 
 @given(st.integers(0, 10_000), st.sampled_from([2, 3]))

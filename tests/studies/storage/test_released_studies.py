@@ -73,7 +73,8 @@ def test_a_released_study_of_every_kind_opens_and_resumes(tmp_path):
 
     # The new records have the stored ones' fields, in the same order.
     records = [json.loads(line) for line in (folder / "runs.jsonl").read_text().splitlines()]
-    assert len({tuple(record) for record in records}) == 1
+    optional = ("settings", "broken_limits")
+    assert len({tuple(key for key in record if key not in optional) for record in records}) == 1
 
 
 def test_a_released_study_of_noisy_problems_resumes(tmp_path):
