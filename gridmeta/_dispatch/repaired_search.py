@@ -16,8 +16,8 @@ STEEPER_ON_POWERS = 4.0
 ENOUGH_MEMBERS = 80
 # The box reaches beyond each control's limit by this share of its range, and stands for the limit there. Most
 # controls are at a limit in an optimum, and a solver that never lands on its box's face could only approach it.
-# With much more, whole populations get stuck out there.
-_OVERHANG = 0.1
+# With a tenth, whole populations get stuck out there now and then.
+_OVERHANG = 0.04
 # A diverged candidate's fitness is this times one plus its distance: above that of any other, under every
 # `constraint_handling`.
 _DIVERGED_FITNESS = 1e120

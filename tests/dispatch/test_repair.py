@@ -38,7 +38,7 @@ def test_the_slack_meets_its_variable_and_the_machines_their_limits(slack_share,
     def point(search):
         x = np.random.default_rng(seed).uniform(0.4, 0.6, (1, search.dimension))
         x[0, 5:7] = [0.75, 0.45]  # two neighbours' voltages, at which both would break their Q limits
-        x[0, -1] = (slack_share + 0.1) / 1.2
+        x[0, -1] = (slack_share + 0.04) / 1.08
         return x
 
     net = gm.cases.ieee30()
