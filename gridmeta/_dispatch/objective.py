@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable, Mapping
+from functools import partial, update_wrapper
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,7 +89,7 @@ def read_objective(objective: object) -> Scalarisation:
     """Return the weighted sum that a term, or a dict of weights by term, stands for."""
     if isinstance(objective, Scalarisation):
         return objective
-    given = {objective: 1.0} if isinstance(objective, str) or callable(objective) else objective
+    given = {as_key(objective): 1.0} if isinstance(objective, str) or callable(objective) else objective
     if not isinstance(given, Mapping):
         raise InputError(
             f"objective is {objective!r}. Give a name, a dict of weights by name, or a function."
@@ -102,6 +103,15 @@ def read_objective(objective: object) -> Scalarisation:
         raise InputError("All weights of the objective are zero. Give one above 0.")
     in_order: list[Any] = [*_ORDER_OF_SUM, *filter(callable, given)]
     return Scalarisation({term: float(given[term]) for term in in_order if given.get(term)})
+
+
+def as_key(term: Any) -> Term:
+    """Return a term that can be a dict's key. A callable dataclass, for one, has no hash."""
+    try:
+        hash(term)
+    except TypeError:
+        return update_wrapper(partial(term), type(term), assigned=["__name__"], updated=[])
+    return term
 
 
 def term_name(term: Term) -> str:

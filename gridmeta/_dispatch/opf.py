@@ -29,7 +29,7 @@ from .._grid.powerflow.slots import LinearForms
 from .curve_limits import dispatch_curve_limits
 from .objective import Objective, Scalarisation, Term, Weights, read_objective, term_name
 from .start import present_controls
-from .terms import Algebra, TotalCost, TotalEmission, generation_costs
+from .terms import POPULATIONS, Algebra, TotalCost, TotalEmission, generation_costs
 from .zones import read_zones
 
 # The share of the final check's tolerance that a search may use. The rest is for runpp's own error.
@@ -124,7 +124,7 @@ class OptimalPowerFlow:
         self._emission_curves = read_emission_curves(self.grid.net)
         self.has_emissions = bool(self._emission_curves)
         if self.weights.emission:
-            self.require_emissions()
+            self._require_emissions()
         self.powers = self._live_powers([*curves, *zones, *self._emission_curves])
         self.position_of = {power: position for position, power in enumerate(self.powers)}
         self.cost = TotalCost([curves.get(power, CostCurve()) for power in self.powers])
@@ -159,7 +159,12 @@ class OptimalPowerFlow:
         """Return whether the objective may read a named term. A user's function may read any."""
         return self.has_function or name in self.objective.weights
 
-    def require_emissions(self) -> None:
+    def emission_t_per_h(self, powers: Float) -> Float:
+        """Return the emission for each row of `powers`. A user's function may ask for it in any net."""
+        self._require_emissions()
+        return np.asarray(self.emission(powers, POPULATIONS))
+
+    def _require_emissions(self) -> None:
         """Refuse a net that says nothing of emissions."""
         if not self.has_emissions:
             raise InputError(
@@ -253,12 +258,10 @@ class OptimalPowerFlow:
         if not self.has_costs and "cost" in self.objective.weights:
             yield "The net has no costs, so each generated MW counts 1, as in runopp."
         if self.weights.emission:
-            for table in ("ext_grid", "gen"):
-                rows = range(len(self.grid.net[table]))
-                has_curve = np.array(
-                    [Power(table, row, "p_mw") in self._emission_curves for row in rows], bool
-                )
-                lacks_curve = ~has_curve & (self.grid.nodes_of(table) >= 0)
-                yield from blame(
-                    self.grid.net, table, lacks_curve, "no emission is stated, so it counts as 0"
-                )
+            yield from self._notes_on_missing_emissions()
+
+    def _notes_on_missing_emissions(self) -> Iterator[str]:
+        for table in ("ext_grid", "gen"):
+            lacks_curve = self.grid.nodes_of(table) >= 0
+            lacks_curve[[power.row for power in self._emission_curves if power.table == table]] = False
+            yield from blame(self.grid.net, table, lacks_curve, "no emission is stated, so it counts as 0")

@@ -167,16 +167,11 @@ class DispatchProblem(Job):
         """Return a function for each named term, which computes it for all points."""
         opf = self.opf
         columns = self._columns
-
-        def emission() -> Float:
-            opf.require_emissions()
-            return np.asarray(opf.emission(powers, POPULATIONS))
-
         return {
             "cost": lambda: opf.cost(powers, POPULATIONS, SEARCH_TOLERANCE_SHARE),
             "losses": lambda: outputs[:, columns["losses"].start],
             "voltage_deviation": lambda: voltage_deviation(outputs[:, columns["deviations"]], POPULATIONS),
-            "emission": emission,
+            "emission": lambda: opf.emission_t_per_h(powers),
             "l_index": lambda: self._l_index(inputs, outputs[:, columns["voltages"]]),
         }
 

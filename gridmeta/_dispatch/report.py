@@ -175,16 +175,11 @@ def checked_terms(opf: OptimalPowerFlow, solved: Net) -> SolvedNet:
     """Return the results of a net that runpp has solved, which also offer the named terms."""
     powers = read_powers(solved, opf.powers)[None]
     state = SolvedNet(solved)
-
-    def emission() -> Float:
-        opf.require_emissions()
-        return np.asarray(opf.emission(powers, POPULATIONS))
-
     readers: dict[str, Reader] = {
         "cost": lambda: opf.cost(powers, POPULATIONS),
         "losses": lambda: state.losses_mw,
         "voltage_deviation": lambda: _deviation_pu(state, opf.grid),
-        "emission": emission,
+        "emission": lambda: opf.emission_t_per_h(powers),
         "l_index": lambda: np.array([l_index_of(solved)]),
     }
     return SolvedNet(solved, {name: cache(reader) for name, reader in readers.items()})

@@ -1,6 +1,7 @@
 """Emission, the L-index, functions among the weighted terms, and fixed active powers."""
 
 import copy
+import dataclasses
 
 import numpy as np
 import pandapower as pp
@@ -133,3 +134,16 @@ def test_a_fixed_p_beyond_its_limit_is_a_broken_limit():
     assert result.violations["constraint"].tolist() == ["gen 0 (G2) max p_mw"]
     with pytest.raises(gm.InputError, match="fixed_p is 'no'"):
         gm.dispatch(net, fixed_p="no")
+
+
+def test_a_callable_without_a_hash_is_a_function_too():
+    @dataclasses.dataclass
+    class Aim:
+        p_mw: float
+
+        def __call__(self, flows):
+            return (flows["sgen.p_mw"][:, 0] - self.p_mw) ** 2
+
+    assert gm.dispatch(two_emitters(), Aim(2.0), seed=1, max_evals=500).x[0] == pytest.approx(2.0, abs=1e-4)
+    front = gm.pareto(two_emitters(), ["emission", Aim(2.0)], "sca", points=2, seed=1, max_evals=200)
+    assert list(front.table) == ["emission", "Aim"]

@@ -14,7 +14,7 @@ from ..._core.options import Options, checked_flag, whole_number
 from ..._core.result import Result
 from ..._grid.network.elements import Net
 from ...solvers._base import Solver
-from ..objective import FIGURE_OF_TERM, UNIT_OF_TERM, Scalarisation, Term, term_name
+from ..objective import FIGURE_OF_TERM, UNIT_OF_TERM, Scalarisation, Term, as_key, term_name
 from ..opf import OptimalPowerFlow
 from .nsga2 import NSGA2_NAMES, nsga2_points
 from .problem import FrontProblem, Point
@@ -136,7 +136,7 @@ def _checked_terms(objectives: object) -> list[Term]:
     names = [term_name(term) for term in objectives]
     if len(set(names)) < len(names):
         raise InputError(f"The objectives are called {', '.join(names)}. Give each a name of its own.")
-    return list(objectives)
+    return [as_key(term) for term in objectives]
 
 
 def _front_of(found: list[Point], points: int) -> list[Point]:

@@ -102,9 +102,8 @@ class ScalarisedSearch:
         anchors = np.array([self._solve(Scalarisation({term: 1.0})) for term in self._terms])
         if np.isnan(anchors).any():
             return
-        if (
-            self._is_auto
-        ):  # which is exact enough to find, among one objective's optima, the best for the others
+        # Only Ipopt is exact enough to find, among one objective's optima, the best for the others.
+        if self._is_auto:
             anchors = np.array([self._refined(anchors, number) for number in range(len(anchors))])
         for pair in combinations(range(len(anchors)), 2):
             self._along_pair(anchors, list(pair))

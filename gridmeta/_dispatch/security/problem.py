@@ -128,12 +128,8 @@ class SecureDispatchProblem(DispatchProblem):
         incumbent = stage.incumbent
         if self.opf.has_function or incumbent is None or incumbent.cost == np.inf or not stage.dimension:
             return False
-        self._secure(
-            stage,
-            incumbent.x,
-            self._voltage(incumbent.x, self._start_for(incumbent.x[None])),
-            hold_steps=True,
-        )
+        voltage = self._voltage(incumbent.x, self._start_for(incumbent.x[None]))
+        self._secure(stage, incumbent.x, voltage, hold_steps=True)
         return True
 
     def _secure(self, stage: Stage, x: Float, voltage: Complex, hold_steps: bool) -> bool:
