@@ -13,6 +13,7 @@ import numpy as np
 from .._core.arrays import Float
 from .linear import LinearProgram
 from .solution import Solution, Status
+from .warm_start import WarmStart
 
 _ModelStatus = highspy.HighsModelStatus
 _STATUSES = {
@@ -44,10 +45,12 @@ def solve_linear(
     effort: Effort,
     options: Mapping[str, bool | int | float | str] | None = None,
     watcher: Watcher | None = None,
+    warm_start: WarmStart | None = None,
 ) -> Solution:
     """Solve a linear or mixed-integer linear program. Ctrl-C interrupts HiGHS, and is then raised.
 
     `options` are HiGHS's own, by its names. The `watcher` is called several times a second, in the caller's thread.
+    A `warm_start` counts only for a program without integers.
     """
     highs = highspy.Highs()
     settings = {
@@ -63,7 +66,12 @@ def solve_linear(
             raise ValueError(f"HiGHS refuses the option {name} = {value!r}.")
     if highs.passModel(_model(program)) == highspy.HighsStatus.kError:
         return Solution(Status.FAILED)
-    _run_interruptibly(highs, watcher)
+    if warm_start is None or program.has_integers:
+        _run_interruptibly(highs, watcher)
+    else:
+        warm_start.give_to(highs)
+        _run_interruptibly(highs, watcher)
+        warm_start.take_from(highs)
     return _solution(highs, program.has_integers)
 
 

@@ -26,6 +26,10 @@ TOLERANCE = TOLERANCE_PU
 # Durations that differ by less than this are equal, because sums of step lengths are rounded.
 INSTANT_H = 1e-9
 KW_PER_MW = 1e3
+# Tangent planes close in on a network's loss the more slowly the more devices it depends on. That begins to
+# matter beyond this many devices, with this many powers in all steps.
+_MANY_DEVICES = 12
+_MANY_POWERS = 1_500
 
 
 class Element(NamedTuple):
@@ -231,6 +235,13 @@ class Site:
     def has_reserve(self) -> bool:
         return bool(self.steps.reserve_mw.any())
 
+    @property
+    def is_large(self) -> bool:
+        """Whether it has so many devices on a network that the last digits of the cost would take minutes."""
+        is_free = self.least_mw < self.steps.high_mw
+        has_many_devices = is_free.any(axis=0).sum() > _MANY_DEVICES
+        return not self.is_one_bus and bool(has_many_devices and is_free.sum() > _MANY_POWERS)
+
     @cached_property
     def least_mw(self) -> Float:
         """Each device's lowest power in each step, with the units that may be off at 0."""
@@ -356,6 +367,15 @@ class Site:
             set_points["load.p_mw"][:, row] -= p_mw[:, device]
             set_points["load.q_mvar"][:, row] *= served_share
         return set_points
+
+    def shed_mvar_per_mw(self, steps: Int) -> Float:
+        """Return the reactive power that each device's MW brings with it in these steps; 0 unless it sheds."""
+        ratio = np.zeros((len(steps), self.device_count))
+        for device in np.flatnonzero(self.devices.is_shedding):
+            demand_mw = self.steps.high_mw[steps, device]
+            demand_mvar = self.inputs["load.q_mvar"][steps, self.elements[device].row]
+            ratio[:, device] = demand_mvar / np.where(demand_mw > 0, demand_mw, np.inf)
+        return ratio
 
     def exchange_mw(self, slack_mw: Float, p_mw: Float) -> Float:
         """Return what the slack supplies in some power flows beyond what the plan gives it as a device."""

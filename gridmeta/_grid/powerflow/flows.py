@@ -271,6 +271,12 @@ class Flows:
             return (flow_pu * percent_per_pu).max(axis=1)
 
 
+def node_voltages(flows: Flows) -> Complex:
+    """Return the complex voltage of each of the grid's nodes in p.u., shape (n, nodes)."""
+    columns = flows._layout.column_of_node
+    return np.asarray(flows._parts["vm"][:, columns] * np.exp(1j * np.radians(flows._parts["va"][:, columns])))
+
+
 class SolvedNet:
     """A net that pandapower solved, read like Flows with n = 1. `extra` has more keys to offer."""
 

@@ -159,7 +159,7 @@ def _keep_charge_for_later(
 
         demand_mw = steps.demand_mw[t] + estimates.loss_mw[i, t]
         flexible_mw = 0.0
-        for other in range(len(devices.is_flexible)):
+        for other in range(len(devices.is_flexible) if site.has_flexible_loads else 0):
             if devices.is_flexible[other]:
                 flexible_mw -= request_mw[t, other]
         supply_mw = (demand_mw + flexible_mw - steps.grid_high_mw[t], demand_mw - steps.grid_low_mw[t])
@@ -182,14 +182,17 @@ def _needed_range_mw(
     `supply_mw` is the least and the most that the devices together may give.
     """
     low_mw, high_mw = supply_mw
-    for other in range(len(least_mw)):
-        if other != j:
-            low_mw -= most_mw[other]
-            high_mw -= least_mw[other]
+    if low_mw > -np.inf or high_mw < np.inf:
+        for other in range(len(least_mw)):
+            if other != j:
+                low_mw -= most_mw[other]
+                high_mw -= least_mw[other]
 
     for cut in range(len(cuts.limit)):
         slope = cuts.slope[cut]
         room = cuts.limit[cut]
+        if room == np.inf:
+            continue
         for other in range(len(least_mw)):
             if other != j:
                 room -= min(slope[other] * least_mw[other], slope[other] * most_mw[other])

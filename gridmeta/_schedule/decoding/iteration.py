@@ -109,7 +109,7 @@ class _Findings:
         rows = np.arange(len(step))
         worst = LIMITS.start + response[:, LIMITS].argmax(axis=1)
         excess_pu = response[rows, worst]
-        slope = np.nan_to_num(network.slopes(step, p_mw, response)[rows, :, worst])
+        slope = np.nan_to_num(network.slopes(step, p_mw, response, worst[:, None])[:, 0])
         limit = (slope * p_mw).sum(axis=1) - (1 + _INSIDE) * excess_pu
 
         oldest = self._cuts_made[candidate, step] % self._cut_count

@@ -9,18 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Float, Int
+from ..._core.arrays import Complex, Float, Int
 from ..._grid.operation.limits import Limits
+from ..._grid.operation.sensitivities import Sensitivities, has_plain_jacobian
 from ..._grid.operation.set_points import unscaled_copy, write_step
 from ..._grid.powerflow.batch import BatchPowerFlow
+from ..._grid.powerflow.flows import Flows, node_voltages
 from ..site import Site
 
 # The columns of a response: the loss in MW, and then each limit's excess in p.u.
 LOSS = 0
 LIMITS = slice(1, None)
 
-# The power flows of one batch. It bounds the memory that their results take on a large network.
+# A batch has at most this many power flows, and this many nodes and devices in all. That bounds its memory.
 _FLOWS_AT_ONCE = 4096
+_ENTRIES_AT_ONCE = 400_000
+# Up to this many devices, a power flow for each is a quicker way to the slopes than the Jacobian.
+_PROBED_DEVICES = 12
 # Up to this many devices, every corner of their box is tried; beyond, as many corners drawn at random.
 # Each further device would double the power flows of every step.
 _EXHAUSTIVE_DEVICES = 5
@@ -36,19 +41,43 @@ _RETREATS = 6
 
 
 class Corners(NamedTuple):
-    """Corners of the box of the devices' powers in each step. The first is the lowest, the last the highest."""
+    """Corners of the box of the devices' powers in each step. The first is the lowest, the last the highest.
 
-    p_mw: Float  # (steps, corners, devices)
+    Corner c of step t is ``idle[t] + reach[t, c] (least[t] + unit[c] span[t] - idle[t])``.
+    """
+
+    least_mw: Float  # (steps, devices)
+    span_mw: Float  # (steps, devices)
+    idle_mw: Float  # (steps, devices)
+    unit: Float  # (corners, devices), 0 or 1
+    reach: Float  # (steps, corners): 1, or less where the corner's own power flow diverges
     response: Float  # (steps, corners, 1 + limits)
     edges: Int  # (edges, 2): the pairs of neighbouring corners; none if the corners are only a sample
 
     @property
+    def is_sample(self) -> bool:
+        return self.unit.shape[1] > _EXHAUSTIVE_DEVICES
+
+    @property
     def lowest_mw(self) -> Float:
-        return self.p_mw[:, 0]
+        return self.p_mw(np.arange(len(self.reach)), 0)
 
     @property
     def highest_mw(self) -> Float:
-        return self.p_mw[:, -1]
+        return self.p_mw(np.arange(len(self.reach)), -1)
+
+    def p_mw(self, step: Int, corner: Int | int) -> Float:
+        """Return the powers at some corners of some steps, shape (n, devices)."""
+        full_mw = self.least_mw[step] + self.unit[corner] * self.span_mw[step]
+        reach = self.reach[step, corner][:, None]
+        return np.where(reach == 1, full_mw, self.idle_mw[step] + reach * (full_mw - self.idle_mw[step]))
+
+    def times(self, step: Int, slope: Float) -> Float:
+        """Return ``slope @ p_mw`` at all corners of these steps, shape (n, corners)."""
+        at_idle = (slope * self.idle_mw[step]).sum(axis=1, keepdims=True)
+        at_least = (slope * self.least_mw[step]).sum(axis=1, keepdims=True)
+        at_full = at_least + (slope * self.span_mw[step]) @ self.unit.T
+        return np.asarray(at_idle + self.reach[step] * (at_full - at_idle))
 
 
 class Network:
@@ -71,6 +100,11 @@ class Network:
             warnings.simplefilter("ignore")  # the site's notes say the same
             self._power_flow = BatchPowerFlow(net, tolerance_pu=tolerance_pu)
         self._limits = Limits(net)
+        entries = self._limits.grid.nodes + site.device_count
+        self._flows_at_once = int(np.clip(_ENTRIES_AT_ONCE // entries, 1, _FLOWS_AT_ONCE))
+        self._sensitivities = None
+        if site.device_count > _PROBED_DEVICES and has_plain_jacobian(self._limits):
+            self._sensitivities = Sensitivities(self._limits)
 
     @property
     def centre_mw(self) -> Float:
@@ -94,13 +128,26 @@ class Network:
     def response(self, steps: Int, p_mw: Float) -> Float:
         """Return shape (n, 1 + limits) for n steps and the devices' power in each, shape (n, devices)."""
         response = np.empty((len(steps), 1 + len(self._limits.names)))
-        for first in range(0, len(steps), _FLOWS_AT_ONCE):
-            batch = slice(first, first + _FLOWS_AT_ONCE)
-            response[batch] = self._run(steps[batch], p_mw[batch])
+        for batch in _batches(len(steps), self._flows_at_once):
+            response[batch] = self._response_of(steps[batch], p_mw[batch])
         return response
 
-    def slopes(self, steps: Int, p_mw: Float, response: Float) -> Float:
-        """Return the change of a response per MW of each device, shape (n, devices, 1 + limits)."""
+    def slopes(self, steps: Int, p_mw: Float, response: Float, columns: Int) -> Float:
+        """Return the change per MW of each device, shape (n, k, devices), in k columns of each response."""
+        slopes = np.empty((*columns.shape, self.site.device_count))
+        if self._sensitivities is None:
+            at_once = max(1, self._flows_at_once // max(self.site.device_count, 1))
+            for batch in _batches(len(steps), at_once):
+                slopes[batch] = self._probed(steps[batch], p_mw[batch], response[batch], columns[batch])
+            return slopes
+
+        for batch in _batches(len(steps), max(1, self._flows_at_once // columns.shape[1])):
+            voltage = node_voltages(self._flows(steps[batch], p_mw[batch]))
+            slopes[batch] = self._from_jacobian(steps[batch], voltage, columns[batch])
+        return slopes
+
+    def _probed(self, steps: Int, p_mw: Float, response: Float, columns: Int) -> Float:
+        """Return the slopes by a power flow for each device."""
         count, device_count = p_mw.shape
         probe_mw = _PROBE * self.site.scale_mw
         probed_mw = p_mw[:, None] + probe_mw * np.eye(device_count)
@@ -108,13 +155,28 @@ class Network:
             steps.repeat(device_count), probed_mw.reshape(count * device_count, device_count)
         )
         probed = probed.reshape(count, device_count, response.shape[1])
-        return (probed - response[:, None]) / probe_mw
+        slopes = (probed - response[:, None]) / probe_mw
+        return np.asarray(slopes[np.arange(count)[:, None], :, columns])
 
-    def _run(self, steps: Int, p_mw: Float) -> Float:
+    def _from_jacobian(self, steps: Int, voltage: Complex, columns: Int) -> Float:
+        assert self._sensitivities is not None
         site = self.site
+        grid = self._limits.grid
+        nodes_of = {table: grid.nodes_of(table) for table in {element.table for element in site.elements}}
+        nodes = np.array([nodes_of[table][row] for table, row in site.elements])
+        by_node = self._sensitivities.slopes(voltage, columns)
+        slopes = by_node[:, :, nodes] + site.shed_mvar_per_mw(steps)[:, None] * by_node[:, :, grid.nodes + nodes]
+        # The slack's power falls by 1 for each MW, apart from the loss.
+        return np.asarray(slopes + (columns == LOSS)[:, :, None])
+
+    def _flows(self, steps: Int, p_mw: Float) -> Flows:
         # A site without any elements still needs one input, which tells the size of the batch.
-        set_points = site.set_points(steps, p_mw) or {"load.p_mw": np.empty((len(steps), 0))}
-        flows = self._power_flow.run(set_points)
+        set_points = self.site.set_points(steps, p_mw) or {"load.p_mw": np.empty((len(steps), 0))}
+        return self._power_flow.run(set_points)
+
+    def _response_of(self, steps: Int, p_mw: Float) -> Float:
+        site = self.site
+        flows = self._flows(steps, p_mw)
         slack_mw = flows[f"{site.slack.table}.p_mw"][:, site.slack.row]
         lossless_mw = site.steps.demand_mw[steps] - p_mw.sum(axis=1)
         loss_mw = site.exchange_mw(slack_mw, p_mw) - lossless_mw
@@ -124,26 +186,30 @@ class Network:
     def _find_corners(self) -> Corners:
         """Run the corners' power flows. One that diverges is drawn in towards the idle site."""
         site = self.site
-        least_mw = site.least_mw
-        most_mw = site.steps.high_mw
-        unit_corners = _unit_corners(site.device_count)
-        corner_count = len(unit_corners)
-        corners_mw = least_mw[:, None] + unit_corners * (most_mw - least_mw)[:, None]
-
-        # From here on, one row for each corner of each step.
-        steps = np.arange(site.step_count).repeat(corner_count)
-        p_mw = corners_mw.reshape(len(steps), site.device_count)
-        idle_mw = np.clip(0.0, least_mw, most_mw)[steps]
-        response = self.response(steps, p_mw)
-        for _ in range(_RETREATS):
-            diverged = np.isnan(response[:, LOSS])
-            p_mw[diverged] = (p_mw[diverged] + idle_mw[diverged]) / 2
-            response[diverged] = self.response(steps[diverged], p_mw[diverged])
-        return Corners(
-            p_mw=p_mw.reshape(corners_mw.shape),
-            response=response.reshape(site.step_count, corner_count, -1),
-            edges=_edges(unit_corners),
+        unit = _unit_corners(site.device_count)
+        shape = (site.step_count, len(unit))
+        corners = Corners(
+            least_mw=site.least_mw,
+            span_mw=site.steps.high_mw - site.least_mw,
+            idle_mw=np.clip(0.0, site.least_mw, site.steps.high_mw),
+            unit=unit,
+            reach=np.ones(shape),
+            response=np.empty((*shape, 1 + len(self._limits.names))),
+            edges=_edges(unit),
         )
+        is_open = np.ones(shape, dtype=bool)
+        for retreats in range(1 + _RETREATS):
+            corners.reach[is_open] = 0.5**retreats
+            steps, numbers = np.nonzero(is_open)
+            for batch in _batches(len(steps), self._flows_at_once):
+                p_mw = corners.p_mw(steps[batch], numbers[batch])
+                corners.response[steps[batch], numbers[batch]] = self._response_of(steps[batch], p_mw)
+            is_open = np.isnan(corners.response[:, :, LOSS])
+        return corners
+
+
+def _batches(count: int, size: int) -> list[slice]:
+    return [slice(first, first + size) for first in range(0, count, size)]
 
 
 def _unit_corners(device_count: int) -> Float:

@@ -25,6 +25,7 @@ class SiteArrays(NamedTuple):
     may_start: Bool  # (steps, devices): False where its next outage would cut min_up_h short
     limits_grid_charging: bool
     may_shed: bool
+    has_flexible_loads: bool
 
     @staticmethod
     def of(site: Site, price_eur_per_mwh: Float, is_derived: Bool) -> SiteArrays:
@@ -44,6 +45,7 @@ class SiteArrays(NamedTuple):
             may_start=_hours_to_outage(site) >= devices.min_up_h - INSTANT_H,
             limits_grid_charging=bool(devices.charges_on_site.any()),
             may_shed=bool(devices.is_shedding.any()),
+            has_flexible_loads=bool(devices.is_flexible.any()),
         )
 
 

@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._core.arrays import Bool, Float, Int
+from ..._programs.blocks import block_keys
 from ..._programs.linear import LinearBuilder, Term
+from ..._programs.warm_start import Keys
 from ..constraints import violation_weights
 from ..site import INSTANT_H, Site
 
@@ -114,6 +116,7 @@ class ScheduleBuilder:
         self._last_steps_of_blocks: list[Int] = []
         self._violations: list[_Weighted] = []
         self._preferences: list[_Weighted] = []
+        self._keys_of_rows: list[tuple[Int, Int]] = []
 
     def add_variables(
         self,
@@ -140,10 +143,18 @@ class ScheduleBuilder:
         )
 
     def add_rows(
-        self, name: str, terms: list[Term], *, low: ArrayLike = -np.inf, high: ArrayLike = np.inf
+        self,
+        name: str,
+        terms: list[Term],
+        *,
+        low: ArrayLike = -np.inf,
+        high: ArrayLike = np.inf,
+        numbers: Int | None = None,
     ) -> None:
-        """Require ``low <= sum of the terms <= high``."""
-        self.linear.add_rows(name, terms, low=low, high=high)
+        """Require ``low <= sum of the terms <= high``. Rows that come and go are known again by their `numbers`."""
+        rows = self.linear.add_rows(name, terms, low=low, high=high)
+        if numbers is not None:
+            self._keys_of_rows.append((rows, block_keys(name, numbers)))
 
     def add_equations(self, name: str, terms: list[Term], value: ArrayLike) -> None:
         """Require ``sum of the terms == value``."""
@@ -210,6 +221,13 @@ class ScheduleBuilder:
     def last_step_of_variables(self) -> Int:
         """Return the last step that each variable belongs to."""
         return np.concatenate(self._last_steps_of_blocks)
+
+    def keys(self) -> Keys:
+        """Return what tells the variables and the rows apart, for a warm start."""
+        row_keys = self.linear.rows.keys()
+        for rows, keys in self._keys_of_rows:
+            row_keys[rows] = keys
+        return Keys(self.linear.variables.keys(), row_keys)
 
     def violation_of_variables(self) -> Float:
         """Return the MWh of unserved energy that a unit of each variable counts as; 0 for most."""

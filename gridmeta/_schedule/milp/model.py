@@ -24,6 +24,7 @@ The site (site_rules.py)::
     loss_floor        loss >= slope @ p + offset,  for each tangent plane of the loss
     loss_ceiling      loss <= slope @ p + offset,  so that wasting power does not pay at negative prices
     network_limits    slope @ p + offset <= 0,  for each tangent plane of a limit's excess
+    tilted_limits     slope @ p + offset <= tilt loss,  which bounds a concave limit; see planes.py
 
 Every cost curve, also that of the exchange, for which on = 1 (device_rules.py, as are the units)::
 
@@ -118,6 +119,10 @@ class Model:
         The objective that measures the violations of the elastic variant.
     preference_mwh : ndarray of shape (variables,)
         The objective that orders equally cheap plans: store before curtailing, and otherwise cycle least.
+    variable_unit : ndarray of shape (variables,)
+        What 1 of each variable is in MW, MWh or money.
+    keys : callable
+        Returns the `Keys` for a warm start.
     """
 
     def __init__(self, site: Site, tangents: Tangents, variant: Variant) -> None:
@@ -145,7 +150,8 @@ class Model:
         self.preference_mwh = builder.preference_of_variables() * scaled.variable_unit
         self.violation_weight = builder.violation_of_variables()
         self.violation_mwh = self.violation_weight * scaled.variable_unit
-        self._variable_unit = scaled.variable_unit
+        self.variable_unit = scaled.variable_unit
+        self.keys = builder.keys
 
     def plan(self, x: Float) -> ModelPlan:
         """Return the plan that a solution of the scaled program stands for."""
@@ -154,7 +160,7 @@ class Model:
         for battery in self._lossy_batteries:
             lesser_flow = np.minimum(x[battery.charge.variables], x[battery.discharge.variables])
             overlaps[:, battery.device.number] = lesser_flow > _LEAST_FLOW
-        values = x * self._variable_unit
+        values = x * self.variable_unit
         return ModelPlan(
             p_mw=values[shared.p],
             on=values[shared.on],

@@ -4,7 +4,8 @@ The programs only propose. Each plan is decoded and evaluated like any solver's,
 """
 
 import dataclasses
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,12 @@ from ..._core.stage import Stage
 from ..._programs.highs import Effort
 from ..._programs.linear import LinearProgram
 from ..._programs.solution import Solution, Status
+from ..._programs.warm_start import WarmStart
 from ..decoding.plans import Planner
 from ..site import TOLERANCE
 from .builder import ModelPlan, Variant
 from .model import Model
+from .stopgaps import by_prices_mw, idle_mw, with_weaker_batteries
 from .tangents import Tangents
 from .ties import break_ties
 from .windows import WHOLE_STEPS, solve_milp
@@ -38,6 +41,13 @@ _NODES = 2_000
 _GAP = 1e-4
 _CLOSE_GAP = 1e-6
 _SHORT_STEPS = 48
+# On a large site, each further program costs seconds and gains less than the one before. So the search ends at
+# this gap, and a refinement ends once a program gains less than the second share of the cost.
+_LARGE_GAP = 3e-3
+_LARGE_GAIN = 5e-4
+_LARGE_REFINEMENTS = 6
+# With more binaries for its batteries than this, a large site's directions come from the relaxation alone.
+_MOST_DIRECTIONS = 100
 # HiGHS gets this share of the gap; the rest is left for the error of the tangents.
 _GAP_SHARE = 0.5
 # One program gets this share of the time left; the rest is held back for the refinement.
@@ -101,11 +111,19 @@ class Optimiser:
         self._bound_eur = -np.inf
         # Set once a relaxation is infeasible: from then on, only the least violation is sought.
         self._is_infeasible = False
+        # Whether the latest MILP had any integer to choose.
+        self._has_chosen = False
+        self._mean_mw: Float | None = None
         # How the programs of the latest attempt have ended.
         self._statuses: set[Status] = set()
 
         is_easy = self._tangents.is_exact and site.step_count <= _SHORT_STEPS
         self._gap = _CLOSE_GAP if is_easy else _GAP
+        self._is_large = site.is_large
+        if self._is_large:
+            self._gap = _LARGE_GAP
+        # One for each objective. On other sites, HiGHS's presolve gains more than a warm start.
+        self._warm_starts: dict[str, WarmStart] = defaultdict(WarmStart)
         mean_hours = site.steps.hours.mean()
         self._unit_eur = site.scale_mw * site.scale_eur_per_mwh * mean_hours / _UNITS_PER_STEP
         self._unit_mwh = site.scale_mw * mean_hours / _UNITS_PER_STEP
@@ -117,9 +135,14 @@ class Optimiser:
         self._exclusive = self._may_reward_waste
         if site.step_count > WHOLE_STEPS:
             self._exclusive = (site.steps.buy_eur_per_mwh < 0)[:, None] & site.devices.is_battery
+        if self._is_large:
+            self._exclusive = np.zeros(site.shape, dtype=bool)
 
     def optimise(self) -> None:
         """Search, and halt the run with the reason and a note if a limit has cut the search short."""
+        if self._stage.seconds_left < np.inf and self._site.devices.is_battery.any():
+            with self._stage.substage("rule of thumb") as stage:
+                self._try_rules_of_thumb(stage)
         has_attempts_left = self._attempt_until_done()
         if self._is_gap_closed():
             return
@@ -146,6 +169,8 @@ class Optimiser:
                 plan = self._choose(stage, is_first=attempt == 0)
             if plan is None or self._is_gap_closed():
                 return True
+            if attempt and self._is_large and self._best().is_feasible and not self._has_chosen:
+                return True  # that program served for the bound alone
             # Where nothing is curved or wasted, a refinement would only find the same plan again.
             if not (self._tangents.is_exact and self._best().is_feasible and not plan.overlaps.any()):
                 with self._stage.substage("refine") as stage:
@@ -154,12 +179,16 @@ class Optimiser:
                 return True
             if plan.overlaps.any():
                 self._forbid_overlaps(plan, everywhere=attempt > 0 or self._site.step_count <= WHOLE_STEPS)
-            elif self._has_stalled_since(before) or self._is_infeasible or self._tangents.is_exact:
+            elif self._has_stalled_since(before, self._gap) or self._is_infeasible or self._tangents.is_exact:
                 return True
         return False
 
     def _forbid_overlaps(self, plan: ModelPlan, everywhere: bool) -> None:
-        if everywhere:
+        if self._is_large:
+            exclusive = self._exclusive | plan.overlaps
+            if exclusive.sum() <= _MOST_DIRECTIONS:
+                self._exclusive = exclusive
+        elif everywhere:
             self._exclusive = np.broadcast_to(self._site.devices.is_battery, self._site.shape)
         else:
             self._exclusive = self._may_reward_waste | plan.overlaps
@@ -177,13 +206,33 @@ class Optimiser:
         with self._stage.substage("polish") as stage:
             self._refine(stage, plan, allowed_error=_POLISHED)
 
+    # Stopgaps
+
+    def _try_rules_of_thumb(self, stage: Stage) -> None:
+        site = self._site
+        on = np.broadcast_to(~site.devices.committable, site.shape)
+        self._evaluate_first_feasible(stage, [idle_mw(site)], on)
+        p_mw = by_prices_mw(site)
+        self._evaluate_first_feasible(stage, [p_mw, *with_weaker_batteries(site, p_mw)], on)
+
+    def _evaluate_first_feasible(self, stage: Stage, plans_mw: Iterable[Float], on: Bool) -> None:
+        for p_mw in plans_mw:
+            x = self._planner.encode(p_mw, on)
+            if self._planner.decode(x[None]).excess.max() <= TOLERANCE:
+                self._evaluate(stage, p_mw, on)
+                return
+            if stage.seconds_left <= 0:
+                return
+
     # The two kinds of step
 
     def _choose(self, stage: Stage, is_first: bool) -> ModelPlan | None:
         """Solve the MILP for the commitment and the directions, and return its plan if it has one."""
         site = self._site
         variant = Variant(self._exclusive)
-        if is_first and not self._tangents.is_exact:
+        # A large site without commitment has no choice that could go wrong on the first tangents.
+        is_worth_relaxing = not self._is_large or site.devices.committable.any()
+        if is_first and not self._tangents.is_exact and is_worth_relaxing:
             for _ in range(_RELAXATIONS):
                 relaxation = self._propose(variant, relaxed=True)
                 if relaxation is not None:
@@ -195,13 +244,15 @@ class Optimiser:
         proposal = self._propose(variant)
         if proposal is None:
             stage.note = "no solution within the limits of the search"
-            renewables_only_mw = np.where(site.devices.is_renewable, site.steps.high_mw, 0.0)
-            self._evaluate(stage, renewables_only_mw, on=~site.devices.committable)
+            self._evaluate(stage, idle_mw(site), on=~site.devices.committable)
             return None
         # The run ranks infeasible plans by their largest violation, so an unrefined one could displace the
         # one with the least in sum. Under a time limit, though, it may be the only plan that there will be.
         if not self._is_infeasible or stage.seconds_left < np.inf:
-            self._evaluate(stage, proposal.plan.p_mw, proposal.plan.on > 0.5)
+            is_on = proposal.plan.on > 0.5
+            score = self._evaluate(stage, proposal.plan.p_mw, is_on)
+            if not score.is_feasible and stage.seconds_left < np.inf and not self._is_infeasible:
+                self._evaluate_first_feasible(stage, with_weaker_batteries(site, proposal.plan.p_mw), is_on)
         return proposal.plan
 
     def _refine(self, stage: Stage, plan: ModelPlan, allowed_error: float = _CONVERGED) -> None:
@@ -211,7 +262,9 @@ class Optimiser:
         exclusive = self._exclusive | plan.overlaps
         pinned_losses = np.zeros(self._site.step_count, dtype=bool)
         self._tangents.refine(plan)
-        for _ in range(_REFINEMENTS):
+        self._mean_mw = None
+        for _ in range(_LARGE_REFINEMENTS if self._is_large else _REFINEMENTS):
+            before = self._best()
             proposal = self._propose(Variant(exclusive, pinned_losses, on=commitment, directions_from=plan))
             if proposal is None:
                 break
@@ -221,15 +274,35 @@ class Optimiser:
             pinned_losses = pinned_losses | self._wastes_power(plan)
             has_overlaps = plan.overlaps.any()
 
-            if proposal.cost_eur is not None and not has_overlaps:
+            is_confirmed = False
+            if proposal.cost_eur is not None and (self._is_large or not has_overlaps):
                 score = self._evaluate(stage, plan.p_mw, is_on)
                 error_eur = abs(score.cost_eur - proposal.cost_eur)
                 if score.is_feasible and error_eur <= allowed_error * self._size_eur(score.cost_eur):
                     return
+                is_confirmed = score.is_feasible and not has_overlaps
             has_erred = self._tangents.refine(plan)
+            if self._is_large and is_confirmed:
+                self._try_between(stage, plan.p_mw, is_on)
+                assert proposal.cost_eur is not None
+                if self._has_stalled_since(before, _LARGE_GAIN) or self._is_within_gap_of(proposal.cost_eur):
+                    return
             if not has_erred and not has_overlaps:
                 break
         self._evaluate(stage, plan.p_mw, is_on)
+
+    def _try_between(self, stage: Stage, p_mw: Float, on: Bool) -> None:
+        """Try the mean of the refined plans, and add the loss's planes there.
+
+        A program's plan is a corner, at which its planes understate the loss most. The optimum lies in between.
+        """
+        if self._mean_mw is None:
+            self._mean_mw = p_mw
+            return
+        self._mean_mw = (self._mean_mw + p_mw) / 2
+        self._evaluate(stage, self._mean_mw, on)
+        assert self._tangents.planes is not None
+        self._tangents.planes.refine(self._mean_mw, np.zeros(len(p_mw)))
 
     def _wastes_power(self, plan: ModelPlan) -> Bool:
         """Return the steps in which the program claims more loss than its planes demand."""
@@ -242,8 +315,10 @@ class Optimiser:
         if not self._is_infeasible:
             model = Model(self._site, self._tangents, variant)
             program = self._program(model, relaxed)
+            if variant.on is None:
+                self._has_chosen = model.program.has_integers
             needs_bound = self._on_bound is not None or not self._tangents.is_exact
-            solution = self._solve(model, program, with_bound=variant.gives_bound and needs_bound)
+            solution = self._solve(model, program, "cost", with_bound=variant.gives_bound and needs_bound)
             if solution.status is not Status.INFEASIBLE:
                 if variant.gives_bound:
                     self._raise_bound(solution.bound * self._unit_eur)
@@ -259,12 +334,12 @@ class Optimiser:
         """Find the least violations, and then the cheapest plan that has no others."""
         model = Model(self._site, self._tangents, dataclasses.replace(variant, elastic=True))
         program = self._program(model, relaxed)
-        least = self._solve(model, program._replace(cost=model.violation_mwh / self._unit_mwh))
+        least = self._solve(model, program._replace(cost=model.violation_mwh / self._unit_mwh), "violation")
         if least.x is None:
             return None
         high = np.where(model.violation_mwh > 0, least.x.clip(0) + _VIOLATION_MARGIN, program.high)
         program = program._replace(high=high)
-        cheapest = self._solve(model, program)
+        cheapest = self._solve(model, program, "cost")
         if not relaxed:
             cheapest = self._break_ties(model, program, cheapest)
         x = least.x if cheapest.x is None else cheapest.x
@@ -274,8 +349,9 @@ class Optimiser:
         program = model.program._replace(cost=model.program.cost / self._unit_eur)
         return program.relaxed() if relaxed else program
 
-    def _solve(self, model: Model, program: LinearProgram, with_bound: bool = False) -> Solution:
-        solution = solve_milp(program, model.step, model.last_step, self._effort(), with_bound)
+    def _solve(self, model: Model, program: LinearProgram, objective: str, with_bound: bool = False) -> Solution:
+        warm_start = self._warm_starts[objective].for_program(model.keys()) if self._is_large else None
+        solution = solve_milp(program, model.step, model.last_step, self._effort(), with_bound, warm_start)
         self._statuses.add(solution.status)
         return solution
 
@@ -306,13 +382,16 @@ class Optimiser:
             return _Score(np.inf, np.inf)
         return _Score.of(best.violation, best.cost)
 
-    def _has_stalled_since(self, before: _Score) -> bool:
+    def _has_stalled_since(self, before: _Score, least_share: float) -> bool:
         gain_eur = before.cost_eur - self._best().cost_eur
-        return before.is_feasible and gain_eur <= self._gap * abs(before.cost_eur)
+        return before.is_feasible and gain_eur <= least_share * abs(before.cost_eur)
 
     def _is_gap_closed(self) -> bool:
+        return self._is_within_gap_of(self._bound_eur)
+
+    def _is_within_gap_of(self, cost_eur: float) -> bool:
         best = self._best()
-        gap_eur = best.cost_eur - self._bound_eur
+        gap_eur = best.cost_eur - cost_eur
         return best.is_feasible and gap_eur <= self._gap * self._size_eur(best.cost_eur)
 
     def _size_eur(self, cost_eur: float) -> float:

@@ -162,14 +162,27 @@ def add_network(builder: ScheduleBuilder, tangents: Tangents, variables: SiteVar
         "network_excess", builder.steps, weight=builder.weights.network_limits, unit=_UNIT_EXCESS_PU
     )
     loss_floors = floors.where(floors.is_loss)
-    builder.add_rows("loss_floor", _loss_above(loss_floors, variables), low=loss_floors.offset)
+    builder.add_rows(
+        "loss_floor", _loss_above(loss_floors, variables), low=loss_floors.offset, numbers=loss_floors.number
+    )
+    _add_limits(builder, "network_limits", floors.where(~floors.is_loss), variables, excess)
+    if pinned is None:
+        _add_limits(builder, "tilted_limits", planes.tilted, variables, excess)
+    builder.add_rows(
+        "loss_ceiling", _loss_above(ceilings, variables), high=ceilings.offset, numbers=ceilings.number
+    )
 
-    limits = floors.where(~floors.is_loss)
-    margin: list[Term] = [(-limits.slope, variables.p[limits.step])]
+
+def _add_limits(
+    builder: ScheduleBuilder, name: str, limits: Planes, variables: SiteVariables, excess: Int | None
+) -> None:
+    margin: list[Term] = [
+        (-limits.slope, variables.p[limits.step]),
+        (limits.tilt, variables.loss[limits.step]),
+    ]
     if excess is not None:
         margin.append((1, excess[limits.step]))
-    builder.add_rows("network_limits", margin, low=limits.offset)
-    builder.add_rows("loss_ceiling", _loss_above(ceilings, variables), high=ceilings.offset)
+    builder.add_rows(name, margin, low=limits.offset, numbers=limits.number)
 
 
 def _loss_above(planes: Planes, variables: SiteVariables) -> list[Term]:

@@ -13,6 +13,7 @@ from ..._core.arrays import Bool, Float, Int
 from ..._programs.highs import Effort, solve_linear
 from ..._programs.linear import LinearProgram
 from ..._programs.solution import Solution, Status
+from ..._programs.warm_start import WarmStart
 
 # Up to this many steps, the MILP is solved whole: two days of quarter hours. Windows cost some of the gap.
 WHOLE_STEPS = 200
@@ -43,7 +44,12 @@ _WHOLE = 1e-6
 
 
 def solve_milp(
-    program: LinearProgram, step: Int, last_step: Int, effort: Effort, with_bound: bool
+    program: LinearProgram,
+    step: Int,
+    last_step: Int,
+    effort: Effort,
+    with_bound: bool,
+    warm_start: WarmStart | None = None,
 ) -> Solution:
     """Solve a program whole if it is short, and otherwise in windows.
 
@@ -52,8 +58,8 @@ def solve_milp(
     """
     step_count = int(step.max()) + 1
     if step_count <= WHOLE_STEPS or not program.has_integers:
-        return solve_linear(program, effort)
-    relaxation = solve_linear(program.relaxed(), effort)
+        return solve_linear(program, effort, warm_start=warm_start)
+    relaxation = solve_linear(program.relaxed(), effort, warm_start=warm_start)
     if relaxation.x is None or relaxation.row_duals is None:
         return Solution(relaxation.status)
 

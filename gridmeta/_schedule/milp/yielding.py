@@ -32,6 +32,8 @@ _GAP = 1e-9
 _NODES = 2_000
 # The most programs. After the first, they only refine the losses or forbid a battery to run both ways.
 _ROUNDS = 6
+# The losses of a large site are never met exactly, so it would use them all.
+_LARGE_ROUNDS = 3
 # A charge that gives way does so by this share of an hour's typical energy more than the program found. With
 # less, rounding could leave no plan at all. A network needs more, since its losses are only approached.
 _MARGIN = 1e-9
@@ -77,7 +79,7 @@ def _yielding_charges(site: Site) -> YieldingCharges:
     rounding_mwh = ROUNDING * devices.max_e_mwh
     begins_below = devices.initial_e_mwh < devices.min_e_mwh - rounding_mwh
     return YieldingCharges(
-        final=devices.is_battery & ~devices.final_is_stated,
+        final=devices.is_battery & ~devices.final_is_stated & (devices.final_e_mwh > 0),
         floor=devices.is_battery & (begins_below | _must_leak_below_least(site)),
         ceiling=devices.is_battery & (devices.initial_e_mwh > devices.highest_e_mwh + rounding_mwh),
     )
@@ -133,7 +135,7 @@ def _plan_that_yields_least(
     no_pins = np.zeros(site.step_count, dtype=bool)
     plan = None
     is_least = False
-    for _ in range(_ROUNDS):
+    for _ in range(_LARGE_ROUNDS if site.is_large else _ROUNDS):
         model = Model(site, tangents, Variant(exclusive, no_pins, elastic=True, yielding=yielding))
         solution = _solve(model, site, yielding, Effort(_GAP, _NODES, deadline - time.perf_counter()))
         if solution.x is None:
@@ -143,7 +145,9 @@ def _plan_that_yields_least(
         has_erred = tangents.planes is not None and tangents.refine(plan)
         if not has_erred and not plan.overlaps.any():
             break
-        if plan.overlaps.any():
+        if site.is_large:
+            exclusive = exclusive | plan.overlaps
+        elif plan.overlaps.any():
             exclusive = np.broadcast_to(site.devices.is_battery, site.shape)
     return plan, is_least
 
