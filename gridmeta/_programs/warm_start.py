@@ -38,10 +38,10 @@ class WarmStart:
             return
         status = highspy.HighsBasisStatus
         basis = highspy.HighsBasis()
-        basis.col_status = _carried(
+        basis.col_status = carried(
             self._variable_statuses, self._keys.variables, self._next_keys.variables, status.kNonbasic
-        )
-        basis.row_status = _carried(self._row_statuses, self._keys.rows, self._next_keys.rows, status.kBasic)
+        ).tolist()
+        basis.row_status = carried(self._row_statuses, self._keys.rows, self._next_keys.rows, status.kBasic).tolist()
         basis.alien = True  # it may have too many or too few basic entries
         highs.setBasis(basis)
         highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
@@ -57,9 +57,10 @@ class WarmStart:
             self._row_statuses = np.fromiter(basis.row_status, dtype=object)
 
 
-def _carried(statuses: np.ndarray, keys: Int, new_keys: Int, default: Any) -> list[Any]:
-    _, old_positions, new_positions = np.intersect1d(keys, new_keys, return_indices=True)
-    carried = np.empty(len(new_keys), dtype=object)
-    carried.fill(default)
-    carried[new_positions] = statuses[old_positions]
-    return list(carried)
+def carried(values: np.ndarray, keys: Int, new_keys: Int, default: Any) -> np.ndarray:
+    """Return the values that belong to the new keys, and the default for those that are not among the keys."""
+    _, positions, new_positions = np.intersect1d(keys, new_keys, return_indices=True)
+    new_values = np.empty(len(new_keys), dtype=values.dtype)
+    new_values.fill(default)
+    new_values[new_positions] = values[positions]
+    return new_values

@@ -4,7 +4,6 @@ The programs only propose. Each plan is decoded and evaluated like any solver's,
 """
 
 import dataclasses
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -17,11 +16,11 @@ from ..._core.stage import Stage
 from ..._programs.highs import Effort
 from ..._programs.linear import LinearProgram
 from ..._programs.solution import Solution, Status
-from ..._programs.warm_start import WarmStart
 from ..decoding.plans import Planner
 from ..site import TOLERANCE
 from .builder import ModelPlan, Variant
 from .model import Model
+from .sequence import Sequence
 from .stopgaps import by_prices_mw, idle_mw, with_weaker_batteries
 from .tangents import Tangents
 from .ties import break_ties
@@ -46,6 +45,10 @@ _SHORT_STEPS = 48
 _LARGE_GAP = 3e-3
 _LARGE_GAIN = 5e-4
 _LARGE_REFINEMENTS = 6
+_LARGE_INFEASIBLE_REFINEMENTS = 3
+# A second program for the ties would be slow too. Instead, the preference joins the cost with this weight, which is
+# above HiGHS's tolerance and below any price that matters.
+_LARGE_PREFERENCE = 1e-5
 # With more binaries for its batteries than this, a large site's directions come from the relaxation alone.
 _MOST_DIRECTIONS = 100
 # HiGHS gets this share of the gap; the rest is left for the error of the tangents.
@@ -122,8 +125,9 @@ class Optimiser:
         self._is_large = site.is_large
         if self._is_large:
             self._gap = _LARGE_GAP
-        # One for each objective. On other sites, HiGHS's presolve gains more than a warm start.
-        self._warm_starts: dict[str, WarmStart] = defaultdict(WarmStart)
+        # Only a large site uses these. On others, HiGHS's presolve gains more than a warm start.
+        self._cheapest = Sequence(site.step_count)
+        self._least_violating = Sequence(site.step_count)
         mean_hours = site.steps.hours.mean()
         self._unit_eur = site.scale_mw * site.scale_eur_per_mwh * mean_hours / _UNITS_PER_STEP
         self._unit_mwh = site.scale_mw * mean_hours / _UNITS_PER_STEP
@@ -169,13 +173,14 @@ class Optimiser:
                 plan = self._choose(stage, is_first=attempt == 0)
             if plan is None or self._is_gap_closed():
                 return True
-            if attempt and self._is_large and self._best().is_feasible and not self._has_chosen:
-                return True  # that program served for the bound alone
             # Where nothing is curved or wasted, a refinement would only find the same plan again.
             if not (self._tangents.is_exact and self._best().is_feasible and not plan.overlaps.any()):
                 with self._stage.substage("refine") as stage:
                     self._refine(stage, plan)
             if self._is_gap_closed():
+                return True
+            if self._is_large and self._best().is_feasible and not self._has_chosen:
+                self._tighten_bound()
                 return True
             if plan.overlaps.any():
                 self._forbid_overlaps(plan, everywhere=attempt > 0 or self._site.step_count <= WHOLE_STEPS)
@@ -263,7 +268,7 @@ class Optimiser:
         pinned_losses = np.zeros(self._site.step_count, dtype=bool)
         self._tangents.refine(plan)
         self._mean_mw = None
-        for _ in range(_LARGE_REFINEMENTS if self._is_large else _REFINEMENTS):
+        for _ in range(self._most_refinements()):
             before = self._best()
             proposal = self._propose(Variant(exclusive, pinned_losses, on=commitment, directions_from=plan))
             if proposal is None:
@@ -291,6 +296,11 @@ class Optimiser:
                 break
         self._evaluate(stage, plan.p_mw, is_on)
 
+    def _most_refinements(self) -> int:
+        if not self._is_large:
+            return _REFINEMENTS
+        return _LARGE_INFEASIBLE_REFINEMENTS if self._is_infeasible else _LARGE_REFINEMENTS
+
     def _try_between(self, stage: Stage, p_mw: Float, on: Bool) -> None:
         """Try the mean of the refined plans, and add the loss's planes there.
 
@@ -303,6 +313,15 @@ class Optimiser:
         self._evaluate(stage, self._mean_mw, on)
         assert self._tangents.planes is not None
         self._tangents.planes.refine(self._mean_mw, np.zeros(len(p_mw)))
+
+    def _tighten_bound(self) -> None:
+        """Find the bound of a large site with all the planes that the refinement has added."""
+        if self._on_bound is None:
+            return
+        model = Model(self._site, self._tangents, Variant(self._exclusive))
+        solution = self._cheapest.bound(model, self._program(model, relaxed=True), self._effort())
+        self._statuses.add(solution.status)
+        self._raise_bound(solution.bound * self._unit_eur)
 
     def _wastes_power(self, plan: ModelPlan) -> Bool:
         """Return the steps in which the program claims more loss than its planes demand."""
@@ -318,7 +337,7 @@ class Optimiser:
             if variant.on is None:
                 self._has_chosen = model.program.has_integers
             needs_bound = self._on_bound is not None or not self._tangents.is_exact
-            solution = self._solve(model, program, "cost", with_bound=variant.gives_bound and needs_bound)
+            solution = self._solve_for_cost(model, program, variant.gives_bound and needs_bound)
             if solution.status is not Status.INFEASIBLE:
                 if variant.gives_bound:
                     self._raise_bound(solution.bound * self._unit_eur)
@@ -334,12 +353,13 @@ class Optimiser:
         """Find the least violations, and then the cheapest plan that has no others."""
         model = Model(self._site, self._tangents, dataclasses.replace(variant, elastic=True))
         program = self._program(model, relaxed)
-        least = self._solve(model, program._replace(cost=model.violation_mwh / self._unit_mwh), "violation")
+        violations = program._replace(cost=model.violation_mwh / self._unit_mwh)
+        least = self._solve(model, violations, self._least_violating)
         if least.x is None:
             return None
         high = np.where(model.violation_mwh > 0, least.x.clip(0) + _VIOLATION_MARGIN, program.high)
         program = program._replace(high=high)
-        cheapest = self._solve(model, program, "cost")
+        cheapest = self._solve_for_cost(model, program, near=least.x)
         if not relaxed:
             cheapest = self._break_ties(model, program, cheapest)
         x = least.x if cheapest.x is None else cheapest.x
@@ -349,13 +369,36 @@ class Optimiser:
         program = model.program._replace(cost=model.program.cost / self._unit_eur)
         return program.relaxed() if relaxed else program
 
-    def _solve(self, model: Model, program: LinearProgram, objective: str, with_bound: bool = False) -> Solution:
-        warm_start = self._warm_starts[objective].for_program(model.keys()) if self._is_large else None
-        solution = solve_milp(program, model.step, model.last_step, self._effort(), with_bound, warm_start)
+    def _solve_for_cost(
+        self, model: Model, program: LinearProgram, with_bound: bool = False, near: Float | None = None
+    ) -> Solution:
+        if not self._is_large:
+            return self._solve(model, program, self._cheapest, with_bound)
+        preference = _LARGE_PREFERENCE * model.preference_mwh / self._unit_mwh
+        preferring = program._replace(cost=program.cost + preference)
+        solution = self._solve(model, preferring, self._cheapest, with_bound, near)
+        has_preference = preference != 0
+        at_ends = preference[has_preference] * np.array([program.low, program.high])[:, has_preference]
+        return dataclasses.replace(solution, bound=solution.bound - at_ends.max(axis=0).sum())
+
+    def _solve(
+        self,
+        model: Model,
+        program: LinearProgram,
+        sequence: Sequence,
+        with_bound: bool = False,
+        near: Float | None = None,
+    ) -> Solution:
+        if self._is_large and not program.has_integers:
+            solution = sequence.solve(model, program, self._effort(), near)
+        else:
+            solution = solve_milp(program, model.step, model.last_step, self._effort(), with_bound)
         self._statuses.add(solution.status)
         return solution
 
     def _break_ties(self, model: Model, program: LinearProgram, solution: Solution) -> Solution:
+        if self._is_large:
+            return solution
         return break_ties(model, program, solution, model.preference_mwh / self._unit_mwh, self._effort())
 
     def _effort(self) -> Effort:

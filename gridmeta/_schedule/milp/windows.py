@@ -13,7 +13,7 @@ from ..._core.arrays import Bool, Float, Int
 from ..._programs.highs import Effort, solve_linear
 from ..._programs.linear import LinearProgram
 from ..._programs.solution import Solution, Status
-from ..._programs.warm_start import WarmStart
+from .parts import Parts, separated
 
 # Up to this many steps, the MILP is solved whole: two days of quarter hours. Windows cost some of the gap.
 WHOLE_STEPS = 200
@@ -44,12 +44,7 @@ _WHOLE = 1e-6
 
 
 def solve_milp(
-    program: LinearProgram,
-    step: Int,
-    last_step: Int,
-    effort: Effort,
-    with_bound: bool,
-    warm_start: WarmStart | None = None,
+    program: LinearProgram, step: Int, last_step: Int, effort: Effort, with_bound: bool
 ) -> Solution:
     """Solve a program whole if it is short, and otherwise in windows.
 
@@ -58,8 +53,8 @@ def solve_milp(
     """
     step_count = int(step.max()) + 1
     if step_count <= WHOLE_STEPS or not program.has_integers:
-        return solve_linear(program, effort, warm_start=warm_start)
-    relaxation = solve_linear(program.relaxed(), effort, warm_start=warm_start)
+        return solve_linear(program, effort)
+    relaxation = solve_linear(program.relaxed(), effort)
     if relaxation.x is None or relaxation.row_duals is None:
         return Solution(relaxation.status)
 
@@ -106,7 +101,7 @@ class _Windows:
         self._program = program
         self._step = step
         self._last_step = last_step
-        self._parts = _Parts(program)
+        self._parts = Parts(program)
         step_count = int(step.max()) + 1
         integer_count = (program.is_integer & (program.low < program.high)).sum()
         is_long_and_easy = step_count > _LONG_HORIZON_STEPS and integer_count <= step_count
@@ -132,30 +127,14 @@ class _Windows:
         return x
 
     def lagrangian_bound(self, relaxed_x: Float, row_duals: Float) -> float:
-        """Return a lower bound in which the rows between windows give way to their prices y.
+        """Return a lower bound in which the rows between windows give way to their prices; see `Separated`.
 
-        Those rows ``A x`` have the sides b that the signs of y point to. For any y::
-
-            optimum >= y @ b + sum over the windows of min (cost - A.T @ y) @ x
-
-        With the relaxation's duals as y, its point is the minimum of each window in which it is whole.
+        With the relaxation's duals as prices, its point is the minimum of each window in which it is whole.
         """
-        program = self._program
         window_of_variable = np.searchsorted(self._edges, self._step, side="right") - 1
-        entries = program.matrix.tocoo()
-        first_window = np.full(len(row_duals), self._count)
-        last_window = np.full(len(row_duals), -1)
-        np.minimum.at(first_window, entries.row, window_of_variable[entries.col])
-        np.maximum.at(last_window, entries.row, window_of_variable[entries.col])
-
-        side = np.where(row_duals > 0, program.row_low, program.row_high)
-        is_priced = (first_window < last_window) & np.isfinite(side)
-        prices = np.where(is_priced, row_duals, 0.0)
-        separable = program.with_rows(first_window == last_window)
-        separable = separable._replace(cost=program.cost - program.matrix.T @ prices)
-
+        separable, _, constant = separated(self._program, window_of_variable, row_duals)
         bound = 0.0
-        parts = _Parts(separable)
+        parts = Parts(separable)
         zeros = np.zeros(len(self._step))
         for window in range(self._count):
             is_own = window_of_variable == window
@@ -164,7 +143,7 @@ class _Windows:
                 bound += separable.cost[is_own] @ relaxed_x[is_own]
             else:
                 bound += self._solve(parts.subprogram(is_own, zeros)).bound
-        return float(bound + prices[is_priced] @ side[is_priced])
+        return float(bound + constant)
 
     def _settle(self, window: int, x: Float) -> bool:
         """Solve one window and write it into x; return whether it has a solution.
@@ -197,28 +176,3 @@ class _Windows:
         solution = solve_linear(program, Effort(self._gap, _WINDOW_NODES, seconds), _WINDOW_OPTIONS)
         self.has_lacked_time |= solution.status is Status.TIME_LIMIT
         return solution
-
-
-class _Parts:
-    """A program, held so that a small part of it can be taken without a pass over its whole matrix."""
-
-    def __init__(self, program: LinearProgram) -> None:
-        self._program = program
-        self._by_column = program.matrix.tocsc()
-
-    def subprogram(self, is_free: Bool, x: Float) -> LinearProgram:
-        """Return the program of some variables, with all others fixed at x."""
-        program = self._program
-        free = np.flatnonzero(is_free)
-        rows = np.unique(self._by_column[:, free].indices)
-        matrix = program.matrix[rows]
-        fixed_part = matrix @ np.where(is_free, 0.0, x)
-        return LinearProgram(
-            cost=program.cost[free],
-            matrix=matrix[:, free],
-            row_low=program.row_low[rows] - fixed_part,
-            row_high=program.row_high[rows] - fixed_part,
-            low=program.low[free],
-            high=program.high[free],
-            is_integer=program.is_integer[free],
-        )

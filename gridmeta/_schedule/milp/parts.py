@@ -1,0 +1,66 @@
+"""Cutting a program into windows of steps: by holding the other variables, or by pricing the rows between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Bool, Float, Int
+from ..._programs.linear import LinearProgram
+
+
+class Parts:
+    """A program, held so that a small part of it can be taken without a pass over its whole matrix."""
+
+    def __init__(self, program: LinearProgram) -> None:
+        self._program = program
+        self._by_column = program.matrix.tocsc()
+
+    def rows_of(self, is_free: Bool) -> Int:
+        """Return the rows in which some variables stand. They are those of their `subprogram`."""
+        return np.unique(self._by_column[:, np.flatnonzero(is_free)].indices)
+
+    def subprogram(self, is_free: Bool, x: Float) -> LinearProgram:
+        """Return the program of some variables, with all others fixed at x."""
+        program = self._program
+        free = np.flatnonzero(is_free)
+        rows = self.rows_of(is_free)
+        matrix = program.matrix[rows]
+        fixed_part = matrix @ np.where(is_free, 0.0, x)
+        return LinearProgram(
+            cost=program.cost[free],
+            matrix=matrix[:, free],
+            row_low=program.row_low[rows] - fixed_part,
+            row_high=program.row_high[rows] - fixed_part,
+            low=program.low[free],
+            high=program.high[free],
+            is_integer=program.is_integer[free],
+        )
+
+
+class Separated(NamedTuple):
+    """A program in which the rows ``A x`` between windows have given way to their prices y.
+
+    Those rows have the sides b that the signs of y point to. For any y::
+
+        optimum >= y @ b + sum over the windows of min (cost - A.T @ y) @ x
+    """
+
+    program: LinearProgram
+    is_kept: Bool  # which of the original rows it has
+    constant: float  # y @ b
+
+
+def separated(program: LinearProgram, window_of_variable: Int, row_duals: Float) -> Separated:
+    """Return the Lagrangian relaxation of the rows between windows, at these prices."""
+    entries = program.matrix.tocoo()
+    first_window = np.full(len(row_duals), window_of_variable.max() + 1)
+    last_window = np.full(len(row_duals), -1)
+    np.minimum.at(first_window, entries.row, window_of_variable[entries.col])
+    np.maximum.at(last_window, entries.row, window_of_variable[entries.col])
+
+    side = np.where(row_duals > 0, program.row_low, program.row_high)
+    is_priced = (first_window < last_window) & np.isfinite(side)
+    prices = np.where(is_priced, row_duals, 0.0)
+    is_kept = first_window == last_window
+    within = program.with_rows(is_kept)._replace(cost=program.cost - program.matrix.T @ prices)
+    return Separated(within, is_kept, float(prices[is_priced] @ side[is_priced]))
