@@ -24,6 +24,7 @@ if _TYPE_CHECKING:
     from ._readers.profiles.read import read_profiles
     from ._readers.result import load_result
     from ._schedule.api import schedule, schedule_problem
+    from ._schedule.controllers import net_with_controllers
     from ._solving import find_roots, solve
     from ._studies.compare import compare
     from ._studies.study import load_study
@@ -52,6 +53,7 @@ _HOMES = {
     "load_result": "._readers.result",
     "load_study": "._studies.study",
     "net_from_model": "._dispatch.pyomo_model",
+    "net_with_controllers": "._schedule.controllers",
     "pareto": "._dispatch.pareto.api",
     "read_network": "._readers.network",
     "read_profiles": "._readers.profiles.read",
@@ -84,6 +86,7 @@ __all__ = [
     "load_result",
     "load_study",
     "net_from_model",
+    "net_with_controllers",
     "pareto",
     "plot",
     "read_network",

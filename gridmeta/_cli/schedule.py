@@ -25,6 +25,7 @@ EXAMPLES = """\
   gridmeta schedule site.toml --load meter.csv --pv pv.csv --buy prices.csv
   gridmeta schedule site.toml tomorrow.xlsx --out plan
   gridmeta schedule my_network.json --profiles week.csv --json
+  gridmeta schedule simbench_net.json --span 2016-06-19 2016-06-20 --buy prices.csv --volt-var
   gridmeta schedule microgrid --solver qio --max-evals 5000 --seed 1
 """
 # The entries of result.json that summary.json repeats.
@@ -54,6 +55,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("site", metavar="SITE", help="a site file (.toml), a network file, or 'microgrid'")
     parser.add_argument("file", metavar="PROFILES", nargs="?", help="the same as --profiles")
     add_profile_arguments(parser)
+    parser.add_argument(
+        "--span",
+        nargs=2,
+        metavar=("FROM", "TO"),
+        help="plan with a SimBench net's own profiles for this time",
+    )
+    parser.add_argument(
+        "--volt-var", action="store_true", help="also decide reactive powers, voltages, taps and shunts"
+    )
     add_solving_arguments(parser)
 
 
@@ -69,11 +79,15 @@ def run(args: argparse.Namespace) -> int:
     from .._schedule.api import schedule
 
     net = load_network(args.site)
-    profiles = join_files(request).profiles if request.sources else microgrid_profiles()
+    profiles = None
+    if request.sources:
+        profiles = join_files(request).profiles
+    elif args.span is None:
+        profiles = microgrid_profiles()
     has_exports = any(source.name != OWN_LAYOUT for source in request.sources)
-    if has_exports and is_site_file(args.site):
+    if profiles is not None and has_exports and is_site_file(args.site):
         _count_on_no_power_without_a_file(net, profiles)
-    result = schedule(net, profiles, **options)
+    result = schedule(net, profiles, volt_var=args.volt_var, span=args.span, **options)
 
     exit_code = output_result(result, args)
     if args.out is not None:
@@ -84,15 +98,15 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _profile_request(args: argparse.Namespace) -> Request:
-    """Return the files of the profiles. There are none for the bundled microgrid's own day."""
+    """Return the files of the profiles. The bundled microgrid and a SimBench net need none."""
     site = args.site if is_site_file(args.site) else None
     request = profile_request(args, site, own_files=[] if args.file is None else [args.file])
     if request.sources:
         return request
-    if args.site.lower() != "microgrid":
+    if args.site.lower() != "microgrid" and args.span is None:
         raise InputError(
             f"No profiles are given. Add the file: gridmeta schedule {args.site} PROFILES; or the exports, as "
-            "in --load meter.csv --buy prices.csv."
+            "in --load meter.csv --buy prices.csv. For a SimBench net, give --span."
         )
     if request.step_s or request.longest_gap_s:
         raise InputError("--step and --fill-gaps apply to files of profiles. Name one, or leave them out.")

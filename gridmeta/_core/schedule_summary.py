@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Float
-from .plan_view import SHORTAGE, SURPLUS, PlanView, PowerUnit, amount, money
+from .plan_view import KIND_NAMES, SHORTAGE, SURPLUS, PlanView, PowerUnit, amount, money
 from .summary import Summary, Table
 
 # A plan of more steps is added up by the shortest period that gives no more rows. Two days of hours fit,
@@ -48,12 +48,14 @@ def figure_facts(figures: dict[str, float], currency: str, unit: PowerUnit) -> d
     symbols = {"mw": unit.power, "mwh": unit.energy}
     for name, value in figures.items():
         stem, _, suffix = name.rpartition("_")
-        label = stem.replace("_", " ")
+        label = stem.replace("volt_var", "volt/var").replace("_", " ")
         if suffix == "eur":
             is_kind_of_cost = "cost" not in label and "saving" not in label
             facts[f"{label} cost" if is_kind_of_cost else label] = money(value, currency)
         elif suffix in symbols:
             facts[label] = f"{amount(unit.per_mw * value)} {symbols[suffix]}"
+        elif suffix == "moves":
+            facts[f"{label} moves"] = f"{value:.7g}"
         else:
             facts[name] = f"{value:.7g}"
     return facts
@@ -67,8 +69,12 @@ def schedule_summary(general: Summary, view: PlanView, figures: dict[str, float]
         verdict = f"{amount(view.unit.per_mw * unserved_mwh)} {view.unit.energy} unserved; {verdict}"
 
     tables = dict(general.tables)
-    tables["elements"] = _element_table(tables["elements"], view)
-    tables["plan"] = _plan_table(view, labels=tables["plan"].rows["time"])
+    tables["elements"] = (_kind_table if view.is_grouped else _element_table)(tables["elements"], view)
+    labels = tables["plan"].rows["time"]
+    tables["plan"] = _plan_table(view, labels)
+    if view.shows_network:
+        first_tables = {name: tables.pop(name) for name in ("elements", "plan")}
+        tables = first_tables | {"network": _network_table(view, labels)} | tables
     if "violations" in tables:
         tables["violations"] = _violation_table(tables["violations"], view.unit)
 
@@ -106,6 +112,51 @@ def _element_table(stored: Table, view: PlanView) -> Table:
     return stored._replace(rows=rows.rename(columns=titles))
 
 
+def _kind_table(stored: Table, view: PlanView) -> Table:
+    """Return the number and the energy of each kind of element."""
+    unit = view.unit
+    groups = view.groups()
+    by_key = stored.rows.set_index("element")
+    columns: dict[str, list] = {
+        "kind": [KIND_NAMES[group.kind] for group in groups],
+        "number": [len(group.members) for group in groups],
+    }
+    for way in ("supplied", "drawn"):
+        energies_mwh = [
+            by_key.loc[[one.key for one in group.members], f"{way}_mwh"].sum() for group in groups
+        ]
+        columns[f"{way}\n{unit.energy}"] = _fixed(unit.per_mw * np.array(energies_mwh), unit.decimals)
+    return stored._replace(rows=pd.DataFrame(columns), remark=f" by kind (each is in result.{stored.source})")
+
+
+def _network_table(view: PlanView, labels: pd.Series) -> Table:
+    """Return the band of the voltages, the highest loading and the positions, in the rows of the plan's table."""
+    hours = _step_hours(view.index)
+    remark = ""
+    rows_of_steps = np.arange(len(labels))
+    if len(labels) > _PLAN_ROWS and hours is not None:
+        grouping = _grouping(view.index, hours)
+        rows_of_steps, periods = pd.factorize(np.array(grouping.label_of_step))
+        labels = pd.Series(periods)
+        remark = f", the extremes by {grouping.period}"
+    by_row = pd.DataFrame(view.network | view.positions).groupby(rows_of_steps)
+    lowest = by_row.min()
+    highest = by_row.max()
+
+    columns = {
+        "from" if remark else "time": _short_times(labels)[0],
+        "least voltage\np.u.": _fixed(lowest["min_vm_pu"].to_numpy(), decimals=3),
+        "most voltage\np.u.": _fixed(highest["max_vm_pu"].to_numpy(), decimals=3),
+        "loading\n%": _fixed(highest["max_loading_percent"].to_numpy(), decimals=1),
+    }
+    for name in view.positions:
+        ranges = zip(lowest[name], highest[name], strict=True)
+        columns[f"{name}\nposition"] = [
+            f"{low:z.3g}" if low == high else f"{low:z.3g} to {high:z.3g}" for low, high in ranges
+        ]
+    return Table("network", pd.DataFrame(columns), "table", remark, _PLAN_ROWS)
+
+
 def _violation_table(stored: Table, unit: PowerUnit) -> Table:
     """Return the violations, with those that are named as being in MW or MWh in the site's unit."""
     rows = stored.rows.copy()
@@ -134,7 +185,7 @@ def _power_by_step(view: PlanView, labels: pd.Series) -> Table:
     unit = view.unit
     times, remark = _short_times(labels)
     columns = {"time": times}
-    charges = {supply.name: supply.soc_percent for supply in view.supplies}
+    charges = {} if view.is_grouped else {supply.name: supply.soc_percent for supply in view.supplies}
     for name, power_mw in _powers_mw(view).items():
         columns[f"{name}\n{unit.power}"] = _fixed(unit.per_mw * power_mw, unit.decimals)
         soc_percent = charges.get(name)
@@ -173,6 +224,9 @@ def _powers_mw(view: PlanView) -> dict[str, Float]:
         if power_mw.any():
             powers_mw[name] = power_mw
     # The grid comes before the devices, since a wide plan loses its last columns.
+    if view.is_grouped:
+        groups = sorted(view.groups(), key=lambda group: group.kind != "ext_grid")
+        return powers_mw | {KIND_NAMES[group.kind]: group.supplied_mw + group.drawn_mw for group in groups}
     for supply in sorted(view.supplies, key=lambda supply: supply.table != "ext_grid"):
         if not supply.is_unused_grid:
             powers_mw[supply.key if supply.name in powers_mw else supply.name] = supply.p_mw

@@ -27,6 +27,8 @@ _STATUSES = {
 # HiGHS refuses a negative time limit, and would then run without any.
 _LEAST_SECONDS = 1e-3
 _SECONDS_BETWEEN_WATCHES = 0.1
+# The pricing for a warm start. HiGHS's default would first spend a solve for each row on its weights.
+_DEVEX = 1
 
 # Gets the better points of a mixed-integer program that were found since its last call. It may raise to end the solve.
 Watcher = Callable[[list[Float]], None]
@@ -69,9 +71,11 @@ def solve_linear(
     if warm_start is None or program.has_integers:
         _run_interruptibly(highs, watcher)
     else:
-        warm_start.give_to(highs)
+        _set_basis(highs, warm_start)
         _run_interruptibly(highs, watcher)
-        warm_start.take_from(highs)
+        basis = highs.getBasis()
+        if highs.getModelStatus() == _ModelStatus.kOptimal and basis.valid:
+            warm_start.keep(basis.col_status, basis.row_status)
     return _solution(highs, program.has_integers)
 
 
@@ -94,6 +98,18 @@ def _model(program: LinearProgram) -> highspy.HighsLp:
         kinds = highspy.HighsVarType
         model.integrality_ = [kinds.kInteger if flag else kinds.kContinuous for flag in is_choice.tolist()]
     return model
+
+
+def _set_basis(highs: highspy.Highs, warm_start: WarmStart) -> None:
+    """Set the basis, if there is one yet. A new variable starts at a bound, and a new row as not binding."""
+    statuses = warm_start.basis(highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic)
+    if statuses is None:
+        return
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status = statuses
+    basis.alien = True  # it may have too many or too few basic entries
+    highs.setBasis(basis)
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
 
 
 def _run_interruptibly(highs: highspy.Highs, watcher: Watcher | None) -> None:

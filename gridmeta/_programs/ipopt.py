@@ -9,6 +9,7 @@ from scipy import sparse
 
 from .._core.arrays import Float
 from .nonlinear import Bounds, NonlinearProgram
+from .repeated import PartFunctions, RepeatedProgram
 from .solution import Solution, Status
 
 # All other outcomes count as failures. That includes diverging iterates, which only hint at an unbounded program.
@@ -67,13 +68,15 @@ class Ipopt:
 
     Parameters
     ----------
-    program : NonlinearProgram
+    program : NonlinearProgram or RepeatedProgram
     options : mapping, optional
         Ipopt's own, by its names.
     """
 
-    def __init__(self, program: NonlinearProgram, options: IpoptOptions | None = None) -> None:
-        self.program = program
+    def __init__(
+        self, program: NonlinearProgram | RepeatedProgram, options: IpoptOptions | None = None
+    ) -> None:
+        self._bounds = program.bounds
         self._options = {**_IPOPT_DEFAULTS, **(options or {})}
         self._plain_solver = _first_solver(program, {**_CASADI_OPTIONS, "ipopt": self._options})
         self._solvers_by_options = {frozenset[tuple[str, Any]](): self._plain_solver}
@@ -106,9 +109,9 @@ class Ipopt:
             Replace some of Ipopt's options in this solve.
         """
         if parameters is None:
-            parameters = self.program.parameter_values({})
+            parameters = np.empty(0)
         if bounds is None:
-            bounds = self.program.bounds
+            bounds = self._bounds
         callback = None if watcher is None else _IterationCallback(watcher, bounds)
         if seconds == np.inf and callback is None:
             solver = self._kept_solver(options or {})
@@ -143,6 +146,10 @@ class Ipopt:
             sparse.csc_array(by_column, shape=jacobian.shape),
         )
 
+    def functions(self) -> PartFunctions:
+        """Return the rows and the derivatives, for a program that holds many copies of this one."""
+        return PartFunctions._make(map(self._plain_solver.get_function, ("nlp_g", "nlp_jac_g", "nlp_hess_l")))
+
     def _kept_solver(self, changes: IpoptOptions) -> Any:
         key = frozenset(changes.items())
         if key not in self._solvers_by_options:
@@ -162,8 +169,11 @@ class Ipopt:
         return casadi.nlpsol("program", "ipopt", plain.oracle(), options)
 
 
-def _first_solver(program: NonlinearProgram, options: dict[str, Any]) -> Any:
+def _first_solver(program: NonlinearProgram | RepeatedProgram, options: dict[str, Any]) -> Any:
     """Work out a program's derivatives, and return a solver that holds them."""
+    if isinstance(program, RepeatedProgram):
+        graphs, derivatives = program.for_ipopt()
+        return casadi.nlpsol("program", "ipopt", graphs, options | derivatives)
     if not program.mapped:
         symbols = {"x": program.x, "p": program.p, "f": program.objective, "g": program.g}
         return casadi.nlpsol("program", "ipopt", symbols, options)

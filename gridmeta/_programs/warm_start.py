@@ -2,13 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 
 from .._core.arrays import Int
-
-# HiGHS's Devex pricing. Its default would first spend a solve for each row on the weights of the given basis.
-_DEVEX = 1
 
 
 class Keys(NamedTuple):
@@ -32,29 +28,21 @@ class WarmStart:
         self._next_keys = keys
         return self
 
-    def give_to(self, highs: Any) -> None:
-        """Set the basis, if there is one yet. What is new starts as a slack row or as a variable at a bound."""
+    def basis(self, of_new_variables: Any, of_new_rows: Any) -> tuple[list[Any], list[Any]] | None:
+        """Return the status of each variable and each row of the next program; None before the first optimum."""
         if self._keys is None or self._next_keys is None:
-            return
-        status = highspy.HighsBasisStatus
-        basis = highspy.HighsBasis()
-        basis.col_status = carried(
-            self._variable_statuses, self._keys.variables, self._next_keys.variables, status.kNonbasic
-        ).tolist()
-        basis.row_status = carried(self._row_statuses, self._keys.rows, self._next_keys.rows, status.kBasic).tolist()
-        basis.alien = True  # it may have too many or too few basic entries
-        highs.setBasis(basis)
-        highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+            return None
+        variables = carried(
+            self._variable_statuses, self._keys.variables, self._next_keys.variables, of_new_variables
+        )
+        rows = carried(self._row_statuses, self._keys.rows, self._next_keys.rows, of_new_rows)
+        return variables.tolist(), rows.tolist()
 
-    def take_from(self, highs: Any) -> None:
-        """Keep the basis of an optimum."""
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return
-        basis = highs.getBasis()
-        if basis.valid:
-            self._keys = self._next_keys
-            self._variable_statuses = np.fromiter(basis.col_status, dtype=object)
-            self._row_statuses = np.fromiter(basis.row_status, dtype=object)
+    def keep(self, variable_statuses: list[Any], row_statuses: list[Any]) -> None:
+        """Keep the basis of that program's optimum."""
+        self._keys = self._next_keys
+        self._variable_statuses = np.fromiter(variable_statuses, dtype=object)
+        self._row_statuses = np.fromiter(row_statuses, dtype=object)
 
 
 def carried(values: np.ndarray, keys: Int, new_keys: Int, default: Any) -> np.ndarray:

@@ -1,7 +1,12 @@
 """Scheduling a site over the steps of its profiles."""
 
+import dataclasses
+from collections.abc import Sequence
+from datetime import date
+
 import pandas as pd
 
+from .._core.errors import InputError
 from .._core.keywords import spellchecked
 from .._core.options import Callback, Options
 from .._core.problem import Problem
@@ -10,15 +15,23 @@ from .._grid.network.elements import Net
 from .._run.solve import solve_problem
 from ..solvers._base import Solver
 from .inputs.assemble import assemble
+from .inputs.simbench import has_own_profiles, own_profiles
 from .problem import ScheduleProblem
+from .site import Site
+
+Span = Sequence[str | date]
+# The search gets at least this share of the time limit, however long the preparation has taken.
+_LEAST_SHARE = 0.5
 
 
 @spellchecked
 def schedule(
     net: Net,
-    profiles: pd.DataFrame,
+    profiles: pd.DataFrame | None = None,
     solver: str | Solver = "auto",
     *,
+    volt_var: bool = False,
+    span: Span | None = None,
     seed: int | None = None,
     max_evals: int | None = None,
     time_limit: float | None = None,
@@ -39,15 +52,20 @@ def schedule(
     profiles : pandas.DataFrame
         One row for each step, indexed by time or by hours, with columns such as ``load_kw``, ``pv_kw``,
         ``buy_eur_per_kwh`` or ``sgen.0.max_p_mw``. `read_profiles` reads them from a file.
+        With `span` they are optional, and add to the net's own.
     solver : str or Solver, default "auto"
         "auto" solves a mixed-integer linear program. Any other solver searches the devices' powers.
+    volt_var : bool, default False
+        Whether to decide reactive powers, generators' voltages, and the positions of taps and shunts too, for
+        the elements that are `controllable`. docs/feeder.md has the columns.
+    span : pair of str or datetime, optional
+        For a SimBench net: plan with its own profiles, from the first time up to the second.
     seed : int, optional
         Makes the run repeatable.
     max_evals : int, optional
         The most plans to evaluate; 20,000 by default.
     time_limit : float, optional
-        In seconds. It caps the search, and separately the bound and the plan without batteries, but
-        not the check.
+        In seconds, for the search, the bound and the savings together. It does not cap the check.
     polish : bool, default False
         Whether to find the best powers for the solver's pattern of on and off afterwards.
     progress : bool, default False
@@ -78,12 +96,18 @@ def schedule(
     (True, 4)
     """
     options = Options(seed, max_evals, time_limit, polish, progress, callback, constraint_handling)
-    problem = ScheduleProblem(assemble(net, profiles), time_limit)
+    problem = ScheduleProblem(_site(net, profiles, volt_var, span), time_limit)
+    if time_limit is not None:
+        options = dataclasses.replace(
+            options, time_limit=max(problem.seconds_left, _LEAST_SHARE * time_limit)
+        )
     return solve_problem(problem, solver, options)
 
 
 @spellchecked
-def schedule_problem(net: Net, profiles: pd.DataFrame) -> Problem:
+def schedule_problem(
+    net: Net, profiles: pd.DataFrame | None = None, *, volt_var: bool = False, span: Span | None = None
+) -> Problem:
     """Return the Problem that `schedule` solves, for `solve` and `compare`.
 
     Parameters
@@ -92,12 +116,16 @@ def schedule_problem(net: Net, profiles: pd.DataFrame) -> Problem:
         The site, as for `schedule`.
     profiles : pandas.DataFrame
         One row for each step, as for `schedule`.
+    volt_var : bool, default False
+        As for `schedule`.
+    span : pair of str or datetime, optional
+        As for `schedule`.
 
     Returns
     -------
     Problem
-        Its variables are the devices' powers into the network, in MW, and its results are those of
-        `schedule`.
+        Its variables are the devices' powers into the network, in MW, and then any settings of
+        `volt_var`. Its results are those of `schedule`.
 
     Examples
     --------
@@ -106,4 +134,16 @@ def schedule_problem(net: Net, profiles: pd.DataFrame) -> Problem:
     >>> problem.dimension
     48
     """
-    return ScheduleProblem(assemble(net, profiles))
+    return ScheduleProblem(_site(net, profiles, volt_var, span))
+
+
+def _site(net: Net, profiles: pd.DataFrame | None, volt_var: bool, span: Span | None) -> Site:
+    if volt_var not in (True, False):
+        raise InputError(f"volt_var is {volt_var!r}. Give True or False.")
+    if span is not None:
+        net, profiles = own_profiles(net, span, profiles)
+    elif profiles is None and has_own_profiles(net):
+        raise InputError(
+            'Say which part of the net\'s own profiles to plan, as in span=("2016-06-19", "2016-06-20").'
+        )
+    return assemble(net, profiles, bool(volt_var))

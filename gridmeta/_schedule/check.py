@@ -7,11 +7,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._core.arrays import Bool, Float
 from .._core.errors import listing
 from .._grid.operation.limits import Violation
 from .inputs.steps import step_label, when
+from .settings import Settings
 from .site import TOLERANCE, LoadWindow, Plan, Site
 
 
@@ -71,6 +73,11 @@ def _operating_rules(site: Site, plan: Plan) -> Iterator[_Rule]:
         yield _reserve_rule(site, plan, energy_mwh)
     if devices.charges_on_site.any():
         yield _grid_charging_rule(site, plan)
+    if site.settings is not None:
+        for number in range(len(site.settings)):
+            label = site.settings.label(site.net, number)
+            own = list(_setting_rules(site.settings, plan, number))
+            yield from (rule._replace(name=f"{label} {rule.name}") for rule in own)
 
 
 def _violations(site: Site, rule: _Rule) -> Iterator[Violation]:
@@ -109,6 +116,35 @@ def _grid_charging_rule(site: Site, plan: Plan) -> _Rule:
     scheduled_mw = plan.p_mw[:, site.devices.is_generator].clip(min=0).sum(axis=1)
     generation_mw = scheduled_mw + site.steps.fixed_generation_mw
     return _Rule("charging in MW without charge_from_grid", charge_mw, high=generation_mw)
+
+
+def _setting_rules(settings: Settings, plan: Plan, number: int) -> Iterator[_Rule]:
+    """Yield a setting's range, the limit on its moves, and what its device's state and power allow."""
+    value = plan.settings[:, number]
+    device = settings.device[number]
+    on = plan.on[:, device] if device >= 0 else np.ones(len(value), dtype=bool)
+    yield _Rule("range", value, on * settings.low[:, number], on * settings.high[:, number])
+    if settings.is_integer[number]:
+        yield _Rule("distance from a whole position", np.abs(value - value.round()), high=0.0)
+    if np.isfinite(settings.max_moves_per_day[number]):
+        moves = np.abs(np.diff(value, prepend=settings.present[0, number]))
+        so_far = pd.Series(moves).groupby(settings.day_of_step).cumsum().to_numpy()
+        yield _Rule(
+            "max_moves_per_day", np.where(moves > 0, so_far, 0.0), high=settings.max_moves_per_day[number]
+        )
+    if device < 0:
+        return
+
+    p_mw = settings.sign[number] * plan.p_mw[:, device]
+    yield _Rule("and p_mw within sn_mva", np.hypot(p_mw, value), high=settings.rating_mva[number])
+    if np.isfinite(settings.q_mvar_per_mw[number]):
+        wanted_mvar = settings.q_mvar_per_mw[number] * p_mw
+        yield _Rule("by q_mvar_per_mw", value, wanted_mvar, wanted_mvar)
+    if number in settings.curves:
+        curve = settings.curves[number]
+        is_running = on & (settings.low[:, number] < settings.high[:, number])
+        low_mvar = np.where(is_running, curve.low_at(p_mw), -np.inf)
+        yield _Rule("capability curve", value, low_mvar, np.where(is_running, curve.high_at(p_mw), np.inf))
 
 
 def _power_rules(site: Site, plan: Plan, device: int) -> Iterator[_Rule]:

@@ -51,11 +51,11 @@ class _BusBalance(NamedTuple):
     vm_pu: Float
 
 
-def run_power_flows(site: Site, p_mw: Float) -> PowerFlows:
-    """Check each step with the devices at this power, shape (steps, devices)."""
+def run_power_flows(site: Site, p_mw: Float, settings: Float | None = None) -> PowerFlows:
+    """Check each step with these powers of the devices and these settings, which have a row for each step."""
     net = unscaled_copy(site.net)
     limits = Limits(net)
-    set_points = site.set_points(np.arange(site.step_count), p_mw)
+    set_points = site.set_points(np.arange(site.step_count), p_mw, settings)
     # The user gets a copy of its own, because `verify_steps` may add a bus to the net.
     write_step(net, set_points, 0)
     first_net = copy.deepcopy(net)

@@ -1,6 +1,7 @@
 """A schedule as a Problem."""
 
 import dataclasses
+import time
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -17,37 +18,58 @@ from .constraints import constraint_names
 from .decoding.plans import Planner
 from .milp.optimiser import Optimiser
 from .milp.yielding import with_attainable_charges
-from .report import checked, with_bound, with_saving
-from .site import TOLERANCE, Site
+from .report import checked, with_bound, with_saving, with_volt_var_saving
+from .site import TOLERANCE, Plan, Site
+from .volt_var.strategy import VoltVarSearch
 
 # A population is decoded in parts of about this many steps in all, which bounds the memory of a long horizon.
 _STEPS_AT_ONCE = 20_000
 # A MWh of violation costs this many times the site's dearest energy. With too little, shedding load is
 # cheaper than starting a unit; with far more, solvers see the violation and hardly the cost.
 _PENALTY = 30.0
+# Under a time limit, a search for a figure gets what is left of the run's time, but at least these seconds.
+_LEAST_SIDE_SECONDS = 0.75
+# The share of a time limit that may go into finding how far the batteries' charges must give way.
+_CHARGES_TIME_SHARE = 0.5
 
 
-class _Proof(NamedTuple):
-    """The lower bound that a run's own MILP search has proved of its model; minus infinity if it proved none."""
+class _Plain(NamedTuple):
+    """What `auto` makes of a site without volt/var."""
 
-    stage: Stage
-    bound_eur: float
+    plan: Plan
+    result: Result
 
 
-# Carries a bound from a run's search to its `finish`. It is not on the problem, which other runs share,
+@dataclasses.dataclass
+class _Findings:
+    """What a search by `auto` has found besides its plan."""
+
+    bound_eur: float = -np.inf
+    without_volt_var: _Plain | None = None
+
+
+# Carries the findings from a run's search to its `finish`. They are not on the problem, which other runs share,
 # perhaps at the same time; each thread has a value of its own here.
-_latest_proof: ContextVar[_Proof | None] = ContextVar("latest_proof", default=None)
+_latest_findings: ContextVar[tuple[Stage, _Findings] | None] = ContextVar("latest_findings", default=None)
 
 
-def _take_own_bound(result: Result) -> float | None:
-    """Return the bound that the run of this result has proved, or None if it had no MILP search."""
-    proof = _latest_proof.get()
-    _latest_proof.set(None)
-    if proof is None or proof.stage.incumbent is None:
+def _take_findings(result: Result) -> _Findings | None:
+    """Return the findings of the run that gave this result, or None if that was not `auto`."""
+    latest = _latest_findings.get()
+    _latest_findings.set(None)
+    if latest is None:
         return None
-    # A run that ended in an error leaves its proof behind.
-    is_same_run = proof.stage.incumbent.x is result.x
-    return proof.bound_eur if is_same_run else None
+    stage, findings = latest
+    # A run that ended in an error leaves its findings behind.
+    is_same_run = stage.incumbent is not None and stage.incumbent.x is result.x
+    return findings if is_same_run else None
+
+
+def _search(planner: Planner, seconds: float, wants_bound: bool) -> tuple[Result, _Findings | None]:
+    """Return the unchecked result of `auto`, and its findings."""
+    options = Options(seed=0, time_limit=max(seconds, TOLERANCE) if seconds < np.inf else None)
+    result = solve_problem(_UncheckedSchedule(planner, wants_bound), "auto", options)
+    return result, _take_findings(result)
 
 
 class _UncheckedSchedule(Job):
@@ -64,9 +86,14 @@ class _UncheckedSchedule(Job):
         keys = [element.key(site.net) for element in site.elements]
         places = zip(planner.device_of, planner.step_of, strict=True)
         names = [f"{keys[device]}[{step}]" for device, step in places]
+        if site.settings is not None:
+            keys = [site.settings.key(site.net, number) for number in range(len(site.settings))]
+            names += [f"{key}[{step}]" for key in keys for step in range(site.step_count)]
         is_named = isinstance(site.net.name, str) and site.net.name != ""
         name = site.net.name if is_named else "schedule"
-        self.declare(planner.lower, planner.upper, None, name=name, names=names, tolerance=TOLERANCE)
+        self.declare(
+            planner.lower, planner.upper, planner.is_integer, name=name, names=names, tolerance=TOLERANCE
+        )
 
     def objective_unit(self) -> str:
         return self.planner.site.currency
@@ -87,67 +114,86 @@ class _UncheckedSchedule(Job):
         return constraint_names(self.planner.site)
 
     def run_strategy(self, stage: Stage) -> bool:
-        bounds_eur = [-np.inf]
+        findings = _Findings()
+
+        def keep_bound(bound_eur: float) -> None:
+            findings.bound_eur = bound_eur
+
+        def search_plain(planner: Planner, seconds: float) -> Plan:
+            result, _ = _search(planner, seconds, wants_bound=False)
+            plan = planner.decode_one(result.x)
+            findings.without_volt_var = findings.without_volt_var or _Plain(plan, result)
+            if result.stop == "interrupted":
+                stage.measure_unreported(self.planner.encode(plan.p_mw, plan.on)[None])
+                raise KeyboardInterrupt
+            return plan
+
         try:
-            Optimiser(self.planner, stage, bounds_eur.append if self._wants_bound else None).optimise()
+            if self.planner.site.settings is None:
+                Optimiser(self.planner, stage, keep_bound if self._wants_bound else None).optimise()
+            else:
+                VoltVarSearch(self.planner, stage, keep_bound).optimise(search_plain)
         finally:  # a limit may halt the search at any evaluation
-            _latest_proof.set(_Proof(stage, bounds_eur[-1]))
+            _latest_findings.set((stage, findings))
         return True
 
     def polish(self, stage: Stage) -> bool:
         assert stage.incumbent is not None
         # With the commitment fixed, there is no bound to keep.
-        Optimiser(self.planner, stage, on_bound=None).polish(stage.incumbent.x)
+        if self.planner.site.settings is None:
+            Optimiser(self.planner, stage, on_bound=None).polish(stage.incumbent.x)
+        else:
+            VoltVarSearch(self.planner, stage, on_bound=lambda _: None).polish(stage.incumbent.x)
         return True
-
-    def finish(self, result: Result) -> Result:
-        return dataclasses.replace(result, lower_bound=_take_own_bound(result))
 
 
 class ScheduleProblem(_UncheckedSchedule):
-    """A schedule whose results are checked, and come with a bound and the batteries' saving.
+    """A schedule whose results are checked, and come with a bound and the savings.
 
-    The bound of a named solver and the plan without batteries take a search each, which `time_limit` caps.
-    Without that limit they depend on the site alone, so they are searched once for all runs.
+    The bound of a named solver and the plan without batteries take a search each, within what is left of
+    `time_limit`. Without that limit they depend on the site alone, so they are searched once for all runs.
     """
 
     def __init__(self, site: Site, time_limit: float | None = None) -> None:
-        super().__init__(with_attainable_charges(Planner(site), time_limit))
-        self._side_options = Options(seed=0, time_limit=time_limit)
+        self._deadline = time.perf_counter() + (time_limit or np.inf)
+        super().__init__(with_attainable_charges(Planner(site), _CHARGES_TIME_SHARE * (time_limit or np.inf)))
         # By whether the batteries take part. Two threads may both fill an entry, with equal results.
-        self._side_results: dict[bool, Result] = {}
+        self._side_searches: dict[bool, tuple[Result, _Findings | None]] = {}
+
+    @property
+    def seconds_left(self) -> float:
+        """What is left of the time limit."""
+        return self._deadline - time.perf_counter()
 
     def finish(self, result: Result) -> Result:
         site = self.planner.site
-        own_bound = _take_own_bound(result)
+        findings = _take_findings(result)
         result = checked(result, site, self.planner.decode_one(result.x))
         if not result.feasible or result.stop == "interrupted":
             return result
-        result = with_bound(result, site, self._lower_bound(result, own_bound))
+
+        if not (self.lower < self.upper).any():
+            findings = _Findings(bound_eur=result.objective)
+        if findings is None:
+            _, findings = self._side_search(with_batteries=True)
+        result = with_bound(result, site, None if findings is None else findings.bound_eur)
+        if findings is not None and findings.without_volt_var is not None:
+            result = with_volt_var_saving(result, site, *findings.without_volt_var)
         if site.devices.is_battery.any():
-            without = None if _needs_batteries(site) else self._side_result(with_batteries=False)
+            without = None if _needs_batteries(site) else self._side_search(with_batteries=False)[0]
             result = with_saving(result, site, without)
         return result
 
-    def _lower_bound(self, result: Result, own_bound: float | None) -> float | None:
-        has_choices = (self.lower < self.upper).any()
-        if not has_choices:
-            return result.objective
-        if own_bound is not None:
-            return own_bound
-        return self._side_result(with_batteries=True).lower_bound
-
-    def _side_result(self, with_batteries: bool) -> Result:
-        """Return the unchecked result of `auto`, with the batteries or with all of them idle."""
-        if with_batteries in self._side_results:
-            return self._side_results[with_batteries]
+    def _side_search(self, with_batteries: bool) -> tuple[Result, _Findings | None]:
+        """Search by `auto`, with the batteries or with all of them idle."""
+        if with_batteries in self._side_searches:
+            return self._side_searches[with_batteries]
         planner = self.planner if with_batteries else self.planner.without_batteries()
-        problem = _UncheckedSchedule(planner, wants_bound=with_batteries)
-        result = solve_problem(problem, "auto", self._side_options)
-        depends_on_the_clock = self._side_options.time_limit is not None or result.stop == "interrupted"
+        result, findings = _search(planner, max(self.seconds_left, _LEAST_SIDE_SECONDS), with_batteries)
+        depends_on_the_clock = self._deadline < np.inf or result.stop == "interrupted"
         if not depends_on_the_clock:
-            self._side_results[with_batteries] = result
-        return result
+            self._side_searches[with_batteries] = result, findings
+        return result, findings
 
 
 def _needs_batteries(site: Site) -> bool:

@@ -14,7 +14,7 @@ from .check import plan_notes, plan_violations
 from .milp.windows import WHOLE_STEPS
 from .power_flows import run_power_flows
 from .site import TOLERANCE, Plan, Site
-from .tables import element_table, figures, overview_table, plan_table, power_unit, step_labels
+from .tables import element_table, figures, move_figures, overview_table, plan_table, power_unit, step_labels
 
 # A checked plan may undercut the bound by this share of its cost, which is the error of HiGHS and of the
 # power flows. Beyond that, the assumption behind the bound has failed.
@@ -25,7 +25,7 @@ _LEAST_COST = 1e-9
 
 def checked(result: Result, site: Site, plan: Plan) -> Result:
     """Check the plan independently; the cost, the verdict and the table all come from that."""
-    flows = run_power_flows(site, plan.p_mw)
+    flows = run_power_flows(site, plan.p_mw, plan.settings)
     has_diverged = np.isnan(flows.grid_mw)
     plan = plan._replace(grid_mw=np.where(has_diverged, plan.grid_mw, flows.grid_mw))
 
@@ -45,7 +45,7 @@ def checked(result: Result, site: Site, plan: Plan) -> Result:
         table=table,
         currency=site.currency,
         net=flows.first_net,
-        figures=figures(site, table, costs),
+        figures=figures(site, table, costs) | move_figures(site, plan),
         details={"elements": element_table(site, table), "plan": overview_table(site, table)},
         notes=[*findings, *site.notes, *result.notes],
     )
@@ -54,7 +54,8 @@ def checked(result: Result, site: Site, plan: Plan) -> Result:
 def with_bound(result: Result, site: Site, bound_eur: float | None) -> Result:
     """Add the lower bound and the gap, or a note that says why there are none. On a network they are estimates."""
     if bound_eur is None or bound_eur == -np.inf:
-        note = "There is no lower bound: the MILP was not solved within the limits of the search."
+        program = "MILP" if site.settings is None else "relaxation"
+        note = f"There is no lower bound: the {program} was not solved within the limits of the search."
         return _with_note(result, note)
 
     # A plan may break each limit by the tolerance, and so undercut the exact optimum a little.
@@ -65,7 +66,13 @@ def with_bound(result: Result, site: Site, bound_eur: float | None) -> Result:
         note = "There is no lower bound: this network's losses or limits are not convex enough."
         return _with_note(result, note)
 
-    if not site.is_one_bus:
+    if site.settings is not None:
+        note = (
+            "The lower bound and the gap are estimates. The bound is Ipopt's local optimum with every whole "
+            "number relaxed."
+        )
+        result = _with_note(result, note)
+    elif not site.is_one_bus:
         note = (
             "The lower bound and the gap are estimates. They assume that the network's losses and limits are "
             "convex or concave between sampled power flows."
@@ -92,6 +99,26 @@ def with_saving(result: Result, site: Site, without_batteries: Result | None) ->
         "battery_saving_eur": without_batteries.objective - result.objective,
     }
     return dataclasses.replace(result, figures=result.figures | saving)
+
+
+def with_volt_var_saving(result: Result, site: Site, plain: Plan, plain_result: Result) -> Result:
+    """Add what the plan without volt/var costs and curtails, or a note that there is none."""
+    if not plain_result.feasible:
+        return _with_note(
+            result, "No feasible plan was found without volt/var, so there is no saving to state."
+        )
+    if plain_result.stop in ("time_limit", "interrupted"):
+        result = _with_note(
+            result, "The search without volt/var was cut short, so the saving may be overstated."
+        )
+    figures = {
+        "cost_without_volt_var_eur": plain_result.objective,
+        "volt_var_saving_eur": plain_result.objective - result.objective,
+    }
+    if "curtailed_mwh" in result.figures:
+        curtailed_mw = (site.steps.high_mw - plain.p_mw) @ site.devices.is_renewable
+        figures["curtailed_without_volt_var_mwh"] = float(site.steps.hours @ curtailed_mw)
+    return dataclasses.replace(result, figures=result.figures | figures)
 
 
 def _with_note(result: Result, note: str) -> Result:

@@ -16,10 +16,11 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Bool, Float, Int
-from .._grid.network.elements import Net, label
+from .._grid.network.elements import Net, label, numbers
 from .._grid.operation.costs import CostCurve
 from .._grid.operation.limits import TOLERANCE_PU
 from .._grid.operation.set_points import INJECTION_SIGN
+from .settings import Settings
 
 # A constraint holds if it is broken by at most this: in p.u. on the network, elsewhere in MW, MWh or hours.
 TOLERANCE = TOLERANCE_PU
@@ -30,6 +31,8 @@ KW_PER_MW = 1e3
 # matter beyond this many devices, with this many powers in all steps.
 _MANY_DEVICES = 12
 _MANY_POWERS = 1_500
+# Steps, scaling and efficiency may make an element draw more than its rated power, but not this many times.
+_OTHER_DEMAND_MARGIN = 20
 
 
 class Element(NamedTuple):
@@ -144,6 +147,7 @@ class Plan(NamedTuple):
     p_mw: Float  # (..., steps, devices)
     on: Bool  # (..., steps, devices)
     grid_mw: Float  # (..., steps): what the grid must supply, even beyond its limits
+    settings: Float = np.empty(0)  # (..., steps, settings), if the site has any
 
     def of(self, candidate: int) -> Plan:
         """Return one of several plans."""
@@ -159,6 +163,7 @@ class PlanCosts(NamedTuple):
     wear: Float
     peak: Float
     lost_load: Float
+    moves: Float
 
     def total(self) -> Float:
         """Return the cost of each step."""
@@ -199,6 +204,8 @@ class Site:
         The price at which fixed demand may be shed, or None if it may not.
     peak_charge : PeakCharge or None
     load_windows : list of LoadWindow
+    settings : Settings or None
+        What a volt/var schedule decides besides the devices' powers.
     """
 
     net: Net
@@ -217,6 +224,7 @@ class Site:
     lost_load_eur_per_mwh: float | None = None
     peak_charge: PeakCharge | None = None
     load_windows: list[LoadWindow] = field(default_factory=list)
+    settings: Settings | None = None
 
     @property
     def step_count(self) -> int:
@@ -256,6 +264,23 @@ class Site:
         return peak_mw or median_mw or 1.0
 
     @cached_property
+    def other_demand_mw(self) -> float:
+        """More than the active power of the shunts, wards and the like, which counts as loss."""
+        columns = {
+            "shunt": ("p_mw",),
+            "ward": ("ps_mw", "pz_mw"),
+            "xward": ("ps_mw", "pz_mw"),
+            "motor": ("pn_mech_mw",),
+            "dcline": ("p_mw",),
+            "asymmetric_load": ("p_a_mw", "p_b_mw", "p_c_mw"),
+            "asymmetric_sgen": ("p_a_mw", "p_b_mw", "p_c_mw"),
+        }
+        sizes_mw = [
+            np.abs(numbers(self.net, table, name, 0.0)).sum() for table in columns for name in columns[table]
+        ]
+        return _OTHER_DEMAND_MARGIN * float(sum(sizes_mw))
+
+    @cached_property
     def scale_eur_per_mwh(self) -> float:
         """The cost of this site's dearest energy, or 1 if all is free."""
         prices = [np.abs(self.steps.buy_eur_per_mwh).max(), np.abs(self.steps.sell_eur_per_mwh).max()]
@@ -290,7 +315,24 @@ class Site:
         device_costs = list(self.device_costs)
         for battery in np.flatnonzero(is_battery):
             device_costs[battery] = CostCurve()
-        return dataclasses.replace(self, devices=devices, steps=steps, device_costs=device_costs)
+        settings = self.settings
+        if settings is not None:
+            stays = np.isin(settings.device, np.flatnonzero(is_battery))
+            settings = dataclasses.replace(
+                settings,
+                low=np.where(stays, settings.present.clip(settings.low, settings.high), settings.low),
+                high=np.where(stays, settings.present.clip(settings.low, settings.high), settings.high),
+            )
+        return dataclasses.replace(
+            self, devices=devices, steps=steps, device_costs=device_costs, settings=settings
+        )
+
+    def without_settings(self, held: Float | None = None) -> Site:
+        """Return the site without volt/var: with its settings as they are given, or held at these values."""
+        inputs = self.inputs
+        if held is not None:
+            inputs = self.set_points(np.arange(self.step_count), np.zeros(self.shape), held)
+        return dataclasses.replace(self, inputs=inputs, settings=None)
 
     def energy_mwh(self, p_mw: Float) -> Float:
         """Return the charge at each step's end, for powers of shape (..., steps, devices).
@@ -345,6 +387,9 @@ class Site:
         was_on[..., 0, :] = devices.initially_on
         starts = plan.on & ~was_on
         discharge_mw = np.maximum(plan.p_mw, 0.0)
+        moves_eur = np.zeros_like(traded_mw)
+        if self.settings is not None:
+            moves_eur = self.settings.moves(plan.settings) @ self.settings.move_eur
         return PlanCosts(
             grid=(price * traded_mw + self.exchange_cost(traded_mw)) * steps.hours,
             running=running_eur_per_h * steps.hours + self.fixed_eur,
@@ -352,10 +397,11 @@ class Site:
             wear=discharge_mw @ devices.wear_eur_per_mwh * steps.hours,
             peak=self.peak_charge.cost_eur(traded_mw) if self.peak_charge else np.zeros_like(traded_mw),
             lost_load=(self.lost_load_eur_per_mwh or 0.0) * self.shed_mw(plan) * steps.hours,
+            moves=moves_eur,
         )
 
-    def set_points(self, steps: Int, p_mw: Float) -> dict[str, Float]:
-        """Return `inputs` in these steps, with the devices at this power, shape (len(steps), devices)."""
+    def set_points(self, steps: Int, p_mw: Float, settings: Float | None = None) -> dict[str, Float]:
+        """Return `inputs` in these steps, with these powers and settings, which have a row for each step."""
         set_points = {key: values[steps] for key, values in self.inputs.items()}
         for device, (table, row) in enumerate(self.elements):
             if not self.devices.is_shedding[device]:
@@ -366,6 +412,8 @@ class Site:
             served_share = 1 - p_mw[:, device] / np.where(demand_mw > 0, demand_mw, np.inf)
             set_points["load.p_mw"][:, row] -= p_mw[:, device]
             set_points["load.q_mvar"][:, row] *= served_share
+        if self.settings is not None and settings is not None:
+            self.settings.write(set_points, steps, settings)
         return set_points
 
     def shed_mvar_per_mw(self, steps: Int) -> Float:

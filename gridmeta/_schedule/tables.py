@@ -37,7 +37,7 @@ def plan_table(site: Site, plan: Plan, network_state: dict[str, Float], costs: P
     The slack's power is that of the power flow. It includes what is unserved, apart from what loads have shed.
     """
     net = site.net
-    set_points = site.set_points(np.arange(site.step_count), plan.p_mw)
+    set_points = site.set_points(np.arange(site.step_count), plan.p_mw, plan.settings)
     set_points["ext_grid.p_mw"] = np.zeros((site.step_count, len(net.ext_grid)))
     set_points[f"{site.slack.table}.p_mw"][:, site.slack.row] += plan.grid_mw
     energy_mwh = site.energy_mwh(plan.p_mw)
@@ -56,6 +56,12 @@ def plan_table(site: Site, plan: Plan, network_state: dict[str, Float], costs: P
             key = element.key(net)
             columns |= {f"{key}.{title}": values for title, values in own.items()}
 
+    if site.settings is not None:
+        for number, targets in enumerate(site.settings.targets):
+            values = plan.settings[:, number] + 0.0
+            for target in targets:
+                title = f"{Element(target.table, target.row).key(net)}.{target.column}"
+                columns[title] = values.astype(int) if site.settings.is_integer[number] else values
     columns |= network_state
     columns["cost_eur"] = costs.total()
     unserved_mw = site.unserved_mw(plan)
@@ -66,11 +72,12 @@ def plan_table(site: Site, plan: Plan, network_state: dict[str, Float], costs: P
 
 
 def _power_columns(set_points: dict[str, Float], element: Element) -> dict[str, Float | Int]:
-    """Return an element's p_mw, and its q_mvar if that changes with time. Adding zero turns -0.0 into 0.0."""
+    """Return an element's p_mw, and its q_mvar and vm_pu if they change. Adding zero turns -0.0 into 0.0."""
     columns: dict[str, Float | Int] = {"p_mw": set_points[f"{element.table}.p_mw"][:, element.row] + 0.0}
-    q_mvar = set_points.get(f"{element.table}.q_mvar")
-    if q_mvar is not None and np.ptp(q_mvar[:, element.row]) > 0:
-        columns["q_mvar"] = q_mvar[:, element.row] + 0.0
+    for column in ("q_mvar", "vm_pu"):
+        values = set_points.get(f"{element.table}.{column}")
+        if values is not None and np.ptp(values[:, element.row]) > 0:
+            columns[column] = values[:, element.row] + 0.0
     return columns
 
 
@@ -100,6 +107,19 @@ def figures(site: Site, table: pd.DataFrame, costs: PlanCosts) -> dict[str, floa
     if "unserved_mw" in table:
         totals["unserved_mwh"] = float(hours @ table["unserved_mw"].clip(lower=0))
     return totals
+
+
+def move_figures(site: Site, plan: Plan) -> dict[str, float]:
+    """Return how many moves the taps make in all, and how many the shunts, if any are decided."""
+    if site.settings is None:
+        return {}
+    moves = site.settings.moves(plan.settings).sum(axis=0)
+    figures = {}
+    for name, column in (("tap_moves", "tap_pos"), ("shunt_moves", "step")):
+        is_counted = [control.column == column for control in site.settings.each]
+        if any(is_counted):
+            figures[name] = float(moves[is_counted].sum())
+    return figures
 
 
 def element_table(site: Site, table: pd.DataFrame) -> pd.DataFrame:

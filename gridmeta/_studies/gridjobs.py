@@ -21,6 +21,7 @@ GRID_KEYS: dict[str, Any] = {
     "profiles": str,
     "fixed_p": bool,
     "repair": bool,
+    "volt_var": bool,
     "discrete": bool,
     "valve_point": bool,
     "fuels": bool,
@@ -33,7 +34,8 @@ _CASES_OF_VARIANT = {
 }
 _DISPATCH_FLAGS = ("fixed_p", "repair")
 _JOBS = ("dispatch", "loadflow", "schedule")
-_JOB_OF_KEY = dict.fromkeys(("objective", "outages", *_DISPATCH_FLAGS), "dispatch") | {"profiles": "schedule"}
+_JOB_OF_KEY = dict.fromkeys(("objective", "outages", *_DISPATCH_FLAGS), "dispatch")
+_JOB_OF_KEY |= dict.fromkeys(("profiles", "volt_var"), "schedule")
 
 
 def grid_problem(entry: dict[str, Any], folder: Path) -> tuple[str, Problem]:
@@ -59,7 +61,9 @@ def grid_problem(entry: dict[str, Any], folder: Path) -> tuple[str, Problem]:
     from .._schedule.api import schedule_problem
 
     profiles = _profiles(entry, name, folder)
-    return f"{name} {job}", schedule_problem(net, profiles)
+    volt_var = entry.get("volt_var", False)
+    label = f"{name} {job} volt_var" if volt_var else f"{name} {job}"
+    return label, schedule_problem(net, profiles, volt_var=volt_var)
 
 
 def path_from(folder: Path, text: str) -> Path:

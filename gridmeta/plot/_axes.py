@@ -1,6 +1,7 @@
 """What the pictures share: colours, empty axes in one style, and saving."""
 
 import io
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ BEYOND_LIMIT_COLOUR = "#D55E00"
 LIMIT_COLOUR = "0.5"  # grey
 
 _WIDTH_INCHES = 8
+# What matplotlib calls a thing that was given no label.
+_AUTOMATIC_LABEL = re.compile(r"(_child\d+|_container\d+|_nolegend_)?")
 # Over a wider ratio than this, a linear axis would flatten all but the largest values.
 _LARGEST_LINEAR_RATIO = 1e3
 _PRINT_DPI = 300  # what journals ask for
@@ -43,6 +46,22 @@ def new_figure(width_inches: float, height_inches: float) -> Any:
 def style_axes(axes: Any, x_label: str, y_label: str) -> None:
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def add_legend(axes: Any, most_entries: int | None = None, **style: Any) -> Any:
+    """Add a legend of what has a label, in which users' names stay as they are written.
+
+    matplotlib would leave out a name that begins with an underscore, and typeset one with two dollar signs.
+    """
+    drawn = [*axes.lines, *axes.patches, *axes.collections]
+    labelled = [*(child for child in axes.get_children() if child in drawn), *axes.containers]
+    handles = [one for one in labelled if not _AUTOMATIC_LABEL.fullmatch(one.get_label() or "")][
+        :most_entries
+    ]
+    legend = axes.legend(handles, ["name"] * len(handles), **style)
+    for text, handle in zip(legend.get_texts(), handles, strict=True):
+        text.set(text=handle.get_label(), parse_math=False)
+    return legend
 
 
 def axis_label(quantity: str, unit: str) -> str:

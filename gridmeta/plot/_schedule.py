@@ -1,4 +1,4 @@
-"""A schedule as a picture: stacked power, state of charge and prices."""
+"""A schedule as a picture: stacked power, state of charge, prices, and on a feeder the network's state."""
 
 from itertools import cycle
 from typing import Any, NamedTuple
@@ -8,15 +8,21 @@ import pandas as pd
 
 from .._core.arrays import Bool, Float, Int
 from .._core.errors import InputError
-from .._core.plan_view import PlanView, PowerUnit, Supply, amount, is_schedule, money
+from .._core.plan_view import (
+    KIND_NAMES,
+    MOST_SHOWN_SINGLY,
+    PlanView,
+    PowerUnit,
+    Supply,
+    amount,
+    is_schedule,
+    money,
+)
 from .._core.result import DEFAULT_CURRENCY, Result
-from .._grid.network.elements import Net
-from .._schedule.inputs.forecast import KINDS, is_kind
 from .._schedule.inputs.steps import step_hours
-from ._axes import new_figure
+from ._axes import LIMIT_COLOUR, WITHIN_LIMIT_COLOUR, add_legend, new_figure
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; then paler ones for a second of a kind.
-# The kinds are stacked in this order.
 _SHADES = {
     "pv": ("#E69F00", "#F5CF7A"),
     "wind": ("#56B4E9", "#A9D9F4"),
@@ -26,19 +32,10 @@ _SHADES = {
     "load": ("#0072B2", "#7FB8D8"),
     "ext_grid": ("#B4B4B4",),
 }
-_KIND_NAMES = {
-    "pv": "PV",
-    "wind": "wind",
-    "renewable": "other renewables",
-    "unit": "generators",
-    "storage": "batteries",
-    "load": "flexible loads",
-    "ext_grid": "grid",
-}
-# More elements than this are summed by kind, because their colours would repeat and the legend overflow.
-_MOST_LAYERS = 12
 # The legend of the power also names the unserved power, the surplus, the curtailed power and the load.
-_MOST_LEGEND_ENTRIES = _MOST_LAYERS + 4
+_MOST_LEGEND_ENTRIES = MOST_SHOWN_SINGLY + 4
+# More batteries, or more taps and shunts, than this are drawn as a band around their mean.
+_MOST_LINES = 4
 # A longer horizon is drawn by the day, because a day's rise and fall would be only a few pixels wide.
 _MOST_DAYS_IN_FULL = 32
 _HOURS_PER_DAY = 24
@@ -46,6 +43,7 @@ _HOURS_PER_DAY = 24
 _VISIBLE_SHARE = 1e-6
 # The height of the power's panel, in heights of the other panels.
 _POWER_HEIGHT = 3.2
+_INCHES_PER_NETWORK_PANEL = 1.1
 _HATCHED = {"fill": False, "lw": 0, "hatch": "////"}
 _UNSERVED_COLOUR = "#C00000"
 
@@ -75,6 +73,12 @@ class _Periods(NamedTuple):
         totals = np.add.reduceat(by_step * self.step_hours, self.first_steps)
         return totals / np.add.reduceat(self.step_hours, self.first_steps)
 
+    def lowest(self, by_step: Float) -> Float:
+        return np.fmin.reduceat(by_step, self.first_steps)
+
+    def highest(self, by_step: Float) -> Float:
+        return np.fmax.reduceat(by_step, self.first_steps)
+
 
 def schedule_chart(result: Result) -> Any:
     """Return a matplotlib Figure of a schedule: supply above the axis, charging and export below it."""
@@ -95,16 +99,24 @@ def schedule_chart(result: Result) -> Any:
         heights["charge"] = 1
     if prices.to_numpy().any():
         heights["price"] = 1
-    figure = new_figure(width_inches=9, height_inches=6)
+    of_network = ["voltage", "loading"] if view.shows_network else []
+    if view.positions:
+        of_network.append("positions")
+    heights |= dict.fromkeys(of_network, 1)
+    figure = new_figure(width_inches=9, height_inches=6 + _INCHES_PER_NETWORK_PANEL * len(of_network))
     axes = figure.subplots(len(heights), sharex=True, height_ratios=list(heights.values()), squeeze=False)
     panels = dict(zip(heights, axes[:, 0], strict=True))
 
     periods = _periods(table.index, _label_time_axis(axes[-1, 0], table.index))
-    _draw_power(panels["power"], periods, view, _layers(view, result.net))
+    _draw_power(panels["power"], periods, view, _layers(view))
     if "charge" in panels:
         _draw_charges(panels["charge"], periods, batteries, result.details["elements"])
     if "price" in panels:
         _draw_prices(panels["price"], periods, prices, currency, view.unit)
+    if "voltage" in panels:
+        _draw_network(panels["voltage"], panels["loading"], periods, view.network)
+    if "positions" in panels:
+        _draw_positions(panels["positions"], periods, view.positions)
 
     panels["power"].set_title(_title(result, currency, view.unit), loc="left", parse_math=False)
     for axis in panels.values():
@@ -153,43 +165,15 @@ def _periods(index: pd.Index, step_edges: Float) -> _Periods:
     return _Periods(np.append(step_edges[first_steps], step_edges[-1]), first_steps, hours)
 
 
-def _layers(view: PlanView, net: Net | None) -> list[_Layer]:
+def _layers(view: PlanView) -> list[_Layer]:
     """Return what is stacked, in order: each element, or each kind if there are many."""
-    plants = {} if net is None else _plant_kinds(net)
-    layers = []
-    for supply in view.supplies:
-        if not supply.is_unused_grid:
-            kind = _kind(supply, plants)
-            layers.append(_Layer(kind, supply.name, supply.p_mw.clip(min=0), supply.p_mw.clip(max=0)))
-
-    stack = []
-    for kind in _SHADES:
-        of_kind = [layer for layer in layers if layer.kind == kind]
-        if of_kind and len(layers) > _MOST_LAYERS:
-            supplied_mw = np.sum([layer.supplied_mw for layer in of_kind], axis=0)
-            drawn_mw = np.sum([layer.drawn_mw for layer in of_kind], axis=0)
-            of_kind = [_Layer(kind, _KIND_NAMES[kind], supplied_mw, drawn_mw)]
-        stack += of_kind
-    return stack
-
-
-def _plant_kinds(net: Net) -> dict[str, str | None]:
-    """Return "pv", "wind" or None for the key of each sgen, by the rule that gave it its forecast."""
-    kinds: dict[str, str | None] = {f"sgen.{index}": None for index in net.sgen.index}
-    for kind in KINDS:
-        kinds |= {f"sgen.{index}": kind for index in net.sgen.index[is_kind(net, kind)]}
-    return kinds
-
-
-def _kind(supply: Supply, plants: dict[str, str | None]) -> str:
-    """Return an element's kind. For a generator of which the net says nothing, its name decides."""
-    if supply.table not in ("gen", "sgen"):
-        return supply.table
-    by_name = next((kind for kind, pattern in KINDS.items() if pattern.search(supply.name)), None)
-    kind = plants.get(supply.key, by_name)
-    if kind is not None:
-        return kind
-    return "unit" if supply.curtailed_mw is None else "renewable"
+    groups = view.groups()
+    if view.is_grouped:
+        return [
+            _Layer(group.kind, KIND_NAMES[group.kind], group.supplied_mw, group.drawn_mw) for group in groups
+        ]
+    supplies = [supply for group in groups for supply in group.members]
+    return [_Layer(one.kind, one.name, one.p_mw.clip(min=0), one.p_mw.clip(max=0)) for one in supplies]
 
 
 def _draw_power(axis: Any, periods: _Periods, view: PlanView, layers: list[_Layer]) -> None:
@@ -241,12 +225,16 @@ def _mark_periods(axis: Any, edges: Float, is_short: Bool) -> None:
 def _draw_charges(axis: Any, periods: _Periods, batteries: list[Supply], elements: pd.DataFrame) -> None:
     """Draw the charge of each battery; by the day, the range that it covers."""
     initial_soc_percent = elements.set_index("element")["initial_soc_percent"]
+    if len(batteries) > _MOST_LINES:
+        charges = np.array([battery.soc_percent for battery in batteries])
+        _draw_band(axis, periods, charges, _SHADES["storage"][0], f"{len(batteries)} batteries")
+        batteries = []
     for battery, colour in zip(batteries, cycle(_SHADES["storage"])):
         assert battery.soc_percent is not None
         style = {"color": colour, "label": battery.name}
         if periods.are_days:
-            lowest = np.minimum.reduceat(battery.soc_percent, periods.first_steps)
-            highest = np.maximum.reduceat(battery.soc_percent, periods.first_steps)
+            lowest = periods.lowest(battery.soc_percent)
+            highest = periods.highest(battery.soc_percent)
             axis.stairs(highest, periods.edges, baseline=lowest, fill=True, alpha=0.6, lw=0.8, **style)
         else:
             axis.plot(
@@ -254,6 +242,57 @@ def _draw_charges(axis: Any, periods: _Periods, batteries: list[Supply], element
             )
     label = "Daily range of\ncharge, %" if periods.are_days else "Charge, %"
     axis.set(ylabel=label, ylim=(-4, 104), yticks=[0, 50, 100])
+
+
+def _draw_band(axis: Any, periods: _Periods, values: Float, colour: str, name: str) -> None:
+    """Draw the range and the mean of many series, shape (series, steps)."""
+    lowest = periods.lowest(values.min(axis=0))
+    highest = periods.highest(values.max(axis=0))
+    axis.stairs(highest, periods.edges, baseline=lowest, fill=True, color=colour, alpha=0.3, lw=0, label=name)
+    axis.stairs(
+        periods.mean(values.mean(axis=0)), periods.edges, baseline=None, color=colour, label="their mean"
+    )
+
+
+def _draw_network(voltage_axis: Any, loading_axis: Any, periods: _Periods, state: dict[str, Float]) -> None:
+    voltage_axis.use_sticky_edges = False
+    lowest_pu = periods.lowest(state["min_vm_pu"])
+    highest_pu = periods.highest(state["max_vm_pu"])
+    style = {"color": WITHIN_LIMIT_COLOUR, "fill": True, "alpha": 0.45, "lw": 0}
+    voltage_axis.stairs(highest_pu, periods.edges, baseline=lowest_pu, label="all buses", **style)
+    voltage_axis.set_ylabel("Voltage,\np.u.")
+
+    loading_percent = periods.highest(state["max_loading_percent"])
+    loading_axis.stairs(
+        loading_percent, periods.edges, baseline=None, color=WITHIN_LIMIT_COLOUR, label="highest"
+    )
+    loading_axis.axhline(100, color=LIMIT_COLOUR, lw=0.6, ls="--")
+    loading_axis.set(ylabel="Loading, %", ylim=(0, None))
+
+
+def _draw_positions(axis: Any, periods: _Periods, positions: dict[str, Float]) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axis.use_sticky_edges = False
+    if len(positions) > _MOST_LINES:
+        name = f"{len(positions)} taps and shunts"
+        _draw_band(axis, periods, np.array(list(positions.values())), WITHIN_LIMIT_COLOUR, name)
+    else:
+        # Parallel transformers move together, and their dashes keep both in sight.
+        for (name, values), colour, dashes in zip(
+            positions.items(), _SHADES["unit"], ("-", "--", ":", "-."), strict=False
+        ):
+            axis.stairs(
+                periods.mean(values),
+                periods.edges,
+                baseline=None,
+                color=colour,
+                ls=dashes,
+                lw=1.5,
+                label=name,
+            )
+    axis.yaxis.set_major_locator(MaxNLocator(nbins=4, integer=True, min_n_ticks=1))
+    axis.set_ylabel("Mean position" if periods.are_days else "Position")
 
 
 def _draw_prices(axis: Any, periods: _Periods, prices: pd.DataFrame, currency: str, unit: PowerUnit) -> None:
@@ -269,9 +308,4 @@ def _add_grid_and_legend(axis: Any) -> None:
     axis.spines[["top", "right"]].set_visible(False)
     axis.grid(axis="y", color="#E4E4E4")
     axis.set_axisbelow(True)
-    handles, names = axis.get_legend_handles_labels()
-    shown = slice(_MOST_LEGEND_ENTRIES)
-    legend = axis.legend(handles[shown], names[shown], loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    # Names come from the user's files, and may hold dollar signs.
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    add_legend(axis, _MOST_LEGEND_ENTRIES, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -166,8 +166,8 @@ def test_a_long_plan_is_added_up(index, period, row):
 
 def test_a_wide_plan_says_where_its_other_columns_are():
     net = one_bus()
-    for number in range(14):
+    for number in range(11):
         add_unit(net, 0.0, 0.001, 100.0, name=f"Generator number {number}")
     result = gm.schedule(net, frame(load_kw=[20, 20], buy_eur_per_kwh=0.2))
     remarks = [line for line in printed(result) if line.startswith("Columns left out")]
-    assert remarks == ["Columns left out: 9. All are in result.details['plan']."]
+    assert remarks == ["Columns left out: 6. All are in result.details['plan']."]

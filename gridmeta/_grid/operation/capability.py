@@ -9,7 +9,7 @@ from ..._core.arrays import Bool, Float
 from ..._core.errors import InputError
 from ..network.elements import Net, flags, label, numbers, words
 from ..network.validate import blame
-from .costs import CostCurve, PiecewiseLinear, Power
+from .costs import CostCurve, Line, PiecewiseLinear, Power
 
 CURVE_TABLES = ("gen", "sgen")
 # A vertical step becomes a ramp over this share of the curve's width. A steeper one is hard on Ipopt, and a
@@ -113,6 +113,20 @@ class CurveLimit(NamedTuple):
     def is_convex(self) -> bool:
         """Whether the allowed points are those within all of the segments' lines."""
         return CostCurve(piecewise=self.least).is_convex
+
+    def lines(self) -> tuple[Line, ...]:
+        """Return the lines of a convex limit: ``sign Q >= slope P + intercept`` for each."""
+        curve = CostCurve(piecewise=self.least).in_lines()
+        return curve.lines or (Line(curve.linear, curve.constant),)
+
+    def convex_inside(self) -> "CurveLimit":
+        """Return this limit if it is convex; otherwise a straight one that allows less, but as much at full power."""
+        if self.is_convex:
+            return self
+        p_mw, least = self.least
+        slope = ((least[-1] - least[:-1]) / (p_mw[-1] - p_mw[:-1])).min()
+        ends_mw = p_mw[[0, -1]]
+        return self._replace(least=PiecewiseLinear(ends_mw, least[-1] + slope * (ends_mw - p_mw[-1])))
 
     def excess_mvar(self, p_mw: Any, q_mvar: Any) -> Any:
         """Return by how much the limit is passed, for arrays or symbols; negative where it holds."""

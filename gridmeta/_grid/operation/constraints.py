@@ -12,7 +12,7 @@ from ..network.model import Grid
 from ..powerflow import kernel
 from ..powerflow.slots import LinearForms
 from .capability import CurveLimit
-from .costs import CostCurve, Power
+from .costs import Power
 from .limit_groups import LimitGroup, Range
 from .limits import TOLERANCE_PU
 from .quantities import Quantities
@@ -209,8 +209,7 @@ class LimitConstraints:
 
     def _curve_rows(self, limit: CurveLimit) -> GroupRows:
         """Return ``sign Q - slope P >= intercept`` for each segment of a convex limit."""
-        curve = CostCurve(piecewise=limit.least).in_lines()
-        lines = curve.lines or ((curve.linear, curve.constant),)
+        lines = limit.lines()
         slopes, intercepts = np.array(lines).T
         p_mw = self._quantities.powers([limit.active] * len(lines))
         q_mvar = self._quantities.powers([limit.reactive] * len(lines))

@@ -119,12 +119,12 @@ class Sensitivities:
         quantities = self._quantities.at(chosen.ravel())
 
         # What machines supply is a node's injection less its set power, so its gradient is a row of F.
-        supplies = np.zeros((count, 2 * nodes, per_flow))
+        supplies: Float = np.zeros((count, 2 * nodes, per_flow))
         for kind, first_row in ((_SLACK_POWER, 0), (_MACHINE_Q, nodes)):
             is_kind = quantities.kind == kind
             supplies[flow[is_kind], first_row + quantities.node[is_kind], rank[is_kind]] = 1.0
 
-        gradients = np.zeros_like(supplies)
+        gradients: Float = np.zeros_like(supplies)
         is_voltage = quantities.kind == _VOLTAGE
         node = quantities.node[is_voltage]
         gradients[flow[is_voltage], nodes + node, rank[is_voltage]] = np.abs(voltage[flow[is_voltage], node])

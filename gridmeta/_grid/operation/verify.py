@@ -99,7 +99,8 @@ def verify_steps(net: Net, limits: Limits, set_points: Mapping[str, Float], step
     net.user_pf_options["tolerance_mva"] = max(wanted_tolerance, least_tolerance_mva(limits.grid))
     # Reusing the admittance matrix saves four fifths of the time, but pandapower then updates only P and Q.
     machines = len(net.gen) + len(net.ext_grid) + len(net.dcline) + len(net.xward)
-    can_recycle = machines == 1 and not any(key.endswith("vm_pu") for key in set_points)
+    can_recycle = machines == 1
+    others = [values for key, values in set_points.items() if not key.endswith(("p_mw", "q_mvar"))]
     if can_recycle:
         slack = net.ext_grid if len(net.ext_grid) else net.gen
         _add_spur(net, slack["bus"].iloc[0])
@@ -108,7 +109,10 @@ def verify_steps(net: Net, limits: Limits, set_points: Mapping[str, Float], step
     converged = False
     for step in range(steps):
         write_step(net, set_points, step)
-        converged = (converged and can_recycle and rerun(net)) or solve_somehow(net, limits.grid)
+        others_stay = all(np.array_equal(values[step], values[step - 1], equal_nan=True) for values in others)
+        converged = (converged and can_recycle and others_stay and rerun(net)) or solve_somehow(
+            net, limits.grid
+        )
         if not converged:
             yield _diverged()
             continue

@@ -274,7 +274,9 @@ class Flows:
 def node_voltages(flows: Flows) -> Complex:
     """Return the complex voltage of each of the grid's nodes in p.u., shape (n, nodes)."""
     columns = flows._layout.column_of_node
-    return np.asarray(flows._parts["vm"][:, columns] * np.exp(1j * np.radians(flows._parts["va"][:, columns])))
+    return np.asarray(
+        flows._parts["vm"][:, columns] * np.exp(1j * np.radians(flows._parts["va"][:, columns]))
+    )
 
 
 class SolvedNet:

@@ -84,7 +84,7 @@ class ModelNlp:
         self.iterations = 0
 
         self._ipopt = self._build()
-        self._unscaled = np.ones(self._ipopt.program.parameters.size)
+        self._unscaled = np.ones(self._program.parameters.size)
         linearisations = [self._ipopt.linearise(self._program_point(x), self._unscaled) for x in samples]
         self.cost_unit = self._cost_unit(linearisations)
         self._row_factors = _row_factors(linearisations)[: len(structure.rows)]
@@ -130,7 +130,8 @@ class ModelNlp:
                 _ACCEPTABLE_TOLERANCE_SHARE * self._tolerance, _LEAST_TOLERANCE
             ),
         }
-        return Ipopt(builder.build(cost_factor * cost), _IPOPT_OPTIONS | tolerances)
+        self._program = builder.build(cost_factor * cost)
+        return Ipopt(self._program, _IPOPT_OPTIONS | tolerances)
 
     def _cost_unit(self, linearisations: list[Linearisation]) -> float:
         """Ipopt scales a steep objective down by itself, but would stop early on a flat one."""
@@ -178,7 +179,7 @@ class ModelNlp:
         return LocalEnd(x, solution.status, solution.objective * self.cost_unit, optimum)
 
     def _bounds(self, limits: Limits) -> Bounds:
-        bounds = self._ipopt.program.bounds.copy()
+        bounds = self._program.bounds.copy()
         bounds.low[: self._count] = limits.lower / self.units[: self._count]
         bounds.high[: self._count] = limits.upper / self.units[: self._count]
         return bounds
@@ -205,7 +206,7 @@ class ModelNlp:
         if not is_held.any():
             return self._run(point, bounds, deadline, options), False
 
-        kink_rows = self._ipopt.program.rows["kinks"].reshape(2, -1)[:, is_held]
+        kink_rows = self._program.rows["kinks"].reshape(2, -1)[:, is_held]
         columns = np.arange(kink_rows.shape[1])
         held_side = self._ipopt.rows(point, self._parameters)[kink_rows].argmax(axis=0)
         best = None

@@ -36,8 +36,10 @@ class Settled(NamedTuple):
     network_excess_pu: Float  # (n, steps): that of the worst limit
 
 
-def settle(site: SiteArrays, network: Network | None, request_mw: Float, repair: bool) -> Settled:
-    """Decode requests of shape (n, steps, devices). Only steps that have changed are run again."""
+def settle(
+    site: SiteArrays, network: Network | None, request_mw: Float, settings: Float | None, repair: bool
+) -> Settled:
+    """Decode requests of shape (n, steps, devices), at their settings. Only changed steps are run again."""
     cut_count = _CUTS if repair and network is not None else 0
     findings = _Findings(request_mw.shape, cut_count, has_losses=network is not None)
     estimates = findings.estimates
@@ -46,7 +48,7 @@ def settle(site: SiteArrays, network: Network | None, request_mw: Float, repair:
         return Settled(decisions, estimates.loss_mw, findings.excess_pu)
 
     has_changed = np.ones(estimates.loss_mw.shape, dtype=bool)
-    findings.update(network, decisions.p_mw, has_changed)
+    findings.update(network, decisions, settings, has_changed)
     for _ in range(_ROUNDS - 1):
         unsettled = np.flatnonzero(has_changed.any(axis=1) | (estimates.loss_error_mw > 0))
         if not len(unsettled):
@@ -54,9 +56,11 @@ def settle(site: SiteArrays, network: Network | None, request_mw: Float, repair:
         again = decode(site, request_mw[unsettled], estimates.of(unsettled), repair)
         has_changed[:] = False
         has_changed[unsettled] = (np.abs(again.p_mw - decisions.p_mw[unsettled]) > _SETTLED_MW).any(axis=2)
+        if settings is not None:  # a unit that stops gives no reactive power
+            has_changed[unsettled] |= (again.on != decisions.on[unsettled]).any(axis=2)
         for field, new_values in zip(decisions, again, strict=True):
             field[unsettled] = new_values
-        findings.update(network, decisions.p_mw, has_changed)
+        findings.update(network, decisions, settings, has_changed)
     return Settled(decisions, estimates.loss_mw, findings.excess_pu)
 
 
@@ -83,12 +87,19 @@ class _Findings:
         self._cut_count = cut_count
         self._cuts_made = np.zeros((count, step_count), dtype=int)
 
-    def update(self, network: Network, p_mw: Float, has_changed: Bool) -> None:
+    def update(
+        self, network: Network, decisions: Decisions, settings: Float | None, has_changed: Bool
+    ) -> None:
         """Run the changed steps: keep their losses, and cut off the worst excess of each."""
         estimates = self.estimates
         candidate, step = np.nonzero(has_changed)
-        changed_mw = p_mw[candidate, step]
-        response = network.response(step, changed_mw)
+        changed_mw = decisions.p_mw[candidate, step]
+        rules = network.site.settings
+        if settings is not None and rules is not None:
+            settings = rules.within_capability(
+                settings[candidate, step], changed_mw, decisions.on[candidate, step]
+            )
+        response = network.response(step, changed_mw, settings)
 
         loss_mw = np.nan_to_num(response[:, LOSS])
         loss_change_mw = np.abs(loss_mw - estimates.loss_mw[candidate, step])
@@ -102,14 +113,14 @@ class _Findings:
 
         broken = excess_pu > _BROKEN_PU
         if self._cut_count and broken.any():
-            self._add_cuts(network, candidate[broken], step[broken], changed_mw[broken], response[broken])
+            worst = LIMITS.start + response[broken, LIMITS].argmax(axis=1, keepdims=True)
+            at = (step[broken], changed_mw[broken], response[broken])
+            slopes = network.slopes(*at, worst, None if settings is None else settings[broken])
+            slope = np.nan_to_num(slopes[:, 0])
+            self._add_cuts(candidate[broken], step[broken], changed_mw[broken], slope, excess_pu[broken])
 
-    def _add_cuts(self, network: Network, candidate: Int, step: Int, p_mw: Float, response: Float) -> None:
-        """Linearise the worst limit of each of these steps at its power."""
-        rows = np.arange(len(step))
-        worst = LIMITS.start + response[:, LIMITS].argmax(axis=1)
-        excess_pu = response[rows, worst]
-        slope = np.nan_to_num(network.slopes(step, p_mw, response, worst[:, None])[:, 0])
+    def _add_cuts(self, candidate: Int, step: Int, p_mw: Float, slope: Float, excess_pu: Float) -> None:
+        """Keep the worst limit of each of these steps, linearised at its power."""
         limit = (slope * p_mw).sum(axis=1) - (1 + _INSIDE) * excess_pu
 
         oldest = self._cuts_made[candidate, step] % self._cut_count

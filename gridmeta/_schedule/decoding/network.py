@@ -15,6 +15,7 @@ from ..._grid.operation.sensitivities import Sensitivities, has_plain_jacobian
 from ..._grid.operation.set_points import unscaled_copy, write_step
 from ..._grid.powerflow.batch import BatchPowerFlow
 from ..._grid.powerflow.flows import Flows, node_voltages
+from ..settings import POSITION_KEYS
 from ..site import Site
 
 # The columns of a response: the loss in MW, and then each limit's excess in p.u.
@@ -93,7 +94,8 @@ class Network:
         # The kernel starts from the net's own solution, so that should be a typical one.
         net = unscaled_copy(site.net)
         at_centre = site.set_points(np.arange(site.step_count), self.centre_mw)
-        write_step(net, {key: values.mean(axis=0, keepdims=True) for key, values in at_centre.items()}, 0)
+        typical = {key: values.mean(axis=0, keepdims=True) for key, values in at_centre.items()}
+        write_step(net, typical, 0)
 
         tolerance_pu = min(_LARGEST_MISMATCH_PU, _MISMATCH * site.scale_mw / net.sn_mva)
         with warnings.catch_warnings():
@@ -119,44 +121,45 @@ class Network:
         return self._corners
 
     def for_site(self, site: Site) -> Network:
-        """Return this network for a site that differs only in its devices' limits and costs."""
+        """Return this network for a site that differs only in its set points, and its devices' limits and costs."""
         other = copy.copy(self)
         other.site = site
         other._corners = None
         return other
 
-    def response(self, steps: Int, p_mw: Float) -> Float:
-        """Return shape (n, 1 + limits) for n steps and the devices' power in each, shape (n, devices)."""
+    def response(self, steps: Int, p_mw: Float, settings: Float | None = None) -> Float:
+        """Return shape (n, 1 + limits) for n steps, with the devices' powers and any settings in each."""
         response = np.empty((len(steps), 1 + len(self._limits.names)))
         for batch in _batches(len(steps), self._flows_at_once):
-            response[batch] = self._response_of(steps[batch], p_mw[batch])
+            response[batch] = self._response_of(steps[batch], p_mw[batch], _rows(settings, batch))
         return response
 
-    def slopes(self, steps: Int, p_mw: Float, response: Float, columns: Int) -> Float:
+    def slopes(
+        self, steps: Int, p_mw: Float, response: Float, columns: Int, settings: Float | None = None
+    ) -> Float:
         """Return the change per MW of each device, shape (n, k, devices), in k columns of each response."""
         slopes = np.empty((*columns.shape, self.site.device_count))
-        if self._sensitivities is None:
-            at_once = max(1, self._flows_at_once // max(self.site.device_count, 1))
-            for batch in _batches(len(steps), at_once):
-                slopes[batch] = self._probed(steps[batch], p_mw[batch], response[batch], columns[batch])
+        has_own_admittances = settings is None and not any(key in self.site.inputs for key in POSITION_KEYS)
+        if self._sensitivities is not None and has_own_admittances:
+            for batch in _batches(len(steps), max(1, self._flows_at_once // columns.shape[1])):
+                voltage = node_voltages(self._flows(steps[batch], p_mw[batch]))
+                slopes[batch] = self._from_jacobian(steps[batch], voltage, columns[batch])
             return slopes
 
-        for batch in _batches(len(steps), max(1, self._flows_at_once // columns.shape[1])):
-            voltage = node_voltages(self._flows(steps[batch], p_mw[batch]))
-            slopes[batch] = self._from_jacobian(steps[batch], voltage, columns[batch])
+        for batch in _batches(len(steps), max(1, self._flows_at_once // max(self.site.device_count, 1))):
+            probed = self._probed(steps[batch], p_mw[batch], _rows(settings, batch), response[batch])
+            slopes[batch] = probed[np.arange(len(probed))[:, None], :, columns[batch]]
         return slopes
 
-    def _probed(self, steps: Int, p_mw: Float, response: Float, columns: Int) -> Float:
-        """Return the slopes by a power flow for each device."""
+    def _probed(self, steps: Int, p_mw: Float, settings: Float | None, response: Float) -> Float:
+        """Return all slopes, shape (n, devices, 1 + limits), by a power flow for each device."""
         count, device_count = p_mw.shape
         probe_mw = _PROBE * self.site.scale_mw
         probed_mw = p_mw[:, None] + probe_mw * np.eye(device_count)
-        probed = self.response(
-            steps.repeat(device_count), probed_mw.reshape(count * device_count, device_count)
-        )
+        rows = np.arange(count).repeat(device_count)
+        probed = self.response(steps[rows], probed_mw.reshape(len(rows), device_count), _rows(settings, rows))
         probed = probed.reshape(count, device_count, response.shape[1])
-        slopes = (probed - response[:, None]) / probe_mw
-        return np.asarray(slopes[np.arange(count)[:, None], :, columns])
+        return (probed - response[:, None]) / probe_mw
 
     def _from_jacobian(self, steps: Int, voltage: Complex, columns: Int) -> Float:
         assert self._sensitivities is not None
@@ -165,18 +168,20 @@ class Network:
         nodes_of = {table: grid.nodes_of(table) for table in {element.table for element in site.elements}}
         nodes = np.array([nodes_of[table][row] for table, row in site.elements])
         by_node = self._sensitivities.slopes(voltage, columns)
-        slopes = by_node[:, :, nodes] + site.shed_mvar_per_mw(steps)[:, None] * by_node[:, :, grid.nodes + nodes]
+        slopes = (
+            by_node[:, :, nodes] + site.shed_mvar_per_mw(steps)[:, None] * by_node[:, :, grid.nodes + nodes]
+        )
         # The slack's power falls by 1 for each MW, apart from the loss.
         return np.asarray(slopes + (columns == LOSS)[:, :, None])
 
-    def _flows(self, steps: Int, p_mw: Float) -> Flows:
+    def _flows(self, steps: Int, p_mw: Float, settings: Float | None = None) -> Flows:
         # A site without any elements still needs one input, which tells the size of the batch.
-        set_points = self.site.set_points(steps, p_mw) or {"load.p_mw": np.empty((len(steps), 0))}
+        set_points = self.site.set_points(steps, p_mw, settings) or {"load.p_mw": np.empty((len(steps), 0))}
         return self._power_flow.run(set_points)
 
-    def _response_of(self, steps: Int, p_mw: Float) -> Float:
+    def _response_of(self, steps: Int, p_mw: Float, settings: Float | None = None) -> Float:
         site = self.site
-        flows = self._flows(steps, p_mw)
+        flows = self._flows(steps, p_mw, settings)
         slack_mw = flows[f"{site.slack.table}.p_mw"][:, site.slack.row]
         lossless_mw = site.steps.demand_mw[steps] - p_mw.sum(axis=1)
         loss_mw = site.exchange_mw(slack_mw, p_mw) - lossless_mw
@@ -206,6 +211,10 @@ class Network:
                 corners.response[steps[batch], numbers[batch]] = self._response_of(steps[batch], p_mw)
             is_open = np.isnan(corners.response[:, :, LOSS])
         return corners
+
+
+def _rows(settings: Float | None, rows: slice | Int) -> Float | None:
+    return None if settings is None else settings[rows]
 
 
 def _batches(count: int, size: int) -> list[slice]:

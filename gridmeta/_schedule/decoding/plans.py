@@ -35,16 +35,18 @@ class Planner:
     is off below 0. A renewable has variables only in steps where a network limit may call for curtailing it
     in a certain way; elsewhere it is derived, which means that the decoder runs it as far as that pays.
     A flexible load has variables within its windows, and draws nothing above 0.
+    Any settings follow, again one after the other.
 
     Attributes
     ----------
     site : Site
     network : Network or None
         None on one bus.
-    device_of, step_of : ndarray of int, shape (variables,)
-        What each variable stands for.
+    device_of, step_of : ndarray of int
+        What each variable of a power stands for.
     lower, upper : ndarray of shape (variables,)
-        The box, in MW.
+        The box, in MW and in the settings' own units.
+    is_integer : ndarray of bool, shape (variables,)
     weights : ndarray of shape (constraints,)
         The MWh that a unit of each excess counts as.
     """
@@ -75,6 +77,11 @@ class Planner:
         # Both are mostly right.
         is_doubled = devices.is_renewable | devices.is_flexible
         self.upper = self._variables(steps.high_mw + np.where(is_doubled, steps.high_mw - steps.low_mw, 0.0))
+        self.is_integer: Bool = np.zeros(len(self.lower), dtype=bool)
+        if site.settings is not None:
+            self.lower = np.append(self.lower, site.settings.low.T)
+            self.upper = np.append(self.upper, site.settings.high.T)
+            self.is_integer = np.append(self.is_integer, site.settings.is_integer.repeat(site.step_count))
 
     def with_charge_limits_of(self, site: Site) -> Planner:
         """Return the planner of a site that differs from this one only in the limits of its charges."""
@@ -82,14 +89,22 @@ class Planner:
 
     def without_batteries(self) -> Planner:
         """Return the planner of the same site with all batteries idle."""
-        site = self.site.without_batteries()
-        network = None if self.network is None else self.network.for_site(site)
-        return Planner(site, network)
+        return self._for_site(self.site.without_batteries())
 
-    def encode(self, p_mw: Float, on: Bool) -> Float:
-        """Return the variables of one plan, given in the shape (steps, devices)."""
+    def without_settings(self, held: Float | None = None) -> Planner:
+        """Return the planner of the same site without volt/var; see `Site.without_settings`."""
+        return self._for_site(self.site.without_settings(held))
+
+    def _for_site(self, site: Site) -> Planner:
+        return Planner(site, None if self.network is None else self.network.for_site(site))
+
+    def encode(self, p_mw: Float, on: Bool, settings: Float | None = None) -> Float:
+        """Return the variables of one plan, given with a row for each step. By default, settings stay as given."""
         running_mw = np.where(self.site.devices.committable, np.maximum(p_mw, 0.0), p_mw)
-        return self._variables(np.where(on, running_mw, self._off_mw))
+        x = self._variables(np.where(on, running_mw, self._off_mw))
+        if self.site.settings is None:
+            return x
+        return np.append(x, (self.site.settings.present if settings is None else settings).T)
 
     def decode(self, x: Float) -> Decoded:
         """Decode candidates of shape (n, variables), with repair.
@@ -97,13 +112,19 @@ class Planner:
         One that the repair cannot make feasible is left as requested, unless that is worse.
         """
         request_mw = np.zeros((len(x), *self.site.shape))
-        request_mw[:, self.step_of, self.device_of] = x
-        decoded = self._decode_requests(request_mw, repair=True)
+        request_mw[:, self.step_of, self.device_of] = x[:, : len(self.step_of)]
+        setting_count = 0 if self.site.settings is None else len(self.site.settings)
+        settings = (
+            x[:, len(self.step_of) :].reshape(len(x), setting_count, self.site.step_count).transpose(0, 2, 1)
+        )
+        if self.site.settings is not None:
+            settings = self.site.settings.within_move_limits(settings)
+        decoded = self._decode_requests(request_mw, settings, repair=True)
         failed = np.flatnonzero(decoded.excess.max(axis=1) > TOLERANCE)
         if not len(failed):
             return decoded
 
-        unrepaired = self._decode_requests(request_mw[failed], repair=False)
+        unrepaired = self._decode_requests(request_mw[failed], settings[failed], repair=False)
         repaired_mwh = self._violation_mwh(decoded.excess[failed])
         is_no_worse = self._violation_mwh(unrepaired.excess) <= repaired_mwh + TOLERANCE
         reverted = failed[is_no_worse]
@@ -122,14 +143,16 @@ class Planner:
     def _violation_mwh(self, excess: Float) -> Float:
         return np.maximum(excess, 0.0) @ self.weights
 
-    def _decode_requests(self, request_mw: Float, repair: bool) -> Decoded:
+    def _decode_requests(self, request_mw: Float, settings: Float, repair: bool) -> Decoded:
         steps = self.site.steps
         devices = self.site.devices
         request_mw = fit_flexible_loads(self.site, request_mw, repair)
-        settled = settle(self._arrays, self.network, request_mw, repair)
+        settled = settle(self._arrays, self.network, request_mw, settings if settings.size else None, repair)
         p_mw = settled.decisions.p_mw
         grid_mw = steps.demand_mw + settled.loss_mw - p_mw.sum(axis=2)
-        plans = Plan(p_mw, settled.decisions.on, grid_mw)
+        if self.site.settings is not None:
+            settings = self.site.settings.within_capability(settings, p_mw, settled.decisions.on)
+        plans = Plan(p_mw, settled.decisions.on, grid_mw, settings)
         energy_mwh = self.site.energy_mwh(p_mw)
         missing_mwh = devices.final_e_mwh - energy_mwh[:, -1]
         excess = Constraints(
@@ -149,7 +172,7 @@ class Planner:
         """Return the steps in which the cheapest curtailment may not be the one that the decoder finds."""
         site = self.site
         steps = site.steps
-        if not site.exchange_cost.is_linear:
+        if not site.exchange_cost.is_linear or site.settings is not None:
             return np.ones(site.step_count, dtype=bool)
         dearest_renewable = price_eur_per_mwh[site.devices.is_renewable].max(initial=-np.inf)
         grid_is_cheaper = np.minimum(steps.buy_eur_per_mwh, steps.sell_eur_per_mwh) < dearest_renewable

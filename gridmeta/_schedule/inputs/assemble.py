@@ -27,6 +27,7 @@ from .flexible import with_load_windows
 from .forecast import add_missing_elements, fixed_power
 from .plausibility import plausibility_notes
 from .profiles import Profiles
+from .settings import with_settings
 from .unit_state import with_reachable_state
 
 # The tables whose rows can be devices, in the order of the devices.
@@ -40,7 +41,7 @@ _OTHER_DEMAND = ("shunt", "ward", "xward", "motor", "asymmetric_load", "asymmetr
 _SLACK_HEADROOM = 2
 
 
-def assemble(net: Net, table: pd.DataFrame) -> Site:
+def assemble(net: Net, table: pd.DataFrame, volt_var: bool = False) -> Site:
     """Read a net and its table of profiles, or raise an InputError. Neither is changed."""
     grid = Grid(net)
     net = grid.net
@@ -81,6 +82,8 @@ def assemble(net: Net, table: pd.DataFrame) -> Site:
         lost_load_eur_per_mwh=stated.setting(net, "lost_load_eur_per_mwh"),
         peak_charge=exchange.peak_charge,
     )
+    if volt_var:
+        site = with_settings(site, grid, profiles, tables)
     device_notes = list(_device_notes(site, costs))
     site = _with_shedding(site, tables["load"])
     site = with_charge_limits(site, profiles)
@@ -92,7 +95,7 @@ def assemble(net: Net, table: pd.DataFrame) -> Site:
         *profiles.notes,
         *costs.notes,
         *device_notes,
-        *_setting_notes(net),
+        *_setting_notes(site, volt_var),
     ]
     return dataclasses.replace(site, notes=notes)
 
@@ -252,13 +255,14 @@ def _device_notes(site: Site, costs: ElementCosts) -> Iterator[str]:
     without_cost = []
     holding_voltage = []
     giving_reactive_power = []
+    deciding_reactive_power = [] if site.settings is None else site.settings.device.tolist()
     for device, element in enumerate(site.elements):
         if not costs.has(element) and not is_free_by_nature[device]:
             without_cost.append(element)
         if devices.committable[device] and not site.is_one_bus:
             if element.table == "gen":
                 holding_voltage.append(element)
-            elif site.inputs["sgen.q_mvar"][:, element.row].any():
+            elif site.inputs["sgen.q_mvar"][:, element.row].any() and device not in deciding_reactive_power:
                 giving_reactive_power.append(element)
 
     remarks = {
@@ -271,8 +275,15 @@ def _device_notes(site: Site, costs: ElementCosts) -> Iterator[str]:
             yield f"{listing(element.label(site.net) for element in elements)}: {remark}."
 
 
-def _setting_notes(net: Net) -> Iterator[str]:
-    """Yield the controls that a dispatch would move and a schedule does not."""
-    for table in ("trafo", "trafo3w", "shunt", "dcline"):
+def _setting_notes(site: Site, volt_var: bool) -> Iterator[str]:
+    """Yield the controls that a dispatch would move, and the ratios that it would keep, and this schedule does not."""
+    net = site.net
+    for table in ("dcline",) if volt_var else ("trafo", "trafo3w", "shunt", "dcline"):
         is_movable = is_controllable(net, table) & flags(net, table, "in_service")
-        yield from blame(net, table, is_movable, "not scheduled, so the setting stays as it is")
+        remedy = "" if table == "dcline" else ". With volt_var, it is"
+        yield from blame(net, table, is_movable, f"not scheduled, so the setting stays as it is{remedy}")
+    decided = [] if site.settings is None else site.settings.each
+    for table in INJECTION_SIGN:
+        is_unused = np.isfinite(numbers(net, table, "q_mvar_per_mw")) & flags(net, table, "in_service")
+        is_unused[[control.row for control in decided if control.key == f"{table}.q_mvar"]] = False
+        yield from blame(net, table, is_unused, "its q_mvar is not decided, so q_mvar_per_mw is not used")

@@ -15,7 +15,7 @@ class ElementCosts:
         self._net = net
         self._curves = read_cost_curves(net)
         self.notes = [
-            f"{label(net, power.table, power.row)}: {power.column} is not scheduled, and its cost is left out."
+            f"{label(net, power.table, power.row)}: the cost of {power.column} is left out of a schedule."
             for power in self._curves
             if power.column != "p_mw" or power.table not in INJECTION_SIGN
         ]

@@ -5,11 +5,12 @@ import pandapower
 
 from ..._core.arrays import Bool, Float
 from ..._core.errors import InputError
+from ..._core.plan_view import PLANT_KINDS
 from ..._grid.network.elements import flags, numbers
 from ..._grid.network.validate import blame, refuse
 from ..._grid.operation.control_groups import is_controllable
 from . import weather
-from .kinds import KINDS, is_flexible, is_kind, is_plant
+from .kinds import is_flexible, is_kind, is_plant
 from .profiles import Profiles
 
 # The plain profile that holds the total of each column of the loads.
@@ -29,7 +30,7 @@ def add_missing_elements(profiles: Profiles, bus: int) -> None:
     is_known = is_plant(net) | flags(net, "sgen", "committable")
     if not is_known.all():
         return
-    for kind in KINDS:
+    for kind in PLANT_KINDS:
         has_forecast = np.any(profiles.plain.get(f"{kind}_mw", 0.0))
         if has_forecast and not is_kind(net, kind).any():
             pandapower.create_sgen(net, bus, 0.0, name=kind, type=kind.upper(), controllable=True)
@@ -72,7 +73,7 @@ def available_mw(profiles: Profiles, is_live: Bool) -> Float:
     net = profiles.net
     output_mw = profiles.given("sgen", "p_mw") * profiles.values("sgen", "scaling", 1.0)
     forecast_mw = np.where(profiles.has("sgen", "max_p_mw"), profiles.given("sgen", "max_p_mw"), output_mw)
-    for kind in KINDS:
+    for kind in PLANT_KINDS:
         if f"{kind}_mw" in profiles.plain:
             # The forecast is for all plants, so the share of one out of service is lost.
             shares_total = is_kind(net, kind) & np.isnan(forecast_mw[0])

@@ -1,27 +1,17 @@
 """What kind of thing a row of a net's table is: a PV or wind plant, a unit, or a flexible load."""
 
-import re
-
 import numpy as np
 
 from ..._core.arrays import Bool
+from ..._core.plan_view import plant_kinds
 from ..._grid.network.elements import Net, flags, words
 from . import stated
-
-# How the type or the name of an sgen shows that it is a plant of each kind.
-KINDS = {
-    "pv": re.compile(r"pv|solar|photovolt", re.IGNORECASE),
-    "wind": re.compile(r"wind|(?<![a-z])(wp|wt|wtg|wka|wea)(?![a-z])", re.IGNORECASE),
-}
 
 
 def is_kind(net: Net, kind: str) -> Bool:
     """Return which sgens are "pv" or "wind": by their type or else their name, unless committable."""
-    matches = []
-    for sgen_type, name in zip(words(net, "sgen", "type"), words(net, "sgen", "name"), strict=True):
-        type_tells = any(pattern.search(sgen_type) for pattern in KINDS.values())
-        text = sgen_type if type_tells else name
-        matches.append(KINDS[kind].search(text) is not None)
+    texts = zip(words(net, "sgen", "type"), words(net, "sgen", "name"), strict=True)
+    matches = [kind in plant_kinds(sgen_type, name) for sgen_type, name in texts]
     return np.array(matches, dtype=bool) & ~flags(net, "sgen", "committable")
 
 

@@ -11,7 +11,7 @@ from ..._programs.blocks import block_keys
 from ..._programs.linear import LinearBuilder, Term
 from ..._programs.warm_start import Keys
 from ..constraints import violation_weights
-from ..site import INSTANT_H, Site
+from ..site import INSTANT_H, Plan, Site
 
 # HiGHS counts power in the site's typical power over this, so that its absolute tolerances mean the same
 # on a site of kilowatts as on one of gigawatts.
@@ -26,6 +26,17 @@ class ModelPlan(NamedTuple):
     grid_mw: Float  # (steps,)
     loss_mw: Float  # (steps,)
     overlaps: Bool  # (steps, devices): where a battery charges and discharges at once
+
+    @staticmethod
+    def of(site: Site, plan: Plan) -> "ModelPlan":
+        """Return a decoded plan as the MILP would see it."""
+        return ModelPlan(
+            p_mw=plan.p_mw,
+            on=plan.on.astype(float),
+            grid_mw=plan.grid_mw,
+            loss_mw=plan.grid_mw + plan.p_mw.sum(axis=1) - site.steps.demand_mw,
+            overlaps=np.zeros(site.shape, dtype=bool),
+        )
 
 
 class YieldingCharges(NamedTuple):
@@ -110,7 +121,7 @@ class ScheduleBuilder:
         self.linear = LinearBuilder()
         self.steps = np.arange(site.step_count)
         self.hours = site.steps.hours
-        self.unit_mw = site.scale_mw / _UNITS_PER_TYPICAL_POWER
+        self.unit_mw = unit_of_power_mw(site)
         self.weights = violation_weights(site)
         self._steps_of_blocks: list[Int] = []
         self._last_steps_of_blocks: list[Int] = []
@@ -124,7 +135,7 @@ class ScheduleBuilder:
         *,
         low: ArrayLike,
         high: ArrayLike,
-        unit: float,
+        unit: ArrayLike,
         cost: ArrayLike = 0.0,
         integer: bool = False,
         steps: Int | None = None,
@@ -242,6 +253,11 @@ class ScheduleBuilder:
         for part in parts:
             weights[part.variables] = part.weight
         return weights
+
+
+def unit_of_power_mw(site: Site) -> float:
+    """Return the unit in which a program counts this site's powers."""
+    return site.scale_mw / _UNITS_PER_TYPICAL_POWER
 
 
 def optional_term(coefficient: ArrayLike, variables: Int | None) -> list[Term]:

@@ -72,6 +72,15 @@ A flexible load (load_rules.py) draws d = -p, up to most = -low. The binary draw
     one_block         sum of begins over a window <= 1
     full_power        d' >= most' (draws - begins),  if it has no minimum either
 
+For Ipopt, a volt/var schedule has no planes or tangents, and has its settings s (setting_rules.py). Among them, q is
+the reactive power of a device::
+
+    moves             moves >= s - s'  and  moves >= s' - s,  at the cost move_eur
+    move limit        sum of moves over a day <= max_moves_per_day
+    min, max          low on <= q <= high on
+    ratio             q = q_mvar_per_mw p,  in the element's own sign
+    curve             sign q >= slope p + intercept on,  for each line of its capability curve
+
 In the elastic variant, further variables let balance, ramp, ramp_down, the least, final and wanted charges, a
 flexible load's energy, reserve and network_limits be broken.
 """
@@ -84,6 +93,7 @@ from .battery_rules import BatteryVariables, add_battery, is_lossy
 from .builder import ModelPlan, ScheduleBuilder, Variant
 from .device_rules import DeviceVariables, add_commitment, add_curved_cost, add_ramps
 from .load_rules import add_flexible_load
+from .setting_rules import add_settings
 from .site_rules import (
     SiteVariables,
     add_balance,
@@ -125,7 +135,7 @@ class Model:
         Returns the `Keys` for a warm start.
     """
 
-    def __init__(self, site: Site, tangents: Tangents, variant: Variant) -> None:
+    def __init__(self, site: Site, tangents: Tangents, variant: Variant, with_settings: bool = False) -> None:
         builder = ScheduleBuilder(site, variant)
         self._shared = _add_shared_variables(builder, tangents)
         self._batteries: list[BatteryVariables] = []
@@ -138,6 +148,8 @@ class Model:
         add_network(builder, tangents, self._shared)
         add_reserve(builder, self._shared, self._batteries)
         add_on_site_charging(builder, self._shared, self._batteries)
+        if with_settings:
+            add_settings(builder, self._shared)
         _add_preferences(builder, self._shared, self._batteries)
         self._lossy_batteries = [one for one in self._batteries if is_lossy(builder, one.device.number)]
 

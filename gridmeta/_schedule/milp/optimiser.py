@@ -200,14 +200,7 @@ class Optimiser:
 
     def polish(self, x: Float) -> None:
         """Find the best power for the commitment of the plan that a solver's point stands for."""
-        decoded = self._planner.decode_one(x)
-        plan = ModelPlan(
-            p_mw=decoded.p_mw,
-            on=decoded.on.astype(float),
-            grid_mw=decoded.grid_mw,
-            loss_mw=decoded.grid_mw + decoded.p_mw.sum(axis=1) - self._site.steps.demand_mw,
-            overlaps=np.zeros(self._site.shape, dtype=bool),
-        )
+        plan = ModelPlan.of(self._site, self._planner.decode_one(x))
         with self._stage.substage("polish") as stage:
             self._refine(stage, plan, allowed_error=_POLISHED)
 

@@ -31,7 +31,9 @@ class Sequence:
         self._window_starts: list[WarmStart] = []
         self._whole: tuple[Keys, Solution] | None = None  # the latest optimum of a whole program
 
-    def solve(self, model: Model, program: LinearProgram, effort: Effort, near: Float | None = None) -> Solution:
+    def solve(
+        self, model: Model, program: LinearProgram, effort: Effort, near: Float | None = None
+    ) -> Solution:
         """Solve a program of this model. The windows' edges are those of `near`, or of the latest whole optimum."""
         deadline = time.perf_counter() + effort.seconds
         keys = model.keys()
@@ -59,7 +61,9 @@ class Sequence:
         known_keys, known = self._whole
         assert known.row_duals is not None
         window_of_variable = self._window_of(model.step)
-        relaxed = separated(program, window_of_variable, carried(known.row_duals, known_keys.rows, keys.rows, 0.0))
+        relaxed = separated(
+            program, window_of_variable, carried(known.row_duals, known_keys.rows, keys.rows, 0.0)
+        )
 
         keys = keys._replace(rows=keys.rows[relaxed.is_kept])
         parts = Parts(relaxed.program)

@@ -83,6 +83,21 @@ class Tangents:
         if site.exchange_cost.quadratic:
             self.of_exchange = CostTangents(site.exchange_cost.quadratic, self.grid_range_mw(), allowed_error)
 
+    @staticmethod
+    def none(site: Site) -> "Tangents":
+        """Return no tangents at all, for a program that states the curved parts itself."""
+        tangents = Tangents(site, network=None)
+        tangents.of_devices = {}
+        tangents.of_exchange = None
+        # No network loses more than all the power that is drawn and given in it.
+        powers_mw = [
+            np.abs(values).sum(axis=1) for key, values in site.inputs.items() if key.endswith("p_mw")
+        ]
+        powers_mw.append(np.maximum(-site.least_mw, site.steps.high_mw).sum(axis=1))
+        most_mw = np.sum(powers_mw, axis=0) + site.other_demand_mw + site.scale_mw
+        tangents.loss_range_mw = Range(-most_mw, most_mw)
+        return tangents
+
     @property
     def is_exact(self) -> bool:
         """Whether nothing is curved, so that the MILP is the site itself."""

@@ -40,13 +40,13 @@ _MARGIN = 1e-9
 _NETWORK_MARGIN = 1e-4
 
 
-def with_attainable_charges(planner: Planner, time_limit: float | None) -> Planner:
+def with_attainable_charges(planner: Planner, seconds: float) -> Planner:
     """Return the planner of the site with its wished-for charges lowered by no more than demand needs."""
     site = planner.site
     yielding = _yielding_charges(site)
     if not np.any(yielding) or _is_plainly_attainable(planner):
         return planner
-    plan, is_least = _plan_that_yields_least(planner, yielding, time_limit or np.inf)
+    plan, is_least = _plan_that_yields_least(planner, yielding, seconds)
     if plan is None:
         note = "It was not found out how far the batteries' charges must give way to demand, so they do not."
         return planner.with_charge_limits_of(dataclasses.replace(site, notes=[note, *site.notes]))
