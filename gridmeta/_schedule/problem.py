@@ -20,7 +20,7 @@ from .milp.optimiser import Optimiser
 from .milp.yielding import with_attainable_charges
 from .report import checked, with_bound, with_saving, with_volt_var_saving
 from .site import TOLERANCE, Plan, Site
-from .volt_var.strategy import VoltVarSearch
+from .volt_var.strategy import VoltVarSearch, keeps_all_charges
 
 # A population is decoded in parts of about this many steps in all, which bounds the memory of a long horizon.
 _STEPS_AT_ONCE = 20_000
@@ -156,7 +156,7 @@ class ScheduleProblem(_UncheckedSchedule):
 
     def __init__(self, site: Site, time_limit: float | None = None) -> None:
         self._deadline = time.perf_counter() + (time_limit or np.inf)
-        super().__init__(with_attainable_charges(Planner(site), _CHARGES_TIME_SHARE * (time_limit or np.inf)))
+        super().__init__(_attainable_planner(site, _CHARGES_TIME_SHARE * (time_limit or np.inf)))
         # By whether the batteries take part. Two threads may both fill an entry, with equal results.
         self._side_searches: dict[bool, tuple[Result, _Findings | None]] = {}
 
@@ -194,6 +194,22 @@ class ScheduleProblem(_UncheckedSchedule):
         if not depends_on_the_clock:
             self._side_searches[with_batteries] = result, findings
         return result, findings
+
+
+def _attainable_planner(site: Site, seconds: float) -> Planner:
+    """Return the site's planner, with its charges giving way where demand needs that."""
+    deadline = time.perf_counter() + seconds
+    planner = Planner(site)
+    attainable = with_attainable_charges(planner, seconds)
+    # That search holds the settings, with whose help no charge may have to give way.
+    has_given_way = attainable.site.notes != site.notes
+    if (
+        has_given_way
+        and site.settings is not None
+        and keeps_all_charges(planner, deadline - time.perf_counter())
+    ):
+        return planner
+    return attainable
 
 
 def _needs_batteries(site: Site) -> bool:

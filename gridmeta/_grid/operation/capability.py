@@ -114,6 +114,11 @@ class CurveLimit(NamedTuple):
         """Whether the allowed points are those within all of the segments' lines."""
         return CostCurve(piecewise=self.least).is_convex
 
+    @property
+    def nonconvex_corners_mw(self) -> Float:
+        """The powers that cut this limit into convex pieces."""
+        return self.least.power[1:-1][np.diff(self.least.slopes) < 0]
+
     def lines(self) -> tuple[Line, ...]:
         """Return the lines of a convex limit: ``sign Q >= slope P + intercept`` for each."""
         curve = CostCurve(piecewise=self.least).in_lines()

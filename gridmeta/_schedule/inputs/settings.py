@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Bool, Float
-from ..._grid.network.elements import flags, numbers
+from ..._grid.network.elements import Net, flags, numbers
 from ..._grid.network.model import Grid
 from ..._grid.network.validate import blame, refuse
 from ..._grid.operation.capability import CapabilityCurve, read_curves
@@ -65,7 +65,7 @@ def with_settings(site: Site, grid: Grid, profiles: Profiles, tables: dict[str, 
     for group in (*reader.taps(), reader.shunts()):
         found += _positions(reader, group)
     refuse(reader.faults)
-    profiles.notes += reader.notes
+    profiles.notes += [*reader.notes, *_unused_move_rules(site.net)]
     if not found:
         profiles.notes.append(
             "volt_var found nothing to decide. Set controllable=True on transformers, shunts, or devices "
@@ -223,9 +223,6 @@ def _positions(reader: ControlReader, group: ControlGroup) -> Iterator[_Setting]
         counts_moves & ~is_reachable,
         f"moves count from {column}, so make it a whole position within its range",
     )
-    is_stated = np.isfinite(max_moves) | (move_eur != 0)
-    is_unused = is_stated & ~is_controllable(net, table) & flags(net, table, "in_service")
-    reader.notes += blame(net, table, is_unused, "not controllable, so it does not move at all")
 
     for row, low, high, is_integer in zip(
         group.rows.tolist(), group.low, group.high, group.is_integer, strict=True
@@ -239,6 +236,15 @@ def _positions(reader: ControlReader, group: ControlGroup) -> Iterator[_Setting]
             max_moves_per_day=np.floor(max_moves[row]) if is_integer else max_moves[row],
             move_eur=move_eur[row],
         )
+
+
+def _unused_move_rules(net: Net) -> Iterator[str]:
+    for table in ("trafo", "trafo3w", "shunt"):
+        is_stated = ~np.isnan(
+            np.fmax(stated.column(net, table, "max_moves_per_day"), stated.column(net, table, "move_eur"))
+        )
+        is_fixed = flags(net, table, "in_service") & ~is_controllable(net, table)
+        yield from blame(net, table, is_stated & is_fixed, "not controllable, so it does not move at all")
 
 
 def _joined(site: Site, profiles: Profiles, found: list[_Setting]) -> Settings:

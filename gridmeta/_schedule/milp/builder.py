@@ -69,6 +69,8 @@ class Variant:
         the network's limits may be broken.
     yielding : YieldingCharges or None
         Makes an elastic variant find how far some limits of the charge must give way to everything else.
+    curve_pieces_at_mw : ndarray of shape (steps, devices), or None
+        Under volt/var, holds each device to the convex piece of its capability curve that has this power.
     """
 
     exclusive: Bool
@@ -77,6 +79,7 @@ class Variant:
     directions_from: ModelPlan | None = None
     elastic: bool = False
     yielding: YieldingCharges | None = None
+    curve_pieces_at_mw: Float | None = None
 
     @property
     def gives_bound(self) -> bool:

@@ -1,9 +1,11 @@
 """The linear rows of a volt/var schedule's settings. model.py states their equations."""
 
+import itertools
+
 import numpy as np
 
 from ..._core.arrays import Float, Int
-from ..._grid.operation.capability import curve_limits
+from ..._grid.operation.capability import CapabilityCurve, curve_limits
 from ..._grid.operation.costs import Power
 from ..._programs.linear import LinearBuilder, Term
 from ..settings import Settings
@@ -78,15 +80,37 @@ def _add_reactive_rules(
     ratio = settings.q_mvar_per_mw[number]
     if np.isfinite(ratio):
         builder.add_equations(f"{name}.ratio", [(1, q), (-ratio * settings.sign[number], p)], 0)
-    if number not in settings.curves:
-        return
+    if number in settings.curves:
+        _add_curve(builder, settings.curves[number], f"{name}.curve", device, p, q, on)
 
-    element = site.elements[device]
+
+def _add_curve(
+    builder: ScheduleBuilder, curve: CapabilityCurve, name: str, device: int, p: Int, q: Int, on: Int
+) -> None:
+    """Keep a device within its capability curve.
+
+    One that is not convex, such as one with a dead band, has convex pieces. Each step keeps to the piece that the
+    variant gives it, and without one only to the outermost reactive powers.
+    """
+    site = builder.site
+    active = Power(*site.elements[device], "p_mw")
     least_mw = site.steps.low_mw[:, device].min()
     most_mw = site.steps.high_mw[:, device].max()
-    active = Power(element.table, element.row, "p_mw")
-    is_available = ~site.steps.is_out[:, device]
-    for limit in curve_limits(name, active, settings.curves[number], least_mw, most_mw, margin_mvar=0.0):
-        for slope, intercept in limit.convex_inside().lines():
-            terms: list[Term] = [(limit.sign, q), (-slope, p), (-intercept * is_available, on)]
-            builder.add_rows(f"{name}.curve", terms, low=0)
+    sides = curve_limits(name, active, curve, least_mw, most_mw, margin_mvar=0.0)
+    kinks_mw = np.unique(np.concatenate([np.empty(0), *(side.nonconvex_corners_mw for side in sides)]))
+    piece_of_step = np.zeros(site.step_count, dtype=int)
+    if len(kinks_mw):
+        if builder.variant.curve_pieces_at_mw is None:
+            return
+        piece_of_step = np.searchsorted(kinks_mw, builder.variant.curve_pieces_at_mw[:, device])
+
+    edges_mw = [least_mw, *kinks_mw, most_mw]
+    for piece, (low_mw, high_mw) in enumerate(itertools.pairwise(edges_mw)):
+        steps = np.flatnonzero((piece_of_step == piece) & ~site.steps.is_out[:, device])
+        builder.add_rows(name, [(1, p[steps]), (-low_mw, on[steps])], low=0)
+        builder.add_rows(name, [(1, p[steps]), (-high_mw, on[steps])], high=0)
+        for side in curve_limits(name, active, curve, low_mw, high_mw, margin_mvar=0.0):
+            for slope, intercept in side.lines():
+                builder.add_rows(
+                    name, [(side.sign, q[steps]), (-slope, p[steps]), (-intercept, on[steps])], low=0
+                )

@@ -87,7 +87,9 @@ class Horizon:
         program = self._program(model, presolved, step, shared)
         plan, settings = start
         x = np.clip(0.0, program.linear.low, program.linear.high)
-        x[program.positions] = step.starts(plan.p_mw, settings, plan.loss_mw)
+        # Batteries start at rest. In a good plan they are at their limits, from where Ipopt takes far longer.
+        p_mw = np.where(site.devices.is_battery, 0.0, plan.p_mw)
+        x[program.positions] = step.starts(p_mw, settings, plan.loss_mw)
         parameters = program.part_parameters.ravel()
         ipopt = Ipopt(program, step.options)
         solution = ipopt.solve(x, parameters=parameters, seconds=seconds)

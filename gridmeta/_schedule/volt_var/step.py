@@ -46,7 +46,8 @@ IPOPT_OPTIONS: dict[str, int | float | str] = {
     "acceptable_constr_viol_tol": 1e-8,
     "bound_relax_factor": 1e-9,  # the linear rules may leave no interior at all
     "max_iter": 250,
-    "mu_strategy": "adaptive",
+    "mu_strategy": "monotone",  # with many batteries, the adaptive one lowers the barrier too soon, and then creeps
+    "min_refinement_steps": 0,  # it refines where that is needed
     "nlp_scaling_method": "none",  # the programs are scaled already, and a penalty would mislead Ipopt's own
 }
 

@@ -22,6 +22,7 @@ from ..._programs.solution import Status
 from ..decoding.plans import Planner
 from ..milp.builder import ModelPlan, Variant
 from ..milp.model import Model
+from ..milp.stopgaps import idle_mw
 from ..milp.tangents import Tangents
 from ..site import TOLERANCE, Plan
 from .horizon import Horizon, HorizonPoint
@@ -39,6 +40,18 @@ _POSITION_ROUNDS = 2
 _DIRECTION_ROUNDS = 3
 # A decoded plan confirms Ipopt's if their costs differ by this share of the horizon's typical cost.
 _CONFIRMED = 1e-6
+
+
+def keeps_all_charges(planner: Planner, seconds: float) -> bool:
+    """Tell whether the relaxation serves all demand with no battery's charge giving way."""
+    site = planner.site
+    assert site.settings is not None
+    idle = planner.decode_one(planner.encode(idle_mw(site), np.ones(site.shape, dtype=bool)))
+    variant = Variant(exclusive=np.zeros(site.shape, dtype=bool))
+    point = Horizon(site).solve(variant, (ModelPlan.of(site, idle), idle.settings), None, seconds)
+    if point is None or point.status is not Status.OPTIMAL:
+        return False
+    return bool((point.plan.p_mw[:, site.devices.is_shedding] <= TOLERANCE).all())
 
 
 class VoltVarSearch:
@@ -136,6 +149,9 @@ class VoltVarSearch:
         known: HorizonPoint | None = None,
     ) -> HorizonPoint | None:
         """Solve at these positions and evaluate, until no battery gains by running both ways at once."""
+        if self._settings.curves:
+            variant = dataclasses.replace(variant, curve_pieces_at_mw=start[0].p_mw)
+            known = None
         point = known or self._solve(variant, start, positions)
         typical_eur = self._site.scale_mw * self._site.scale_eur_per_mwh * self._site.steps.hours.sum()
         for rounds_left in reversed(range(1 + _DIRECTION_ROUNDS)):
