@@ -7,6 +7,27 @@ from typing import Any
 
 from .._core.errors import InputError
 from .._pyomo.files import load_model
+from .out_folder import check_out_folder
+
+# The files that a result on a network may have, besides those of any result.
+DISPATCH_FILES = (
+    "net.json",
+    "set_points.csv",
+    "generation.csv",
+    "binding_limits.csv",
+    "nodal_prices.csv",
+    "outages.csv",
+)
+
+
+def whole_number(text: str) -> int:
+    """Read a whole number, also one written as 1e5 or 100_000."""
+    try:
+        return int(text)
+    except ValueError:
+        if not float(text).is_integer():
+            raise
+        return int(float(text))
 
 
 def add_network_argument(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +59,9 @@ def add_search_space_arguments(parser: argparse.ArgumentParser) -> None:
 def add_problem_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that `chosen_problem` reads."""
     parser.add_argument("problem", help="a benchmark (see 'gridmeta list'), or a .py file with a Pyomo model")
-    parser.add_argument("--dimension", type=int, metavar="N", help="number of a benchmark's variables")
+    parser.add_argument(
+        "--dimension", type=whole_number, metavar="N", help="number of a benchmark's variables"
+    )
     parser.add_argument("--shift", type=int, metavar="SEED", help="move a benchmark's optimum at random")
     parser.add_argument(
         "--tolerance",
@@ -54,7 +77,7 @@ def add_solving_arguments(parser: argparse.ArgumentParser) -> None:
         "--solver", default="auto", metavar="NAME", help="see 'gridmeta list' (default: auto)"
     )
     parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same result")
-    parser.add_argument("--max-evals", type=int, metavar="N", help="budget of evaluations")
+    parser.add_argument("--max-evals", type=whole_number, metavar="N", help="budget of evaluations")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop the search after this time")
     parser.add_argument("--polish", action="store_true", help="finish a named solver with a local method")
     add_output_arguments(parser)
@@ -86,24 +109,14 @@ def chosen_problem(args: argparse.Namespace) -> Any:
     return benchmarks.get(args.problem, dimension=args.dimension, shift=args.shift)
 
 
-def solving_options(args: argparse.Namespace) -> dict[str, Any]:
+def solving_options(args: argparse.Namespace, file_names: tuple[str, ...] = ()) -> dict[str, Any]:
     """Return the keywords of a solving call. A bad --out is refused now, before the work is done."""
-    check_out_folder(args.out)
+    check_out_folder(args.out, file_names)
     return {
         "solver": args.solver,
         "seed": args.seed,
         "max_evals": args.max_evals,
         "time_limit": args.time_limit,
         "polish": args.polish,
-        "progress": sys.stderr.isatty(),
+        "progress": sys.stderr is not None and sys.stderr.isatty(),
     }
-
-
-def check_out_folder(out: Path | None) -> None:
-    """Refuse an --out that cannot be a folder."""
-    if out is None:
-        return
-    upward = [out, *out.absolute().parents]
-    nearest_existing = next(path for path in upward if path.exists())
-    if not nearest_existing.is_dir():
-        raise InputError(f"--out {out}: {nearest_existing} is a file. Give a folder.")

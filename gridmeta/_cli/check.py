@@ -2,7 +2,8 @@
 
 import argparse
 
-from .arguments import add_network_argument, add_outages_argument, add_output_arguments, check_out_folder
+from .arguments import DISPATCH_FILES, add_network_argument, add_outages_argument, add_output_arguments
+from .out_folder import check_out_folder
 from .output import output_result
 
 EXAMPLES = """\
@@ -19,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    check_out_folder(args.out)
+    check_out_folder(args.out, DISPATCH_FILES)
 
     # After the check, so that a mistake is told at once.
     from .._dispatch.security.check import check

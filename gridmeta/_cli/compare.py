@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 from .._core.errors import InputError, import_extra
 from . import exit_codes
+from .arguments import whole_number
+from .output import prints_to_stderr, show, tell
 
 if TYPE_CHECKING:
     from .._studies.study import Study
@@ -46,7 +48,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     parser.add_argument("--runs", type=int, metavar="N", help="replaces the file's runs")
     parser.add_argument("--seed", type=int, metavar="N", help="replaces the file's seed")
-    parser.add_argument("--max-evals", type=int, metavar="N", help="replaces every budget in the file")
+    parser.add_argument(
+        "--max-evals", type=whole_number, metavar="N", help="replaces every budget in the file"
+    )
     parser.add_argument("--retry-failed", action="store_true", help="redo the runs that raised an error")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
@@ -54,24 +58,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from .._studies.compare import compare
 
-    keywords = _study_keywords(args)
+    with prints_to_stderr():
+        keywords = _study_keywords(args)
     folder = str(keywords["out"])
     try:
-        with _dask_client(args.scheduler) as client:
+        with prints_to_stderr(), _dask_client(args.scheduler) as client:
             study = compare(
                 **keywords,
                 executor=client,
                 retry_failed=args.retry_failed,
-                progress=sys.stderr.isatty(),
+                progress=sys.stderr is not None and sys.stderr.isatty(),
             )
     except KeyboardInterrupt:
-        print(f"The finished runs are in {folder}. The same command resumes.", file=sys.stderr)
+        tell(f"The finished runs are in {folder}. The same command resumes.")
         raise
 
     if args.json:
-        print(_as_json(study, folder))
+        show(_as_json(study, folder), is_saved=True)
     else:
-        print(f"{study}\n\nFor tests and charts: gridmeta report {shlex.quote(folder)}")
+        show(f"{study}\n\nFor tests and charts: gridmeta report {shlex.quote(folder)}", is_saved=True)
     if study.runs["feasible"].any() or study.summary()["best"].notna().any():
         return exit_codes.SUCCESS
     return exit_codes.NOTHING_FEASIBLE
@@ -118,5 +123,5 @@ def _dask_client(address: str | None) -> AbstractContextManager[Any]:
             f"No Dask scheduler answers at {address} ({error}). Check that it runs there."
         ) from error
     if not client.nthreads():
-        print(f"Waiting for workers. Start one with: dask worker {address}", file=sys.stderr)
+        tell(f"Waiting for workers. Start one with: dask worker {address}")
     return client

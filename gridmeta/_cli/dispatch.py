@@ -4,6 +4,7 @@ import argparse
 
 from .._core.errors import InputError
 from .arguments import (
+    DISPATCH_FILES,
     add_network_argument,
     add_outages_argument,
     add_search_space_arguments,
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options = solving_options(args)
+    options = solving_options(args, DISPATCH_FILES)
     weights = _parse_weights(args.objective)
 
     # After the checks, so that a mistake is told at once.

@@ -5,6 +5,7 @@ import json
 import textwrap
 
 from . import exit_codes
+from .output import show
 
 EXAMPLES = """\
   gridmeta list
@@ -25,21 +26,21 @@ def run(args: argparse.Namespace) -> int:
 
     if args.json:
         names = {"cases": [*BUNDLED], "solvers": solver_names(), "benchmarks": benchmarks.names()}
-        print(json.dumps(names))
+        show(json.dumps(names))
         return exit_codes.SUCCESS
 
-    print("Cases")
+    show("Cases")
     for name, case in BUNDLED.items():
-        print(f"  {name:<20}{case.description}")
+        show(f"  {name:<20}{case.description}")
     _print_section("Solvers", solver_names())
     for group in _BENCHMARK_GROUPS:
         _print_section(f"Benchmarks: {group}", benchmarks.names(group))
-    print("\nBenchmarks with the extra cec")
-    print("  cec2014_f1 to cec2014_f30, and likewise cec2017 and cec2018; cec2022_f1 to cec2022_f12")
+    show("\nBenchmarks with the extra cec")
+    show("  cec2014_f1 to cec2014_f30, and likewise cec2017 and cec2018; cec2022_f1 to cec2022_f12")
     return exit_codes.SUCCESS
 
 
 def _print_section(title: str, names: list[str]) -> None:
     paragraph = textwrap.fill(", ".join(names), _LINE_WIDTH)
-    print(f"\n{title}")
-    print(textwrap.indent(paragraph, "  "))
+    show(f"\n{title}")
+    show(textwrap.indent(paragraph, "  "))

@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--all does not take --distributed-slack. Leave out one of them.")
     if args.all and args.init != "auto":
         raise InputError("--all makes its own starts. Leave out --init or --all.")
-    options = solving_options(args)
+    options = solving_options(args, ("net.json", "buses.csv", "largest_mismatch.csv"))
 
     # After the checks, so that a mistake is told at once.
     from .._loadflow.api import load_flow, load_flow_solutions

@@ -1,9 +1,11 @@
 """The entry point: parse, run, and turn errors into exit codes."""
 
 import argparse
+import gc
 import importlib
 import io
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -13,7 +15,8 @@ from typing import NoReturn
 from .._core.errors import InputError, Note, unknown
 from .._core.version import VERSION
 from . import exit_codes
-from .output import discard_further_output
+from .deferral import defer_unused_imports
+from .output import discard_further_output, tell
 
 # Each is a module of this folder. Only the chosen one is imported, so that --help is quick.
 COMMANDS = {
@@ -29,6 +32,10 @@ COMMANDS = {
     "report": "write a study's report",
     "list": "list the bundled cases, benchmarks and solvers",
 }
+_WITHOUT_USERS_CODE = ("loadflow", "check", "dispatch", "pareto", "schedule", "profiles")
+# Imports make many objects that all stay. At Python's default of 700, it would search them for garbage many times.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_NO_FONT = "warning: No installed font has some letters of the names, so the chart shows boxes for them. Install one."
 _DESCRIPTION = "Load flow, optimal dispatch, microgrid scheduling and nonlinear systems."
 _EPILOG = """\
 examples:
@@ -64,14 +71,36 @@ def main(argv: Sequence[str] | None = None) -> int:
             args = _parse(words)
             return int(args.run(args))
     except InputError as error:
-        print(f"gridmeta: {error}", file=sys.stderr)
-        return exit_codes.BAD_INPUT
-    except KeyboardInterrupt:
-        print("gridmeta: interrupted", file=sys.stderr)
-        return exit_codes.INTERRUPTED
-    except BrokenPipeError:  # the reader, such as head, has left
-        discard_further_output()
+        return _refuse(str(error))
+    except BrokenPipeError:  # the reader of --help has left
+        discard_further_output(sys.stdout)
         return exit_codes.SUCCESS
+    except OSError as error:
+        return _refuse(
+            f"{error.filename or 'The system refuses'}: {error.strerror or error}. Check the path and the disk."
+        )
+    except MemoryError:
+        return _refuse("The memory does not suffice. Give a smaller problem, or allow more memory.")
+    except KeyboardInterrupt:
+        tell("gridmeta: interrupted")
+        return exit_codes.INTERRUPTED
+
+
+def run_as_program() -> NoReturn:
+    """Run the command in a process of its own, which it may tune for a quick start and end."""
+    if sys.argv[1:2] and sys.argv[1] in _WITHOUT_USERS_CODE:
+        defer_unused_imports()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    exit_code = main()
+    if exit_code == exit_codes.INTERRUPTED and sys.argv[1] != "compare":
+        os._exit(exit_code)  # a solver's thread may still be on its way out; all output is flushed
+    gc.freeze()  # or Python would look through every library's objects once more
+    sys.exit(exit_code)
+
+
+def _refuse(message: str) -> int:
+    tell(f"gridmeta: {message}")
+    return exit_codes.BAD_INPUT
 
 
 @contextmanager
@@ -88,8 +117,17 @@ def _log_to_stderr() -> Iterator[None]:
 @contextmanager
 def _one_line_warnings() -> Iterator[None]:
     """Show warnings without their place in the code, and only those that the command's user can act on."""
+    shown: set[str] = set()
+
+    def show_once(message: object, *_: object, **__: object) -> None:
+        line = _NO_FONT if str(message).startswith("Glyph ") else f"warning: {message}"
+        if line not in shown:
+            shown.add(line)
+            tell(line)
+
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+        warnings.showwarning = show_once
+        warnings.filterwarnings("ignore", module=r"(cma|openpyxl|pandapower|scipy)\b")
         warnings.simplefilter("ignore", FutureWarning)
         warnings.simplefilter("ignore", Note)  # the printed result has its notes
         yield

@@ -1,4 +1,4 @@
-"""What the solving commands print and write."""
+"""What the commands print, and their exit codes. Files are always written first."""
 
 from __future__ import annotations
 
@@ -6,52 +6,110 @@ import argparse
 import json
 import os
 import sys
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from typing import TYPE_CHECKING, TextIO
 
+from .._core.errors import InputError
 from . import exit_codes
+from .out_folder import Files, replace_result, result_files
 
 if TYPE_CHECKING:
     from .._core.result import Result
 
+_STDOUT_DESCRIPTOR = 1
+_STDERR_DESCRIPTOR = 2
 
-def show(text: str) -> None:
-    """Print, and go on if the reader has left, as head does: the files of --out are still to be written."""
+
+def show(text: str, is_saved: bool = False) -> None:
+    """Print a command's output. It is an error only if that fails and no file has the result."""
     try:
         print(text, flush=True)
-    except BrokenPipeError:
-        discard_further_output()
+    except BrokenPipeError:  # the reader has what it wants, as head has
+        discard_further_output(sys.stdout)
+    except OSError as error:
+        discard_further_output(sys.stdout)
+        message = f"Cannot write to standard output: {error.strerror}."
+        if not is_saved:
+            raise InputError(f"{message} Make room, or send it elsewhere.") from error
+        tell(f"warning: {message} The files were written.")
 
 
-def discard_further_output() -> None:
-    """Lead standard output nowhere, or Python would complain of the broken pipe again when it flushes."""
-    nowhere = os.open(os.devnull, os.O_WRONLY)
-    os.dup2(nowhere, sys.stdout.fileno())
+def tell(text: str) -> None:
+    """Print a message on standard error, if that can be written."""
+    try:
+        if sys.stderr is not None:
+            print(text, file=sys.stderr, flush=True)
+    except OSError:
+        discard_further_output(sys.stderr)
 
 
-def output_result(result: Result, args: argparse.Namespace) -> int:
-    """Print the result, write its files if asked, and return the exit code."""
-    if args.json:
-        show(json.dumps(result.to_dict()))
-    else:
-        show(repr(result))
-    if args.out is not None:
-        write_result_files(result, args.out)
+def discard_further_output(stream: TextIO) -> None:
+    """Lead a stream nowhere, or Python would fail on it again when it flushes at the end."""
+    with suppress(OSError, ValueError):
+        descriptor = stream.fileno()
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+
+
+@contextmanager
+def prints_to_stderr() -> Iterator[None]:
+    """Divert what the user's own code prints, also through Pyomo's log and child processes."""
+    streams = [stream for stream in (sys.stdout, sys.__stdout__) if stream is not None]
+    for stream in streams:
+        stream.flush()
+    saved_stdout = None
+    with suppress(OSError):  # one of them is closed
+        saved_stdout = os.dup(_STDOUT_DESCRIPTOR)
+        os.dup2(_STDERR_DESCRIPTOR, _STDOUT_DESCRIPTOR)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        for stream in streams:
+            stream.flush()
+        if saved_stdout is not None:
+            os.dup2(saved_stdout, _STDOUT_DESCRIPTOR)
+            os.close(saved_stdout)
+
+
+def output_result(result: Result, args: argparse.Namespace, further_files: Files | None = None) -> int:
+    """Write the result's files if asked, print it, and return the exit code."""
+    files = None if args.out is None else result_files(result) | (further_files or {})
+    save_and_show(args, files, json.dumps(result.to_dict()) if args.json else repr(result))
     return _exit_code([result])
 
 
 def output_results(results: list[Result], noun: str, args: argparse.Namespace) -> int:
     """Do as `output_result` for several results: a list under `noun`, and numbered folders."""
     if args.json:
-        show(json.dumps({noun: [result.to_dict() for result in results]}))
+        text = json.dumps({noun: [result.to_dict() for result in results]})
     else:
-        show(f"{noun} found: {len(results)}")
-        for result in results:
-            show(f"\n{result!r}")
-    if args.out is not None:
-        for number, result in enumerate(results, start=1):
-            write_result_files(result, args.out / str(number))
+        text = "\n\n".join([f"{noun} found: {len(results)}", *map(repr, results)])
+    files = None if args.out is None else numbered_files(results, first_number=1)
+    save_and_show(args, files, text, numbered_too=True)
     return _exit_code(results)
+
+
+def numbered_files(results: list[Result], first_number: int) -> Files:
+    """Return the files of several results, each in a folder with its number."""
+    files: Files = {}
+    for number, result in enumerate(results, start=first_number):
+        files |= result_files(result, str(number))
+    return files
+
+
+def save_and_show(
+    args: argparse.Namespace, files: Files | None, text: str, numbered_too: bool = False
+) -> None:
+    """Write the files into --out, and then print. The text is printed even if the files cannot be written."""
+    if files is not None:
+        try:
+            replace_result(args.out, files, numbered_too)
+        except InputError:
+            with suppress(InputError):
+                show(text)
+            raise
+    show(text, is_saved=files is not None)
 
 
 def _exit_code(results: list[Result]) -> int:
@@ -60,18 +118,3 @@ def _exit_code(results: list[Result]) -> int:
     if any(result.feasible and result.stop != "unbounded" for result in results):
         return exit_codes.SUCCESS
     return exit_codes.NOTHING_FEASIBLE
-
-
-def write_result_files(result: Result, folder: Path) -> None:
-    """Write result.json, each of the result's tables as CSV, and the solved net if there is one."""
-    from .._core.files import write_atomically
-    from .._core.tables import write_csv
-
-    result.save(folder / "result.json")
-    tables = {"history": result.history, "violations": result.violations, **result.details}
-    for title, table in tables.items():
-        write_csv(folder / f"{title}.csv", table)
-    if result.net is not None:
-        import pandapower
-
-        write_atomically(folder / "net.json", pandapower.to_json(result.net))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from . import exit_codes
@@ -14,7 +13,8 @@ from .arguments import (
     add_solving_arguments,
     solving_options,
 )
-from .output import show, write_result_files
+from .out_folder import Files
+from .output import numbered_files, save_and_show
 
 if TYPE_CHECKING:
     from .._core.front import Front
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options = solving_options(args)
+    options = solving_options(args, ("front.csv", "front.png", "front.pdf"))
 
     # After the checks, so that a mistake is told at once.
     from .._dispatch.pareto.api import pareto
@@ -50,21 +50,21 @@ def run(args: argparse.Namespace) -> int:
     objectives = [name.strip() for name in args.objectives.split(",")]
     net = load_network(args.network)
     front = pareto(net, objectives, points=args.points, fixed_p=args.fixed_p, repair=args.repair, **options)
-    if args.out is not None:
-        _write_files(front, args.out)
-    show(json.dumps(front.to_dict()) if args.json else repr(front))
+    files = None if args.out is None else _files(front)
+    save_and_show(args, files, json.dumps(front.to_dict()) if args.json else repr(front), numbered_too=True)
     if front.stop == "interrupted":
         return exit_codes.INTERRUPTED
     return exit_codes.SUCCESS if front.results else exit_codes.NOTHING_FEASIBLE
 
 
-def _write_files(front: Front, folder: Path) -> None:
-    """Write the table and the picture, and each point's result into a folder with its number."""
-    from .._core.tables import write_csv
+def _files(front: Front) -> Files:
+    """Return the table and the picture, and each point's result in a folder with its number."""
+    from .._core.tables import csv_text
     from ..plot import pareto as draw_front
-    from ..plot._axes import save_for_print
+    from ..plot._axes import for_print
 
-    write_csv(folder / "front.csv", front.table.join(front.memberships).rename_axis("point"), index=True)
-    save_for_print(draw_front(front), folder, "front")
-    for point, result in enumerate(front.results):
-        write_result_files(result, folder / str(point))
+    files: Files = {
+        "front.csv": csv_text(front.table.join(front.memberships).rename_axis("point"), index=True)
+    }
+    files |= {f"front.{suffix}": content for suffix, content in for_print(draw_front(front)).items()}
+    return files | numbered_files(front.results, first_number=0)

@@ -157,10 +157,10 @@ def run(args: argparse.Namespace) -> int:
     ):
         raise InputError(f"--out {args.out} is one of the files to read. Give another name.")
     joined = join_files(request)
-    show(json.dumps(as_dict(joined)) if args.json else as_text(joined))
     if args.out is not None:
         currency = joined.profiles.attrs.get("currency")
         # The headings keep the currency, which gridmeta's own names do not state.
         prices = {f"{side}_eur_per_mwh": f"{side} ({currency}/MWh)" for side in ("buy", "sell") if currency}
         write_csv(args.out, joined.profiles.rename(columns=prices), index=True)
+    show(json.dumps(as_dict(joined)) if args.json else as_text(joined), is_saved=args.out is not None)
     return exit_codes.SUCCESS

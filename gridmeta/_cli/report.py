@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 from . import exit_codes
+from .output import show
 
 EXAMPLES = """\
   gridmeta report study-results
@@ -34,11 +35,14 @@ def run(args: argparse.Namespace) -> int:
     page = study.report(folder, args.control, args.alpha, args.tolerance)
     if args.json:
         tables = all_tables(study, args.control, args.alpha, args.tolerance)
-        print(json.dumps(plain({"report": page, **tables})))
+        text = json.dumps(plain({"report": page, **tables}))
     else:
-        print(f"Wrote {page}")
-        print(f"Its tables are in {page.parent / 'tables'}, as CSV and LaTeX.")
-        print(f"Its figures are in {page.parent / 'figures'}, as PDF and PNG.")
+        text = (
+            f"Wrote {page}\n"
+            f"Its tables are in {page.parent / 'tables'}, as CSV and LaTeX.\n"
+            f"Its figures are in {page.parent / 'figures'}, as PDF and PNG."
+        )
+    show(text, is_saved=True)
     return exit_codes.SUCCESS
 
 

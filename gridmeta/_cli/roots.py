@@ -2,9 +2,8 @@
 
 import argparse
 
-from .._core.scripts import prints_to_stderr
 from .arguments import add_problem_arguments, add_solving_arguments, chosen_problem, solving_options
-from .output import output_results
+from .output import output_results, prints_to_stderr
 
 EXAMPLES = """\
   gridmeta roots brown

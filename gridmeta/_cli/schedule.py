@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import argparse
 import json
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._core.errors import InputError
 from .._readers.profiles.request import is_site_file
 from .._readers.profiles.sources import OWN_LAYOUT, Request, flag
 from .arguments import add_solving_arguments, solving_options
+from .out_folder import Files
 from .output import output_result
 from .profiles import add_profile_arguments, profile_request
 
@@ -28,6 +28,7 @@ EXAMPLES = """\
   gridmeta schedule simbench_net.json --span 2016-06-19 2016-06-20 --buy prices.csv --volt-var
   gridmeta schedule microgrid --solver qio --max-evals 5000 --seed 1
 """
+_FILES = ("net.json", "elements.csv", "plan.csv", "schedule.csv", "summary.json", "schedule.png")
 # The entries of result.json that summary.json repeats.
 _SUMMARY_KEYS = (
     "format_version",
@@ -68,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options = solving_options(args)
+    options = solving_options(args, _FILES)
     request = _profile_request(args)
 
     # After the checks, so that a mistake is told at once.
@@ -89,12 +90,7 @@ def run(args: argparse.Namespace) -> int:
         _count_on_no_power_without_a_file(net, profiles)
     result = schedule(net, profiles, volt_var=args.volt_var, span=args.span, **options)
 
-    exit_code = output_result(result, args)
-    if args.out is not None:
-        _write_table(result, args.out / "schedule.csv")
-        _write_summary(result, args.out / "summary.json")
-        _write_chart(result, args.out / "schedule.png")
-    return exit_code
+    return output_result(result, args, None if args.out is None else _files(result))
 
 
 def _profile_request(args: argparse.Namespace) -> Request:
@@ -128,25 +124,16 @@ def _count_on_no_power_without_a_file(net: Net, profiles: pd.DataFrame) -> None:
             )
 
 
-def _write_table(result: Result, path: Path) -> None:
-    from .._core.tables import write_csv
-
-    assert result.table is not None
-    index_title = result.table.index.name or "time"
-    write_csv(path, result.table.rename_axis(index_title), index=True)
-
-
-def _write_summary(result: Result, path: Path) -> None:
-    from .._core.files import write_atomically
-
-    content = result.to_dict()
-    summary = {key: content[key] for key in _SUMMARY_KEYS}
-    write_atomically(path, json.dumps(summary, indent=2) + "\n")
-
-
-def _write_chart(result: Result, path: Path) -> None:
-    from .._core.files import write_atomically
+def _files(result: Result) -> Files:
+    """Return the plan's table, its summary and its chart."""
+    from .._core.tables import csv_text
     from ..plot import schedule as draw_schedule
     from ..plot._axes import as_png
 
-    write_atomically(path, as_png(draw_schedule(result), _CHART_DPI))
+    assert result.table is not None
+    content = result.to_dict()
+    return {
+        "schedule.csv": csv_text(result.table.rename_axis(result.table.index.name or "time"), index=True),
+        "summary.json": json.dumps({key: content[key] for key in _SUMMARY_KEYS}, indent=2) + "\n",
+        "schedule.png": as_png(draw_schedule(result), _CHART_DPI),
+    }

@@ -1,7 +1,9 @@
 """Reading with a size limit, and writing that never leaves half a file."""
 
+import errno
 import os
 import uuid
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -34,14 +36,26 @@ def read_bytes(path: PathLike, max_mb: float) -> bytes:
 
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Replace the file in one step, making its folder if need be."""
-    target = Path(path)
-    scratch = target.parent / f".{target.name}.{uuid.uuid4().hex[:8]}.tmp"
+    write_together({Path(path): content})
+
+
+def write_together(contents: Mapping[Path, str | bytes]) -> None:
+    """Write files, each in one step. None is replaced unless there is room for all."""
+    scratches = {target: target.parent / f".{uuid.uuid4().hex[:12]}.tmp" for target in contents}
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
-        scratch.replace(target)
-    except OSError as error:
-        raise InputError(f"Cannot write {target}: {error.strerror}. Choose a writable place.") from error
+        for target, content in contents.items():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            # A name may hold half a character, from a file's name.
+            scratches[target].write_bytes(
+                content.encode(errors="replace") if isinstance(content, str) else content
+            )
+        for target, scratch in scratches.items():
+            scratch.replace(target)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        remedy = "Make room" if getattr(error, "errno", None) == errno.ENOSPC else "Choose a writable place"
+        raise InputError(f"Cannot write {target}: {reason}. {remedy}.") from error
     finally:
-        with suppress(OSError):
-            scratch.unlink()
+        for scratch in scratches.values():
+            with suppress(OSError, ValueError):
+                scratch.unlink()

@@ -1,6 +1,7 @@
 """The options that every solving call shares."""
 
 import numbers
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -41,6 +42,8 @@ class Options:
             value = getattr(self, name)
             if value is not None:
                 object.__setattr__(self, name, whole_number(name, value, least))
+        if self.max_evals is not None and self.max_evals > sys.float_info.max:
+            raise InputError("max_evals is too large to count with. For no limit, give 1e18.")
         if self.time_limit is not None and not _is_positive(self.time_limit):
             raise InputError(f"time_limit is {self.time_limit!r}. Give seconds above 0.")
         if self.callback is not None and not callable(self.callback):

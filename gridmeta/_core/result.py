@@ -149,16 +149,7 @@ class Result:
         >>> gm.load_result("result.json").objective
         2.0
         """
-        content = plain(self._content(), spell_infinity=True)
-        content["columns"] = {title: list(map(str, table.columns)) for title, table in self.details.items()}
-        if self.table is not None:
-            zone = getattr(self.table.index, "tz", None)
-            content["time_zone"] = None if zone is None else str(zone)
-        if self.net is not None:
-            import pandapower
-
-            content["net"] = pandapower.to_json(self.net)
-        write_atomically(path, json.dumps(content, allow_nan=False))
+        write_atomically(path, saved_text(self))
 
     def __repr__(self) -> str:
         return as_text(self._summary())
@@ -211,6 +202,20 @@ class Result:
         stages = self.stages if len(self.stages) <= _SHOWN_STAGES else _merged(self.stages)
         tables["stages"] = Table("stages", stages, "stages")
         return {name: table for name, table in tables.items() if len(table.rows)}
+
+
+def saved_text(result: Result, further: dict[str, Any] | None = None) -> str:
+    """Return the content of a result's file, with any further entries. A reader skips those."""
+    content = plain(result._content(), spell_infinity=True) | (further or {})
+    content["columns"] = {title: list(map(str, table.columns)) for title, table in result.details.items()}
+    if result.table is not None:
+        zone = getattr(result.table.index, "tz", None)
+        content["time_zone"] = None if zone is None else str(zone)
+    if result.net is not None:
+        import pandapower
+
+        content["net"] = pandapower.to_json(result.net)
+    return json.dumps(content, allow_nan=False)
 
 
 def _merged(stages: pd.DataFrame) -> pd.DataFrame:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Float
+from .clock import Halt as Halt
 from .options import Options, Progress
 from .problem import Evaluation, Problem
 from .ranking import Ranking, feasible_first_key, feasible_first_order
@@ -20,14 +21,6 @@ from .result import STAGE_COLUMNS, VIOLATION_COLUMNS, Result
 
 # A status is shown at most this often. More often, drawing would slow down quick iterations.
 _SECONDS_BETWEEN_STATUSES = 0.1
-
-
-class Halt(BaseException):
-    """Ends a search from inside an evaluation. Not an Exception, so that no solver library swallows it."""
-
-    def __init__(self, reason: str, owner: object = None) -> None:
-        self.reason = reason
-        self.owner = owner  # the Stage that has ended; None ends the whole run
 
 
 class Incumbent(NamedTuple):

@@ -6,7 +6,7 @@ import sys
 import traceback
 import types
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,9 +20,6 @@ _MAX_MB = 100
 # The file's `__name__`. It is not "__main__", so the part that would call another solver is skipped.
 _MODULE_NAME = "_gridmeta_script"
 
-_STDOUT_DESCRIPTOR = 1
-_STDERR_DESCRIPTOR = 2
-
 
 def run_script(file: Path, read: Callable[[dict[str, Any]], T]) -> T:
     """Run a file, but not its `__main__` part, and return what `read` makes of its global names."""
@@ -31,7 +28,7 @@ def run_script(file: Path, read: Callable[[dict[str, Any]], T]) -> T:
     module = types.ModuleType(_MODULE_NAME)
     module.__file__ = script_path
     try:
-        with prints_to_stderr(), _as_script(module, script_path):
+        with _as_script(module, script_path):
             code = compile(source, script_path, "exec", dont_inherit=True)
             exec(code, vars(module))
             return read(vars(module))
@@ -42,24 +39,6 @@ def run_script(file: Path, read: Callable[[dict[str, Any]], T]) -> T:
 def bare_code(file: Path) -> str:
     """Return the code of a file that has run, without its comments and its layout."""
     return ast.unparse(ast.parse(read_bytes(file, _MAX_MB)))
-
-
-@contextmanager
-def prints_to_stderr() -> Iterator[None]:
-    """Divert standard output, also that of Pyomo's log and of child processes."""
-    streams = [stream for stream in (sys.stdout, sys.__stdout__) if stream is not None]
-    for stream in streams:
-        stream.flush()
-    saved_stdout = os.dup(_STDOUT_DESCRIPTOR)
-    os.dup2(_STDERR_DESCRIPTOR, _STDOUT_DESCRIPTOR)
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    finally:
-        for stream in streams:
-            stream.flush()
-        os.dup2(saved_stdout, _STDOUT_DESCRIPTOR)
-        os.close(saved_stdout)
 
 
 def _explain(error: BaseException, file: Path) -> str:

@@ -1,5 +1,6 @@
 """Tables on their way out: as CSV for spreadsheets, and as plain JSON values."""
 
+import csv
 import datetime
 import math
 from typing import Any
@@ -11,12 +12,21 @@ from .files import PathLike, write_atomically
 
 
 def write_csv(path: PathLike, table: pd.DataFrame, index: bool = False) -> None:
-    """Write a table in which no text can pass for a spreadsheet formula."""
+    """Write a table as `csv_text`."""
+    write_atomically(path, csv_text(table, index))
+
+
+def csv_text(table: pd.DataFrame, index: bool = False) -> str:
+    """Return a table as CSV, in which each text stays one cell and none can pass for a spreadsheet formula."""
     safe = table.rename(index=_as_text, columns=_as_text)
+    safe.index = safe.index.set_names([_as_text(name) for name in safe.index.names])
     for position, dtype in enumerate(safe.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
             safe.isetitem(position, safe.iloc[:, position].map(_as_text))
-    write_atomically(path, safe.to_csv(index=index, lineterminator="\n"))
+    text = safe.to_csv(index=index, lineterminator="\n")
+    if "\r" in text:  # the writer quotes only for the line end that it writes itself
+        return safe.to_csv(index=index, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    return text
 
 
 def _as_text(cell: Any) -> Any:

@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 
+from .._core.clock import Preparation
 from .._core.errors import InputError
 from .._core.keywords import spellchecked
 from .._core.options import Callback, Options, checked_flag
@@ -102,12 +103,15 @@ def dispatch(
     options = Options(seed, max_evals, time_limit, polish, progress, callback, constraint_handling)
     if not isinstance(bound, bool | np.bool_ | None):
         raise InputError(f"bound is {bound!r}. Give True, False, or None for a bound where it is cheap.")
-    opf = OptimalPowerFlow(net, objective, checked_flag("fixed_p", fixed_p))
-    problem = _problem(opf, outages, repair)
+    preparation = Preparation(options)
+    with preparation.hurrying():
+        opf = OptimalPowerFlow(net, objective, checked_flag("fixed_p", fixed_p))
+        problem = _problem(opf, outages, repair)
     opf.warn()
+    options = preparation.options_left()
     result = solve_problem(problem, solver, options)
 
-    deadline = time.monotonic() + (np.inf if time_limit is None else time_limit - result.seconds)
+    deadline = time.monotonic() + (options.time_limit or np.inf) - result.seconds
     if isinstance(problem, SecureDispatchProblem):
         result = problem.with_plain_reference(result, options.max_evals, deadline - time.monotonic())
     seconds_left = max(deadline - time.monotonic(), 0.0)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._core.clock import Preparation
 from .._core.keywords import spellchecked
 from .._core.options import Callback, Options, whole_number
 from .._core.problem import Problem
@@ -93,10 +94,11 @@ def load_flow(
     """
     options = Options(seed, max_evals, time_limit, polish, progress, callback)
     is_auto = isinstance(get_solver(solver), Auto)
+    preparation = Preparation(options)
     grid = _grid_with_warnings(net, enforce_q_lims, distributed_slack)
     # Newton's method needs no box, so none may cut off its answer.
     problem = LoadFlowProblem(grid, any_voltage=is_auto, given_start=given_start(grid, init))
-    return solve_problem(problem, solver, options)
+    return solve_problem(problem, solver, preparation.options_left())
 
 
 @spellchecked

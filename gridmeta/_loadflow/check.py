@@ -17,6 +17,8 @@ from .continuation import EXACT_PU
 _UNMOVED_PU = 10 * EXACT_PU
 # If it moves the answer further, it has left for another solution, and has not just refined ours.
 _SAME_SOLUTION_PU = 1e-3
+# A point with a larger mismatch is plainly no solution.
+_FAR_OFF_PU = 0.1
 
 
 def checked(grid: Grid, result: Result, voltage: Complex) -> Result:
@@ -27,9 +29,15 @@ def checked(grid: Grid, result: Result, voltage: Complex) -> Result:
     notes = [*grid.notes, *result.notes]
 
     net = copy_of(grid.net)
-    distance_pu = _distance_pu(ours, solve_from(net, ours, q_limits, True, distributed_slack=distributed))
+    # From a point that is no solution anyway, pandapower may take many seconds to diverge.
+    is_worth_checking = result.max_violation < _FAR_OFF_PU or result.stop not in ("time_limit", "interrupted")
+    theirs = (
+        solve_from(net, ours, q_limits, True, distributed_slack=distributed) if is_worth_checking else None
+    )
+    distance_pu = _distance_pu(ours, theirs)
     shows_ours = distance_pu <= _UNMOVED_PU
-    if distance_pu > _SAME_SOLUTION_PU and (q_limits or grid.source.zip_share.any()):
+    has_states = q_limits or grid.source.zip_share.any()
+    if is_worth_checking and distance_pu > _SAME_SOLUTION_PU and has_states:
         in_state_pu = _distance_pu(ours, solve_in_state(copy_of(grid.net), ours, q_limits, distributed))
         if in_state_pu <= TOLERANCE_PU:
             distance_pu = in_state_pu

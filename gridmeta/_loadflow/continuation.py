@@ -9,6 +9,7 @@ from enum import Enum
 import numpy as np
 
 from .._core.arrays import Complex, Float
+from .._core.clock import halt_if_late
 from .._grid.network.model import Grid
 from .._grid.powerflow.engine import Engine
 from .._grid.powerflow.fallback import PowerFlowEquations
@@ -109,6 +110,7 @@ class Continuation:
         factor = 0.0
         step = _LONGEST_STEP
         while factor < 1:
+            halt_if_late()
             if step < _SHORTEST_STEP * max(factor, _SHORTEST_STEP):
                 return np.full(len(voltage), np.nan, complex)
             step = min(step, 1 - factor)  # steps are powers of two, so the sum is exact

@@ -6,6 +6,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .._core.arrays import Complex, Int
+from .._core.clock import halt_if_late
 from .._grid.network.model import Grid
 from .._grid.powerflow.engine import Engine
 from .._grid.powerflow.input_map import InputMap
@@ -63,6 +64,7 @@ def _largest_factor(grid: Grid, keys: tuple[str, ...]) -> tuple[float, Complex |
     factor = 0.0
     voltage = None
     for _ in range(_SCANS):
+        halt_if_late()
         voltages = engine.voltages(factors[:, None] * input_map.present, voltage)
         solved = np.flatnonzero(np.isfinite(voltages).all(axis=1))
         if not len(solved):

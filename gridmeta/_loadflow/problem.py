@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Complex, Float, Int
+from .._core.clock import Halt, halt_if_late, halting
 from .._core.errors import listing, note
 from .._core.job import Job
 from .._core.problem import Evaluation, norms
@@ -181,7 +182,16 @@ class LoadFlowProblem(Job):
 
     def run_strategy(self, stage: Stage) -> bool:
         """Try Newton's method, then raising the load from zero, and last a short global search."""
-        others: list[Complex] = []  # solutions that are not the operating one
+        others: list[Complex] = []  # solutions that are not known to be the operating one
+        try:
+            return self._search(stage, others)
+        except Halt:
+            if stage.incumbent is None:
+                start = self._idle if self._given_start is None else self._given_start
+                stage.measure_unreported(self.points((others[-1] if others else start)[None]))
+            raise
+
+    def _search(self, stage: Stage, others: list[Complex]) -> bool:
         if self._given_start is not None:
             with stage.substage("newton from init") as newton:
                 if self._finds_operating(newton, [self._given_start], others):
@@ -222,10 +232,10 @@ class LoadFlowProblem(Job):
             voltage = self._solved_from(start)
             if np.isnan(voltage).any():
                 continue
+            others.append(voltage)
             if self.kind(voltage) is Kind.OPERATING:
                 stage.evaluate(self.points(voltage[None]))
                 return True
-            others.append(voltage)
         stage.note = "found a low-voltage solution" if len(others) > known else "diverged"
         return False
 
@@ -296,9 +306,20 @@ class LoadFlowProblem(Job):
             result.notes.append(
                 "init centres a named solver's box; its first points are still drawn from all of it."
             )
-        if not result.feasible:
-            return self._diagnosed(result)
+        if result.stop == "interrupted" and not result.feasible:
+            return result
+        try:
+            with halting():
+                return self._with_kind(result, voltage) if result.feasible else self._diagnosed(result)
+        except Halt:
+            unknown = (
+                "whether this is the operating solution" if result.feasible else "whether a solution exists"
+            )
+            note(result.notes, f"The time limit left it open {unknown}. Raise time_limit to find out.")
+            return result
 
+    def _with_kind(self, result: Result, voltage: Complex) -> Result:
+        """Warn of a solution at which no network is run."""
         kind = self.kind(voltage)
         bus_vm_pu = np.where(self.grid.bus_of_node < 0, np.inf, np.abs(voltage))
         if kind is not Kind.OPERATING:
@@ -314,6 +335,7 @@ class LoadFlowProblem(Job):
 
     def _diagnosed(self, result: Result) -> Result:
         """Say why the answer is no solution: the search fell short, or the network seems to have none."""
+        halt_if_late()
         if np.isfinite(self.by_newton()).all():
             advice = (
                 "The search stopped short of the solution. Raise max_evals, or ask for polish or solver auto."

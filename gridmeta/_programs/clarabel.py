@@ -2,8 +2,6 @@
 
 import threading
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import clarabel
 import numpy as np
@@ -13,6 +11,7 @@ from .._core.arrays import Float
 from .conic import Cone, ConicProgram
 from .conic_proof import Multipliers, proved_bound, proves_infeasibility
 from .solution import Solution, Status
+from .threads import run_interruptibly
 
 # Clarabel's claims of infeasibility are not among these: they count only once their certificate is verified.
 _STATUSES = {
@@ -59,7 +58,9 @@ def solve_conic(
     is_wide = (program.box.low == 0) & (program.box.high > _WIDE)
     tilted_cost = program.cost - _TILT * is_wide
     solver = clarabel.DefaultSolver(hessian, tilted_cost, form.matrix, form.offset, form.cones, settings)
-    found = _run_interruptibly(solver)
+    cancelled = threading.Event()
+    solver.set_termination_callback(lambda _progress: cancelled.is_set())
+    found = run_interruptibly(solver.solve, cancelled)
 
     message = str(found.status)
     status = _STATUSES.get(message, Status.FAILED)
@@ -111,14 +112,3 @@ class _StandardForm:
         of_bounds, *of_cones = np.split(z, np.cumsum(lengths)[:-1])
         of_rows = np.bincount(self._rows, self._signs * of_bounds, len(self._program.is_equation))
         return Multipliers(of_rows.astype(float), of_cones)
-
-
-def _run_interruptibly(solver: Any) -> Any:
-    """Run Clarabel in a thread of its own, because Python sees Ctrl-C only outside compiled code."""
-    cancelled = threading.Event()
-    solver.set_termination_callback(lambda _progress: cancelled.is_set())
-    with ThreadPoolExecutor(max_workers=1) as worker:
-        try:
-            return worker.submit(solver.solve).result()
-        finally:
-            cancelled.set()

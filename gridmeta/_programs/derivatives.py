@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import casadi
 import numpy as np
 
+from .._core.clock import halt_if_late
 from .mapped import Derivatives, Expression, Graph, Mapped
 
 
@@ -57,16 +58,19 @@ class ChainRule:
         z_slopes = casadi.vertcat(casadi.MX.eye(self.x.numel()), *result_slopes)
 
         objective_by_z = casadi.jacobian(objective, self._z_symbols)
+        halt_if_late()
         rows_by_z = casadi.jacobian(rows, self._z_symbols)
         gradient = casadi.densify((self._of_z(objective_by_z) @ z_slopes).T)
         jacobian = self._of_z(rows_by_z) @ z_slopes
 
+        halt_if_late()
         objective_weight = casadi.MX.sym("objective_weight")
         row_weights = casadi.MX.sym("row_weights", rows.numel())
         of_lagrangian = self._weighted_derivatives(casadi.vertcat(objective_by_z, rows_by_z), self._z_symbols)
         by_z = Derivatives(*of_lagrangian(self._z, self.p, casadi.vertcat(objective_weight, row_weights)))
         hessian = z_slopes.T @ (by_z.hessian @ z_slopes) + self._mapped_curvature(links, by_z.gradient)
 
+        halt_if_late()
         # casadi shares the functions between solvers only under these names of its own.
         inputs = [self.x, self.p]
         return {

@@ -3,7 +3,6 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,6 +12,7 @@ import numpy as np
 from .._core.arrays import Float
 from .linear import LinearProgram
 from .solution import Solution, Status
+from .threads import run_interruptibly
 from .warm_start import WarmStart
 
 _ModelStatus = highspy.HighsModelStatus
@@ -26,7 +26,6 @@ _STATUSES = {
 }
 # HiGHS refuses a negative time limit, and would then run without any.
 _LEAST_SECONDS = 1e-3
-_SECONDS_BETWEEN_WATCHES = 0.1
 # The pricing for a warm start. HiGHS's default would first spend a solve for each row on its weights.
 _DEVEX = 1
 
@@ -113,7 +112,6 @@ def _set_basis(highs: highspy.Highs, warm_start: WarmStart) -> None:
 
 
 def _run_interruptibly(highs: highspy.Highs, watcher: Watcher | None) -> None:
-    """Run HiGHS in a thread of its own, because Python sees Ctrl-C only outside compiled code."""
     cancelled = threading.Event()
     new_points: deque[Float] = deque()
     kinds = highspy.cb.HighsCallbackType
@@ -133,15 +131,12 @@ def _run_interruptibly(highs: highspy.Highs, watcher: Watcher | None) -> None:
         highs.startCallback(kinds.kCallbackMipImprovingSolution)
     for kind in (kinds.kCallbackSimplexInterrupt, kinds.kCallbackIpmInterrupt, kinds.kCallbackMipInterrupt):
         highs.startCallback(kind)
-    with ThreadPoolExecutor(max_workers=1) as worker:
-        try:
-            running = worker.submit(run)
-            while watcher is not None and not (running.done() and not new_points):
-                wait([running], _SECONDS_BETWEEN_WATCHES)
-                watcher([new_points.popleft() for _ in range(len(new_points))])
-            running.result()
-        finally:
-            cancelled.set()
+
+    def watch() -> None:
+        if watcher is not None:
+            watcher([new_points.popleft() for _ in range(len(new_points))])
+
+    run_interruptibly(run, cancelled, watch)
 
 
 def _solution(highs: highspy.Highs, has_integers: bool) -> Solution:

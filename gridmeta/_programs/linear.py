@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._core.arrays import Bool, Float, Int
+from .._core.clock import halt_if_late
 from .blocks import Blocks
 
 # Coefficients, and the positions of their variables: one for each row, or a second axis that is summed.
@@ -94,6 +95,7 @@ class LinearBuilder:
 
         `unit` is their typical size, in multiples of which the scaled program counts them. An integer's is 1.
         """
+        halt_if_late()
         block = _Variables(
             low=_filled(low, shape),
             high=_filled(high, shape),
@@ -108,6 +110,7 @@ class LinearBuilder:
         self, name: str, terms: Sequence[Term], *, low: ArrayLike = -np.inf, high: ArrayLike = np.inf
     ) -> Int:
         """Require ``low <= sum of the terms <= high``, and return the rows' positions."""
+        halt_if_late()
         _, first_variables = terms[0]
         rows = self.rows.add(name, len(first_variables))
         for coefficients, variables in terms:

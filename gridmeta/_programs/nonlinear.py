@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._core.arrays import Bool, Float, Int
+from .._core.clock import halt_if_late
 from .blocks import Blocks
 from .derivatives import ChainRule
 from .mapped import Expression as Expression
@@ -140,6 +141,7 @@ class NonlinearBuilder:
         labels: Labels | None = None,
     ) -> None:
         """Require ``low <= expression <= high`` of each entry of a column."""
+        halt_if_late()
         self._rows.append(_block(name, expression, low, high)._replace(labels=labels))
 
     def add_mapped(
@@ -150,6 +152,7 @@ class NonlinearBuilder:
         This gives the same as ``formula(*arguments, *constants)`` entry by entry, but the formula is
         differentiated only once. Each argument and each constant is a column with an entry for each element.
         """
+        halt_if_late()
         constants = constants or []
         if arguments[0].numel() < _LEAST_MAPPED:
             return written_out(formula, arguments, constants)

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from typing import Any, NamedTuple
 
+from .._core.clock import Preparation
 from .._core.errors import InputError, listing, note
 from .._core.options import Options
 from .._core.problem import is_system
@@ -82,10 +83,11 @@ def require_bounds(problem: ModelProblem, solver: str | Solver) -> None:
 
 def solve_model(model: Any, solver: str | Solver, options: Options, precision: Precision) -> SolvedModel:
     """Solve a model, and leave it as it is."""
+    preparation = Preparation(options)
     snapshot = compile_model(model, precision, for_auto=isinstance(get_solver(solver), Auto))
     problem = snapshot.problem
     require_bounds(problem, solver)
-    result = solve_problem(problem, solver, options)
+    result = solve_problem(problem, solver, preparation.options_left())
     has_objective = active_objective(model) is not None
     if is_system(problem) and has_objective:  # the search has minimised the residuals in place of a constant
         assert problem.constant_cost is not None

@@ -3,6 +3,7 @@
 The command lists the names without loading pandapower, so the imports that need it are inside the function.
 """
 
+import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -46,7 +47,7 @@ def load_network(name_or_path: str) -> Any:
 
     path = Path(name_or_path)
     looks_like_name = not path.suffix and len(path.parts) == 1
-    if looks_like_name and not path.exists():
+    if looks_like_name and not os.path.exists(path):
         raise InputError(f"{unknown('network', name_or_path, BUNDLED)} Or give the path of a file.")
     from .network import read_network
 

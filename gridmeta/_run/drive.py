@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._core.clock import GRACE_SECONDS, until
+from .._core.errors import InputError
 from .._core.job import Job
 from .._core.options import Options
 from .._core.run import Halt, Run
@@ -29,10 +31,19 @@ def drive(run: Run, max_evals: int, work: Callable[[], str], has_answer: Callabl
     """
     try:
         # Undefined and overflowing values are normal in a search; they rank last.
-        with run.progress_bar(max_evals), np.errstate(all="ignore"):
+        with (
+            run.progress_bar(max_evals),
+            np.errstate(all="ignore"),
+            until(run.deadline + GRACE_SECONDS, halts=True),
+        ):
             return work()
     except Halt as halt:
         return halt.reason
+    except MemoryError as error:
+        raise InputError(
+            f"The memory does not suffice for {run.problem.dimension:,} variables with this solver. "
+            "Choose a smaller population, or a swarm such as qsca."
+        ) from error
     except KeyboardInterrupt:
         if not has_answer():
             raise

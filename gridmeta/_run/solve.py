@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.clock import until
 from .._core.errors import InputError
 from .._core.job import Job, as_job
 from .._core.options import Options
@@ -22,6 +23,8 @@ from .drive import drive, start_run
 _POLISH_EVALS_PER_VARIABLE = 2_000
 # Of a budget that the user set, it gets no more than this share, so that the named solver does the search.
 _POLISH_SHARE = 0.1
+# This long after the time limit, what only explains a result is left out. Its check never is.
+_FINISH_SECONDS = 1.5
 
 
 class _Budgets(NamedTuple):
@@ -43,9 +46,19 @@ def solve_problem(problem: Problem, solver: str | Solver, options: Options) -> R
         has_answer=lambda: run.incumbent is not None,
     )
     label = solver_label(algorithm)
-    if run.incumbent is None:
-        raise InputError(f"Solver {label} evaluated no point. Make it call search.evaluate.")
-    return job.finish(run.result(label, stop))
+    with until(run.deadline + _FINISH_SECONDS, halts=False):
+        if run.incumbent is None and stop == "time_limit":
+            _evaluate_start(job, stage)
+        if run.incumbent is None:
+            raise InputError(f"Solver {label} evaluated no point. Make it call search.evaluate.")
+        return job.finish(run.result(label, stop))
+
+
+def _evaluate_start(job: Job, stage: Stage) -> None:
+    """Give a run that was cut off before its first evaluation a point: the problem's start, or its box's centre."""
+    start = stage.best if job.start is None else stage.encode(job.start)
+    with np.errstate(all="ignore"):
+        stage.measure_unreported(stage.decode(start[None]))
 
 
 def solver_for(problem: Problem, solver: str | Solver) -> Solver:

@@ -1,14 +1,14 @@
 """Scheduling a site over the steps of its profiles."""
 
-import dataclasses
 from collections.abc import Sequence
 from datetime import date
 
 import pandas as pd
 
+from .._core.clock import Preparation
 from .._core.errors import InputError
 from .._core.keywords import spellchecked
-from .._core.options import Callback, Options
+from .._core.options import Callback, Options, checked_flag
 from .._core.problem import Problem
 from .._core.result import Result
 from .._grid.network.elements import Net
@@ -20,8 +20,6 @@ from .problem import ScheduleProblem
 from .site import Site
 
 Span = Sequence[str | date]
-# The search gets at least this share of the time limit, however long the preparation has taken.
-_LEAST_SHARE = 0.5
 
 
 @spellchecked
@@ -96,12 +94,10 @@ def schedule(
     (True, 4)
     """
     options = Options(seed, max_evals, time_limit, polish, progress, callback, constraint_handling)
-    problem = ScheduleProblem(_site(net, profiles, volt_var, span), time_limit)
-    if time_limit is not None:
-        options = dataclasses.replace(
-            options, time_limit=max(problem.seconds_left, _LEAST_SHARE * time_limit)
-        )
-    return solve_problem(problem, solver, options)
+    preparation = Preparation(options)
+    with preparation.hurrying():
+        problem = ScheduleProblem(_site(net, profiles, volt_var, span), time_limit)
+    return solve_problem(problem, solver, preparation.options_left())
 
 
 @spellchecked
@@ -138,12 +134,10 @@ def schedule_problem(
 
 
 def _site(net: Net, profiles: pd.DataFrame | None, volt_var: bool, span: Span | None) -> Site:
-    if volt_var not in (True, False):
-        raise InputError(f"volt_var is {volt_var!r}. Give True or False.")
     if span is not None:
         net, profiles = own_profiles(net, span, profiles)
     elif profiles is None and has_own_profiles(net):
         raise InputError(
             'Say which part of the net\'s own profiles to plan, as in span=("2016-06-19", "2016-06-20").'
         )
-    return assemble(net, profiles, bool(volt_var))
+    return assemble(net, profiles, checked_flag("volt_var", volt_var))

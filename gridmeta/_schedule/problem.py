@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from collections.abc import Callable
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from .._core.stage import Stage
 from .._run.solve import solve_problem
 from .constraints import constraint_names
 from .decoding.plans import Planner
+from .milp.large import LargeOptimiser
 from .milp.optimiser import Optimiser
 from .milp.yielding import with_attainable_charges
 from .report import checked, with_bound, with_saving, with_volt_var_saving
@@ -63,6 +65,10 @@ def _take_findings(result: Result) -> _Findings | None:
     # A run that ended in an error leaves its findings behind.
     is_same_run = stage.incumbent is not None and stage.incumbent.x is result.x
     return findings if is_same_run else None
+
+
+def _optimiser(planner: Planner, stage: Stage, on_bound: Callable[[float], None] | None) -> Optimiser:
+    return (LargeOptimiser if planner.site.is_large else Optimiser)(planner, stage, on_bound)
 
 
 def _search(planner: Planner, seconds: float, wants_bound: bool) -> tuple[Result, _Findings | None]:
@@ -130,7 +136,7 @@ class _UncheckedSchedule(Job):
 
         try:
             if self.planner.site.settings is None:
-                Optimiser(self.planner, stage, keep_bound if self._wants_bound else None).optimise()
+                _optimiser(self.planner, stage, keep_bound if self._wants_bound else None).optimise()
             else:
                 VoltVarSearch(self.planner, stage, keep_bound).optimise(search_plain)
         finally:  # a limit may halt the search at any evaluation
@@ -141,7 +147,7 @@ class _UncheckedSchedule(Job):
         assert stage.incumbent is not None
         # With the commitment fixed, there is no bound to keep.
         if self.planner.site.settings is None:
-            Optimiser(self.planner, stage, on_bound=None).polish(stage.incumbent.x)
+            _optimiser(self.planner, stage, on_bound=None).polish(stage.incumbent.x)
         else:
             VoltVarSearch(self.planner, stage, on_bound=lambda _: None).polish(stage.incumbent.x)
         return True
@@ -159,11 +165,6 @@ class ScheduleProblem(_UncheckedSchedule):
         super().__init__(_attainable_planner(site, _CHARGES_TIME_SHARE * (time_limit or np.inf)))
         # By whether the batteries take part. Two threads may both fill an entry, with equal results.
         self._side_searches: dict[bool, tuple[Result, _Findings | None]] = {}
-
-    @property
-    def seconds_left(self) -> float:
-        """What is left of the time limit."""
-        return self._deadline - time.perf_counter()
 
     def finish(self, result: Result) -> Result:
         site = self.planner.site
@@ -189,7 +190,8 @@ class ScheduleProblem(_UncheckedSchedule):
         if with_batteries in self._side_searches:
             return self._side_searches[with_batteries]
         planner = self.planner if with_batteries else self.planner.without_batteries()
-        result, findings = _search(planner, max(self.seconds_left, _LEAST_SIDE_SECONDS), with_batteries)
+        seconds_left = self._deadline - time.perf_counter()
+        result, findings = _search(planner, max(seconds_left, _LEAST_SIDE_SECONDS), with_batteries)
         depends_on_the_clock = self._deadline < np.inf or result.stop == "interrupted"
         if not depends_on_the_clock:
             self._side_searches[with_batteries] = result, findings

@@ -104,7 +104,7 @@ def _network(entry: dict[str, Any], folder: Path) -> tuple[str, Any]:
 
 def _network_from_file(given: str, folder: Path) -> tuple[str, Any]:
     path = path_from(folder, given)
-    if not path.suffix and not path.exists():  # more likely a misspelt name than a file
+    if not path.suffix and not os.path.exists(path):  # more likely a misspelt name than a file
         raise unknown("network", given, BUNDLED)
     return path.stem, load_network(str(path.absolute()))
 

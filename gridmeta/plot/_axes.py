@@ -38,9 +38,9 @@ def new_axes(results: Sequence[Result], x_label: str, y_label: str, height_inche
 
 def new_figure(width_inches: float, height_inches: float) -> Any:
     """Return an empty figure. It is not made by pyplot, which would keep it alive and might open a window."""
-    from matplotlib.figure import Figure  # only here, since it is slow to load
+    from ._figure import FigureForNames  # only here, since matplotlib is slow to load
 
-    return Figure((width_inches, height_inches), layout="constrained")
+    return FigureForNames((width_inches, height_inches), layout="constrained")
 
 
 def style_axes(axes: Any, x_label: str, y_label: str) -> None:
@@ -83,18 +83,24 @@ def as_png(figure: Any, dpi: int) -> bytes:
     return picture.getvalue()
 
 
-def save_for_print(figure: Any, folder: Path, name: str) -> bytes:
-    """Write NAME.png and NAME.pdf, and return the first one's content."""
+def for_print(figure: Any) -> dict[str, bytes]:
+    """Return the figure as "png" and as "pdf"."""
     import matplotlib
 
     png = as_png(figure, _PRINT_DPI)
-    write_atomically(folder / f"{name}.png", png)
     figure.set_layout_engine("none")  # it is laid out now, which takes as long as the drawing
     document = io.BytesIO()
     with matplotlib.rc_context(_PDF_SETTINGS):
         figure.savefig(document, format="pdf", metadata={"CreationDate": None})
-    write_atomically(folder / f"{name}.pdf", document.getvalue())
-    return png
+    return {"png": png, "pdf": document.getvalue()}
+
+
+def save_for_print(figure: Any, folder: Path, name: str) -> bytes:
+    """Write NAME.png and NAME.pdf, and return the first one's content."""
+    contents = for_print(figure)
+    for suffix, content in contents.items():
+        write_atomically(folder / f"{name}.{suffix}", content)
+    return contents["png"]
 
 
 def plain_text(name: str) -> str:

@@ -8,7 +8,7 @@ from branch_flow_schedule import least_cost_eur
 from feeders import battery_feeder, step_net, sunny_days
 from gridmeta._programs.solution import Solution, Status
 from gridmeta._schedule.inputs.assemble import assemble
-from gridmeta._schedule.milp import optimiser, sequence
+from gridmeta._schedule.milp import sequence
 
 
 def feeder():
@@ -53,15 +53,10 @@ def test_windows_give_a_plan_and_a_bound_as_well(monkeypatch, optimum_eur):
 
 
 def test_a_run_that_is_cut_off_before_its_first_program_still_uses_the_batteries(monkeypatch):
-    monkeypatch.setattr(optimiser.Optimiser, "_solve", lambda self, *_: out_of_time(self))
+    monkeypatch.setattr(sequence.Sequence, "solve", lambda *_: Solution(Status.TIME_LIMIT))
     result = gm.schedule(feeder(), DAYS, time_limit=1000)
     assert result.feasible and result.stop == "time_limit"
     assert result.figures["battery_saving_eur"] > 100
-
-
-def out_of_time(search):
-    search._statuses.add(Status.TIME_LIMIT)
-    return Solution(Status.TIME_LIMIT)
 
 
 def test_negative_prices_need_no_battery_to_run_both_ways():

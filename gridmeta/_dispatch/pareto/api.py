@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from ..._core.clock import Preparation
 from ..._core.errors import InputError
 from ..._core.front import Front
 from ..._core.keywords import spellchecked
@@ -90,11 +91,13 @@ def pareto(
     options = Options(seed, max_evals, time_limit, polish, progress)
     repair = checked_flag("repair", repair)
 
+    preparation = Preparation(options)
     opf = OptimalPowerFlow(net, dict.fromkeys(terms, 1.0), checked_flag("fixed_p", fixed_p))
     opf.warn()
 
     def problem_for(objective: Scalarisation) -> FrontProblem:
-        return FrontProblem(OptimalPowerFlow(net, objective, fixed_p), terms, repair)
+        with preparation.hurrying():
+            return FrontProblem(OptimalPowerFlow(net, objective, fixed_p), terms, repair)
 
     if isinstance(solver, str) and solver.strip().lower() in NSGA2_NAMES:
         if polish:

@@ -6,7 +6,6 @@ what is energised. What differs between the supported versions of pandapower is 
 
 import copy
 import inspect
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -182,10 +181,9 @@ class BusBranchModel:
 
 @contextmanager
 def translated_errors() -> Iterator[None]:
-    """Turn the many kinds of error by which pandapower refuses a net into InputError, and mute its warnings."""
+    """Turn the many kinds of error by which pandapower refuses a net into InputError, and mute NumPy's warnings."""
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        with np.errstate(all="ignore"):
             yield
     except _REFUSALS as error:
         raise InputError(

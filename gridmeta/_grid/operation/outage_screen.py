@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Bool, Complex, Float, Int
+from ..._core.clock import halt_if_late
 from ..network.elements import Net, numbers
 from ..network.model import Grid
 from ..powerflow import kernel_layout
@@ -158,6 +159,7 @@ class OutageScreen:
         """Solve scenarios, each a candidate with a case, and yield the readings of some at a time."""
         size = max(WIDTH, _RESULTS_AT_ONCE // int(self._output_ends[-1]))
         for first in range(0, len(cases), size):
+            halt_if_late()
             chunk = slice(first, first + size)
             rows = candidates[chunk]
             yield chunk, self.read(intact.inputs[rows], intact.voltage[rows], cases[chunk])

@@ -4,6 +4,7 @@ import numpy as np
 import pandapower
 
 from ..._core.arrays import Complex
+from ..._core.clock import is_late
 from ..network.elements import Net, copy_of, flags, numbers
 from ..network.model import Grid
 from ..network.options import honoured_options, stored_as
@@ -36,6 +37,8 @@ def solve_at(net: Net, grid: Grid, expected_voltage: Complex) -> tuple[bool, lis
     """
     notes: list[str] = []
     if not np.isfinite(expected_voltage).all():
+        if is_late():  # a power flow that diverges is the slowest
+            return False, ["The batched power flow diverges here, and no time was left for runpp to try."]
         return solve_somehow(net, grid), notes
 
     def is_as_expected() -> bool:

@@ -1,7 +1,6 @@
 """Many power flows on one network: the public class, and the checks of its inputs."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._core.arrays import Bool, Float, Int
-from ..._core.errors import InputError, Note, unknown
+from ..._core.errors import InputError, unknown
 from ..._core.keywords import spellchecked
 from ..._core.options import whole_number
 from ..network.elements import Net, copy_of, flags, label, numbers
@@ -96,9 +95,14 @@ class BatchPowerFlow:
     ) -> None:
         if not (isinstance(tolerance_pu, int | float) and tolerance_pu > 0):
             raise InputError(f"tolerance_pu is {tolerance_pu!r}. Give a number above 0.")
-        self._threads = None if threads is None else whole_number("threads", threads, 1)
-        self._grid = Grid(net, enforce_q_lims, bool(distributed_slack))
-        self._grid.warn()
+        threads = None if threads is None else whole_number("threads", threads, 1)
+        grid = Grid(net, enforce_q_lims, bool(distributed_slack))
+        grid.warn()
+        self._set_up(grid, tolerance_pu, threads)
+
+    def _set_up(self, grid: Grid, tolerance_pu: float, threads: int | None) -> None:
+        self._threads = threads
+        self._grid = grid
         self._tolerance_pu = tolerance_pu
         stored_pu = self._grid.source.options["tolerance_mva"]  # despite its name
         if tolerance_pu == _DEFAULT_TOLERANCE_PU and 0 < stored_pu < tolerance_pu:
@@ -238,18 +242,18 @@ class BatchPowerFlow:
             net = copy_of(grid.net)
             net.gen.loc[net.gen.index[gens], "in_service"] = False
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", Note)  # they were given for the whole net
-                    self._without_slacks[key] = BatchPowerFlow(
-                        net,
-                        enforce_q_lims=grid.enforce_q_lims,
-                        distributed_slack=grid.distributed_slack,
-                        tolerance_pu=self._tolerance_pu,
-                        threads=self._threads,
-                    )
+                without = Grid(net, grid.enforce_q_lims, grid.distributed_slack)
+                self._without_slacks[key] = batch_of(without, self._tolerance_pu, self._threads)
             except InputError:
                 self._without_slacks[key] = None
         return self._without_slacks[key]
+
+
+def batch_of(grid: Grid, tolerance_pu: float, threads: int | None = None) -> BatchPowerFlow:
+    """Return the batch of a grid whose notes the user has been given already."""
+    batch = BatchPowerFlow.__new__(BatchPowerFlow)
+    batch._set_up(grid, tolerance_pu, threads)
+    return batch
 
 
 def _checked_arrays(net: Net, inputs: Mapping[str, ArrayLike]) -> dict[str, Float]:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Bool, Complex, Float, Int
+from ..._core.clock import halt_if_late
 from ..network.model import Grid
 from ..network.pandapower_internals import Y_FT
 from . import kernel
@@ -22,6 +23,7 @@ from .input_map import InputMap
 from .inputs import SHIFTING_KEYS
 from .kernel_layout import START_SLOTS, KernelLayout
 from .kernel_setup import Scratch, branch_entries, make_layout, make_outages, make_scratch, with_outputs
+from .lanes import WIDTH
 from .levels import Levels
 from .outages import Outages
 from .reactive_limits import ReactiveLimits
@@ -31,6 +33,8 @@ from .starts import ColdStarts, packed, unpacked
 _NO_LU = np.empty(0)  # in place of shared factors, this asks for Newton's method
 # A cold start expands all of a candidate's slots. More at once need more memory, and fewer more calls.
 _COLD_STARTS_AT_ONCE = 64
+# A call of the kernel has at most this many nodes times candidates. Ctrl-C and the time limit wait for its end.
+_NODES_AT_ONCE = 200_000
 # A net is stiff if a branch's admittance is this many times that of the weaker quarter of its branches. A start
 # that is 0.03 p.u. off across it then loses as much power as those can carry, and Newton's method can end anywhere.
 # With a lower factor, more nets would pay for a start of their own for each candidate.
@@ -227,6 +231,7 @@ class Engine:
             least_trusted = kernel.CONVERGED
         (untrusted,) = (status < least_trusted).nonzero()
         for first in range(0, len(untrusted), _COLD_STARTS_AT_ONCE):
+            halt_if_late()
             rows = untrusted[first : first + _COLD_STARTS_AT_ONCE]
             cold_out, cold_status = self._solve_from_cold(layout, features[rows], outages and outages[rows])
             solved = cold_status > 0
@@ -310,6 +315,7 @@ class Engine:
                 equations = PowerFlowEquations(self.input_map, features[row], outages and outages[[row]])
                 # With half the tolerance, the kernel agrees that this is solved although it rounds differently.
                 starts[row] = packed(equations.solve(unpacked(starts[row]), self.tolerance_pu / 2))
+                halt_if_late()
         if len(unstable):  # the kernel has only to read the outputs
             self._run_kernel(layout, features, unstable, starts, out, status, outages)
         return out, status
@@ -361,19 +367,23 @@ class Engine:
             scratch = make_scratch(self.input_map)
         slack_weight = self._slack_weight if outages is None else outages.slack_weight
         taken_out = outages and make_outages(self.input_map, self._branch_entries, outages)
-        kernel.solve(
-            layout,
-            scratch,
-            features,
-            rows,
-            starts,
-            shared_lu,
-            self.tolerance_pu,
-            out,
-            status,
-            slack_weight,
-            taken_out,
-        )
+        at_once = WIDTH * max(1, _NODES_AT_ONCE // (WIDTH * self.input_map.grid.nodes))
+        for first in range(0, max(len(rows), 1), at_once):
+            if first:
+                halt_if_late()
+            kernel.solve(
+                layout,
+                scratch,
+                features,
+                rows[first : first + at_once],
+                starts,
+                shared_lu,
+                self.tolerance_pu,
+                out,
+                status,
+                slack_weight,
+                taken_out,
+            )
         self._idle_scratches.append(scratch)
 
     @cached_property

@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..._core.arrays import Complex, Float
+from ..._core.clock import is_late
 from ..network.pandapower_internals import node_floors_pu
 from .input_map import ENTRY_ENDS, InputMap
 from .kernel_layout import COS_SET, DEMAND_P, DEMAND_Q, HELD, NODE_SLOTS, SIN_SET, VM_SET, P, Q
@@ -133,13 +134,14 @@ class PowerFlowEquations:
         """Run Newton's method, damped as by Levenberg and Marquardt whenever a step does not help.
 
         Where there is no solution, the voltages returned are near the least sum of squared mismatches.
+        When the time is up, they are the best so far.
         """
         voltage = self._with_set_points(start)
         residuals = self.residuals(voltage)
         damping = 0.0
         for _ in range(_MAX_STEPS):
             is_hopeless = np.isnan(residuals).any() or damping > _MOST_DAMPING
-            if is_hopeless or self.is_solved(residuals, tolerance_pu):
+            if is_hopeless or self.is_solved(residuals, tolerance_pu) or is_late():
                 break
             trial = self._after_step(voltage, residuals, damping)
             trial_residuals = self.residuals(trial)

@@ -12,6 +12,8 @@ from typing import Any
 import numba
 from numba.core import event
 
+from ..._core.errors import InputError
+
 # Compiled code allocates nothing, so it can do without reference counts, which would cost more than
 # a small network's arithmetic.
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
@@ -77,6 +79,10 @@ class EntryPoint:
         if variant in self._ready:
             self.compiled(*args)
             return
+        if numba.config.DISABLE_JIT:
+            raise InputError(
+                "NUMBA_DISABLE_JIT is set, and gridmeta's power flow exists only compiled. Unset it."
+            )
         with event.install_listener("numba:compile", _Announcer()):
             try:
                 self.compiled(*args)

@@ -9,6 +9,10 @@ from ..._core.errors import InputError
 from ..._core.files import PathLike, read_bytes
 
 MAX_TOML_MB = 10
+_MAX_DEPTH = 32
+_DEEPLY_DOTTED = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{_MAX_DEPTH}}}"""
+)
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _ENCODING_BY_BYTE_ORDER_MARK = {
@@ -86,10 +90,26 @@ def _as_windows_1252(undecoded: re.Match[str]) -> str:
 def read_toml(path: PathLike) -> dict[str, Any]:
     """Return the content of a TOML file."""
     text = read_text(path, MAX_TOML_MB)
+    too_deep = InputError(
+        f"{path} nests its keys more than {_MAX_DEPTH} deep. Check that it is the right file."
+    )
+    if _DEEPLY_DOTTED.search(text):  # the parser's work grows with the square of that depth
+        raise too_deep
     try:
-        return tomllib.loads(text)
+        content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}. {_toml_remedy(text, error)}") from error
+    if _is_too_deep(content):
+        raise too_deep
+    return content
+
+
+def _is_too_deep(content: dict[str, Any]) -> bool:
+    level: list[Any] = [content]
+    for _ in range(_MAX_DEPTH):
+        tables = [value.values() if isinstance(value, dict) else value for value in level]
+        level = [value for table in tables for value in table if isinstance(value, dict | list)]
+    return bool(level)
 
 
 def _toml_remedy(text: str, error: Exception) -> str:

@@ -1,7 +1,7 @@
 """The cells of an xlsx workbook, within limits on its unpacked size."""
 
 import io
-import warnings
+import re
 import zipfile
 from contextlib import closing
 from typing import Any
@@ -15,6 +15,10 @@ MAX_UNPACKED_MB = 500
 MAX_CELLS = 20_000_000
 # A row counts as this many cells more than it has, so that endless empty rows reach the limit too.
 _CELLS_PER_ROW = 2
+_MAX_COLUMNS = 16_384  # Excel's
+_CHUNK_BYTES = 1 << 18
+_ROW_END = re.compile(rb"</(?:\w+:)?row>")
+_PREFIXED_CELL_END = re.compile(rb"</\w+:c>")
 
 # The first bytes of a file. An xlsx workbook is a zip archive, unless it has a password.
 _ZIP_SIGNATURE = b"PK\x03\x04"
@@ -34,19 +38,45 @@ def read_sheets(content: bytes, source: str) -> dict[str, Rows]:
     """Return the rows of each sheet, from row 1. A formula gives its last saved value."""
     if content.startswith(_OLD_OFFICE_SIGNATURE):
         raise InputError(f"{source} is an old .xls workbook, or has a password. Save it as plain .xlsx.")
-    with reading(source, "an xlsx workbook", "Save it again as .xlsx."), warnings.catch_warnings():
+    with reading(source, "an xlsx workbook", "Save it again as .xlsx."):
         _check_archive(content, source)
-        # openpyxl warns of styles and extensions that it skips, none of which hold values.
-        warnings.simplefilter("ignore", UserWarning)
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         with closing(book):
             return _rows_by_sheet(book, source)
 
 
 def _check_archive(content: bytes, source: str) -> None:
-    """Refuse an archive that could fill the memory, before any of it is unpacked."""
+    """Refuse an archive that could fill the memory, before any of it is parsed."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = archive.infolist()
+        _check_members(archive.infolist(), source)
+        cell_count = sum(_counted_cells(archive, member, source) for member in archive.infolist())
+    if cell_count > MAX_CELLS:
+        raise _too_many_cells(source)
+
+
+def _counted_cells(archive: zipfile.ZipFile, member: zipfile.ZipInfo, source: str) -> int:
+    """Count a sheet's cells without parsing them, and refuse an endless row, which openpyxl would read whole."""
+    cell_count = 0
+    cells_in_row = 0
+    with archive.open(member) as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            # Tags may have a prefix, as in <x:c>.
+            cells = sum(chunk.count(tag) for tag in (b"<c>", b"<c ", b"<c/", b":c>", b":c ", b":c/"))
+            cells -= len(_PREFIXED_CELL_END.findall(chunk)) if b":c>" in chunk else 0
+            cell_count += cells
+            cells_in_row = 0 if _ROW_END.search(chunk) else cells_in_row + cells
+            if cells_in_row > _MAX_COLUMNS and "calcchain" not in member.filename.lower():
+                raise InputError(
+                    f"{source} has a row of over {_MAX_COLUMNS:,} cells, as no spreadsheet does. Save it again."
+                )
+    return cell_count
+
+
+def _too_many_cells(source: str) -> InputError:
+    return InputError(f"{source} has more than {MAX_CELLS:,} cells. Delete the unused ones.")
+
+
+def _check_members(members: list[zipfile.ZipInfo], source: str) -> None:
     # zipfile stops at a member's stated size, so the sum is a true bound.
     unpacked_bytes = sum(member.file_size for member in members)
     if unpacked_bytes > MAX_UNPACKED_MB * 1e6:
@@ -67,7 +97,7 @@ def _rows_by_sheet(book: Any, source: str) -> dict[str, Rows]:
         for row in sheet.iter_rows(values_only=True):
             cell_count += len(row) + _CELLS_PER_ROW
             if cell_count > MAX_CELLS:
-                raise InputError(f"{source} has more than {MAX_CELLS:,} cells. Delete the unused ones.")
+                raise _too_many_cells(source)
             rows.append(list(row))
         sheets[sheet.title] = rows
     return sheets

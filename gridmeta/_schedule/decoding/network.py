@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import itertools
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..._core.arrays import Complex, Float, Int
 from ..._grid.operation.limits import Limits
 from ..._grid.operation.sensitivities import Sensitivities, has_plain_jacobian
 from ..._grid.operation.set_points import unscaled_copy, write_step
-from ..._grid.powerflow.batch import BatchPowerFlow
+from ..._grid.powerflow.batch import batch_of
 from ..._grid.powerflow.flows import Flows, node_voltages
 from ..settings import POSITION_KEYS
 from ..site import Site
@@ -98,10 +97,8 @@ class Network:
         write_step(net, typical, 0)
 
         tolerance_pu = min(_LARGEST_MISMATCH_PU, _MISMATCH * site.scale_mw / net.sn_mva)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the site's notes say the same
-            self._power_flow = BatchPowerFlow(net, tolerance_pu=tolerance_pu)
         self._limits = Limits(net)
+        self._power_flow = batch_of(self._limits.grid, tolerance_pu)
         entries = self._limits.grid.nodes + site.device_count
         self._flows_at_once = int(np.clip(_ENTRIES_AT_ONCE // entries, 1, _FLOWS_AT_ONCE))
         self._sensitivities = None

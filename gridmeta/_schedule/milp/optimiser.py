@@ -20,7 +20,6 @@ from ..decoding.plans import Planner
 from ..site import TOLERANCE
 from .builder import ModelPlan, Variant
 from .model import Model
-from .sequence import Sequence
 from .stopgaps import by_prices_mw, idle_mw, with_weaker_batteries
 from .tangents import Tangents
 from .ties import break_ties
@@ -30,7 +29,7 @@ from .windows import WHOLE_STEPS, solve_milp
 # chooses on poor tangents and has to be solved again.
 _RELAXATIONS = 3
 # The most MILPs. Each after the first only gains from the tangents that the refinement has added.
-_ATTEMPTS = 3
+ATTEMPTS = 3
 # The most linear programs in one refinement. It stops by itself, unless its planes go round in a cycle.
 _REFINEMENTS = 15
 # The nodes of one MILP. Unlike a time limit, this gives the same plan on every machine.
@@ -40,17 +39,6 @@ _NODES = 2_000
 _GAP = 1e-4
 _CLOSE_GAP = 1e-6
 _SHORT_STEPS = 48
-# On a large site, each further program costs seconds and gains less than the one before. So the search ends at
-# this gap, and a refinement ends once a program gains less than the second share of the cost.
-_LARGE_GAP = 3e-3
-_LARGE_GAIN = 5e-4
-_LARGE_REFINEMENTS = 6
-_LARGE_INFEASIBLE_REFINEMENTS = 3
-# A second program for the ties would be slow too. Instead, the preference joins the cost with this weight, which is
-# above HiGHS's tolerance and below any price that matters.
-_LARGE_PREFERENCE = 1e-5
-# With more binaries for its batteries than this, a large site's directions come from the relaxation alone.
-_MOST_DIRECTIONS = 100
 # HiGHS gets this share of the gap; the rest is left for the error of the tangents.
 _GAP_SHARE = 0.5
 # One program gets this share of the time left; the rest is held back for the refinement.
@@ -114,20 +102,12 @@ class Optimiser:
         self._bound_eur = -np.inf
         # Set once a relaxation is infeasible: from then on, only the least violation is sought.
         self._is_infeasible = False
-        # Whether the latest MILP had any integer to choose.
-        self._has_chosen = False
-        self._mean_mw: Float | None = None
         # How the programs of the latest attempt have ended.
         self._statuses: set[Status] = set()
 
         is_easy = self._tangents.is_exact and site.step_count <= _SHORT_STEPS
         self._gap = _CLOSE_GAP if is_easy else _GAP
-        self._is_large = site.is_large
-        if self._is_large:
-            self._gap = _LARGE_GAP
-        # Only a large site uses these. On others, HiGHS's presolve gains more than a warm start.
-        self._cheapest = Sequence(site.step_count)
-        self._least_violating = Sequence(site.step_count)
+        self._relaxations = 0 if self._tangents.is_exact else _RELAXATIONS
         mean_hours = site.steps.hours.mean()
         self._unit_eur = site.scale_mw * site.scale_eur_per_mwh * mean_hours / _UNITS_PER_STEP
         self._unit_mwh = site.scale_mw * mean_hours / _UNITS_PER_STEP
@@ -139,8 +119,6 @@ class Optimiser:
         self._exclusive = self._may_reward_waste
         if site.step_count > WHOLE_STEPS:
             self._exclusive = (site.steps.buy_eur_per_mwh < 0)[:, None] & site.devices.is_battery
-        if self._is_large:
-            self._exclusive = np.zeros(site.shape, dtype=bool)
 
     def optimise(self) -> None:
         """Search, and halt the run with the reason and a note if a limit has cut the search short."""
@@ -166,7 +144,7 @@ class Optimiser:
 
     def _attempt_until_done(self) -> bool:
         """Choose and refine in turn; return False if the attempts ran out while another promised more."""
-        for attempt in range(_ATTEMPTS):
+        for attempt in range(ATTEMPTS):
             before = self._best()
             self._statuses.clear()
             with self._stage.substage("milp") as stage:
@@ -179,9 +157,6 @@ class Optimiser:
                     self._refine(stage, plan)
             if self._is_gap_closed():
                 return True
-            if self._is_large and self._best().is_feasible and not self._has_chosen:
-                self._tighten_bound()
-                return True
             if plan.overlaps.any():
                 self._forbid_overlaps(plan, everywhere=attempt > 0 or self._site.step_count <= WHOLE_STEPS)
             elif self._has_stalled_since(before, self._gap) or self._is_infeasible or self._tangents.is_exact:
@@ -189,11 +164,7 @@ class Optimiser:
         return False
 
     def _forbid_overlaps(self, plan: ModelPlan, everywhere: bool) -> None:
-        if self._is_large:
-            exclusive = self._exclusive | plan.overlaps
-            if exclusive.sum() <= _MOST_DIRECTIONS:
-                self._exclusive = exclusive
-        elif everywhere:
+        if everywhere:
             self._exclusive = np.broadcast_to(self._site.devices.is_battery, self._site.shape)
         else:
             self._exclusive = self._may_reward_waste | plan.overlaps
@@ -228,10 +199,8 @@ class Optimiser:
         """Solve the MILP for the commitment and the directions, and return its plan if it has one."""
         site = self._site
         variant = Variant(self._exclusive)
-        # A large site without commitment has no choice that could go wrong on the first tangents.
-        is_worth_relaxing = not self._is_large or site.devices.committable.any()
-        if is_first and not self._tangents.is_exact and is_worth_relaxing:
-            for _ in range(_RELAXATIONS):
+        if is_first:
+            for _ in range(self._relaxations):
                 relaxation = self._propose(variant, relaxed=True)
                 if relaxation is not None:
                     self._tangents.refine(relaxation.plan)
@@ -255,70 +224,38 @@ class Optimiser:
 
     def _refine(self, stage: Stage, plan: ModelPlan, allowed_error: float = _CONVERGED) -> None:
         """With the plan's choices fixed, add tangents and solve again until the program's cost is true."""
-        commitment = plan.on
-        is_on = commitment > 0.5
-        exclusive = self._exclusive | plan.overlaps
-        pinned_losses = np.zeros(self._site.step_count, dtype=bool)
+        is_on = plan.on > 0.5
+        variant = Variant(self._exclusive, np.zeros(self._site.step_count, dtype=bool), on=plan.on)
         self._tangents.refine(plan)
-        self._mean_mw = None
-        for _ in range(self._most_refinements()):
-            before = self._best()
-            proposal = self._propose(Variant(exclusive, pinned_losses, on=commitment, directions_from=plan))
+        for _ in range(_REFINEMENTS):
+            variant = self._after(variant, plan)
+            proposal = self._propose(variant)
             if proposal is None:
                 break
             plan = proposal.plan
-            # Where the program wastes energy, in a battery or as a loss, the next one may not.
-            exclusive = exclusive | plan.overlaps
-            pinned_losses = pinned_losses | self._wastes_power(plan)
+            variant = self._without_waste(variant, plan)
             has_overlaps = plan.overlaps.any()
 
-            is_confirmed = False
-            if proposal.cost_eur is not None and (self._is_large or not has_overlaps):
+            if proposal.cost_eur is not None and not has_overlaps:
                 score = self._evaluate(stage, plan.p_mw, is_on)
                 error_eur = abs(score.cost_eur - proposal.cost_eur)
                 if score.is_feasible and error_eur <= allowed_error * self._size_eur(score.cost_eur):
                     return
-                is_confirmed = score.is_feasible and not has_overlaps
             has_erred = self._tangents.refine(plan)
-            if self._is_large and is_confirmed:
-                self._try_between(stage, plan.p_mw, is_on)
-                assert proposal.cost_eur is not None
-                if self._has_stalled_since(before, _LARGE_GAIN) or self._is_within_gap_of(proposal.cost_eur):
-                    return
             if not has_erred and not has_overlaps:
                 break
         self._evaluate(stage, plan.p_mw, is_on)
 
-    def _most_refinements(self) -> int:
-        if not self._is_large:
-            return _REFINEMENTS
-        return _LARGE_INFEASIBLE_REFINEMENTS if self._is_infeasible else _LARGE_REFINEMENTS
+    @staticmethod
+    def _after(variant: Variant, plan: ModelPlan) -> Variant:
+        """Return the variant with a plan's directions, which now bind wherever it has run a battery both ways."""
+        return dataclasses.replace(variant, exclusive=variant.exclusive | plan.overlaps, directions_from=plan)
 
-    def _try_between(self, stage: Stage, p_mw: Float, on: Bool) -> None:
-        """Try the mean of the refined plans, and add the loss's planes there.
-
-        A program's plan is a corner, at which its planes understate the loss most. The optimum lies in between.
-        """
-        if self._mean_mw is None:
-            self._mean_mw = p_mw
-            return
-        self._mean_mw = (self._mean_mw + p_mw) / 2
-        self._evaluate(stage, self._mean_mw, on)
-        assert self._tangents.planes is not None
-        self._tangents.planes.refine(self._mean_mw, np.zeros(len(p_mw)))
-
-    def _tighten_bound(self) -> None:
-        """Find the bound of a large site with all the planes that the refinement has added."""
-        if self._on_bound is None:
-            return
-        model = Model(self._site, self._tangents, Variant(self._exclusive))
-        solution = self._cheapest.bound(model, self._program(model, relaxed=True), self._effort())
-        self._statuses.add(solution.status)
-        self._raise_bound(solution.bound * self._unit_eur)
-
-    def _wastes_power(self, plan: ModelPlan) -> Bool:
-        """Return the steps in which the program claims more loss than its planes demand."""
-        return plan.loss_mw > self._tangents.least_loss_mw(plan.p_mw) + _WASTE * self._site.scale_mw
+    def _without_waste(self, variant: Variant, plan: ModelPlan) -> Variant:
+        """Return the variant with the losses pinned where a plan claims more of them than its planes demand."""
+        assert variant.pinned_losses is not None
+        is_wasteful = plan.loss_mw > self._tangents.least_loss_mw(plan.p_mw) + _WASTE * self._site.scale_mw
+        return dataclasses.replace(variant, pinned_losses=variant.pinned_losses | is_wasteful)
 
     # Solving programs
 
@@ -327,8 +264,6 @@ class Optimiser:
         if not self._is_infeasible:
             model = Model(self._site, self._tangents, variant)
             program = self._program(model, relaxed)
-            if variant.on is None:
-                self._has_chosen = model.program.has_integers
             needs_bound = self._on_bound is not None or not self._tangents.is_exact
             solution = self._solve_for_cost(model, program, variant.gives_bound and needs_bound)
             if solution.status is not Status.INFEASIBLE:
@@ -347,7 +282,7 @@ class Optimiser:
         model = Model(self._site, self._tangents, dataclasses.replace(variant, elastic=True))
         program = self._program(model, relaxed)
         violations = program._replace(cost=model.violation_mwh / self._unit_mwh)
-        least = self._solve(model, violations, self._least_violating)
+        least = self._solve_for_violation(model, violations)
         if least.x is None:
             return None
         high = np.where(model.violation_mwh > 0, least.x.clip(0) + _VIOLATION_MARGIN, program.high)
@@ -362,36 +297,21 @@ class Optimiser:
         program = model.program._replace(cost=model.program.cost / self._unit_eur)
         return program.relaxed() if relaxed else program
 
+    def _solve_for_violation(self, model: Model, program: LinearProgram) -> Solution:
+        return self._solve(model, program)
+
     def _solve_for_cost(
         self, model: Model, program: LinearProgram, with_bound: bool = False, near: Float | None = None
     ) -> Solution:
-        if not self._is_large:
-            return self._solve(model, program, self._cheapest, with_bound)
-        preference = _LARGE_PREFERENCE * model.preference_mwh / self._unit_mwh
-        preferring = program._replace(cost=program.cost + preference)
-        solution = self._solve(model, preferring, self._cheapest, with_bound, near)
-        has_preference = preference != 0
-        at_ends = preference[has_preference] * np.array([program.low, program.high])[:, has_preference]
-        return dataclasses.replace(solution, bound=solution.bound - at_ends.max(axis=0).sum())
+        """`near` is a feasible point, from which a subclass may start."""
+        return self._solve(model, program, with_bound)
 
-    def _solve(
-        self,
-        model: Model,
-        program: LinearProgram,
-        sequence: Sequence,
-        with_bound: bool = False,
-        near: Float | None = None,
-    ) -> Solution:
-        if self._is_large and not program.has_integers:
-            solution = sequence.solve(model, program, self._effort(), near)
-        else:
-            solution = solve_milp(program, model.step, model.last_step, self._effort(), with_bound)
+    def _solve(self, model: Model, program: LinearProgram, with_bound: bool = False) -> Solution:
+        solution = solve_milp(program, model.step, model.last_step, self._effort(), with_bound)
         self._statuses.add(solution.status)
         return solution
 
     def _break_ties(self, model: Model, program: LinearProgram, solution: Solution) -> Solution:
-        if self._is_large:
-            return solution
         return break_ties(model, program, solution, model.preference_mwh / self._unit_mwh, self._effort())
 
     def _effort(self) -> Effort:

@@ -1,8 +1,5 @@
 """Statistical tests on plain arrays. Lower values are better throughout."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -30,14 +27,6 @@ _TOO_FEW_VALUES = Significance(np.nan, np.nan)
 _ALL_EQUAL = Significance(0.0, 1.0)
 # Up to this many pairs with ties, scipy.stats.wilcoxon tries all 2**n signs; above, it approximates.
 _MOST_PAIRS_FOR_ALL_SIGNS = 13
-
-
-@contextmanager
-def _without_warnings() -> Iterator[None]:
-    """Solvers that all reach the optimum give constant samples, of which SciPy warns."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        yield
 
 
 def ranks(*keys: Float) -> Float:
@@ -151,7 +140,7 @@ def quade(rank_table: Float, weights: Float) -> Significance:
     between_solvers = (weighted.sum(axis=0) ** 2).sum() / n
     if total == 0:
         return _ALL_EQUAL
-    with _without_warnings():
+    with np.errstate(all="ignore"):
         statistic = (n - 1) * between_solvers / (total - between_solvers)
     p_value = scipy.stats.f.sf(statistic, k - 1, (n - 1) * (k - 1))
     return Significance(float(statistic), float(p_value))
@@ -173,16 +162,20 @@ def anova(samples: list[Float]) -> Significance:
     span = np.ptp(pooled)
     if span == 0:
         return _ALL_EQUAL
-    with _without_warnings():
-        # F ignores scale, but squares of residuals near 1e-200 would vanish.
-        scaled = [(sample - pooled.min()) / span for sample in samples]
-        test = scipy.stats.f_oneway(*scaled)
-    return Significance(float(test.statistic), float(test.pvalue))
+    # F ignores scale, but squares of residuals near 1e-200 would vanish.
+    scaled = [(sample - pooled.min()) / span for sample in samples]
+    mean = np.concatenate(scaled).mean()
+    between = sum(len(sample) * (sample.mean() - mean) ** 2 for sample in scaled)
+    # SciPy's own test would warn of the constant samples that solvers give when they always reach the optimum.
+    within = sum(((sample - sample.mean()) ** 2).sum() for sample in scaled if np.ptp(sample) > 0)
+    freedom = (len(samples) - 1, len(pooled) - len(samples))
+    statistic = np.inf if within == 0 else (between / freedom[0]) / (within / freedom[1])
+    return Significance(float(statistic), float(scipy.stats.f.sf(statistic, *freedom)))
 
 
 def ratio_to_least(table: Float) -> Float:
     """Return each row's least value over each value: 1 for the best, also at 0, and 0 for NaN."""
     least = np.fmin.reduce(table, axis=1, keepdims=True)
-    with _without_warnings():
+    with np.errstate(all="ignore"):
         ratio = np.where(table == least, 1.0, least / table)
         return np.nan_to_num(ratio)

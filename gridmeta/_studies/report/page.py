@@ -3,6 +3,7 @@
 Each section of the page is a function that yields its lines of HTML.
 """
 
+import os
 import re
 from collections.abc import Iterator
 from html import escape
@@ -32,6 +33,9 @@ _OPEN_SETTINGS = 50
 _SHOWN_SETTINGS = 500
 # Of a label, in a file's name. The number before it tells the files apart.
 _NAME_CHARACTERS = 40
+_VARYING_FILE = re.compile(
+    r"\d\d+(-[a-z0-9]+)*-((convergence|box-plots)\.(png|pdf)|settings\.(csv|tex))|ranks-(friedman|quade)\.(png|pdf)"
+)
 _GAPS = ("gap_of_best", "gap_of_mean")
 _HEAD = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
@@ -56,6 +60,7 @@ def write_report(
     if study.runs.empty:
         raise InputError("The study has no finished run yet. Run it, then ask for the report.")
     tables = all_tables(study, control, alpha, tolerance)
+    earlier = _files_of_earlier_report(folder)
     _write_tables(folder / "tables", tables, study.runs)
 
     style = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
@@ -72,9 +77,21 @@ def write_report(
     lines.append("</body></html>\n")
 
     page = folder / "report.html"
-    # An error's text may hold half a character, from a file name.
-    write_atomically(page, "\n".join(lines).encode(errors="replace"))
+    write_atomically(page, "\n".join(lines))
+    for path, inode in earlier.items():
+        if path.stat().st_ino == inode:  # a file that was written again is a new one
+            path.unlink()
     return page
+
+
+def _files_of_earlier_report(folder: Path) -> dict[Path, int]:
+    """Return the files that only some studies' reports have, each with the number by which the disk knows it."""
+    if not os.path.isfile(folder / "report.html"):
+        return {}
+    paths = [*folder.glob("figures/*"), *folder.glob("tables/*")]
+    return {
+        path: path.stat().st_ino for path in paths if _VARYING_FILE.fullmatch(path.name) and path.is_file()
+    }
 
 
 def _write_tables(folder: Path, tables: Tables, runs: pd.DataFrame) -> None:

@@ -39,6 +39,10 @@ class Store(ExitStack):
             self._make_and_lock(self.folder)
 
     def _make_and_lock(self, folder: Path) -> None:
+        if "\0" in str(folder):
+            raise InputError(
+                f"{str(folder)!r} is no possible path. Give another folder to store the study in."
+            )
         if os.path.isfile(folder):
             raise InputError(f"{folder} is a file. Give a folder to store the study in.")
         with disk_errors_as_input_errors("write into", folder):

@@ -1,11 +1,9 @@
 """The matrix `bus`: a row for each node of the grid, and for each bus without a supply."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from ..._core.arrays import Complex, Float, Int
 from ..._core.errors import listing
@@ -203,9 +201,10 @@ def _completed(voltage: Complex, ybus: sparse.csr_array) -> Complex:
         return voltage
     completed = np.nan_to_num(voltage)
     rows = ybus[unknown]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # a singular matrix gives NaN, and so a flat start
-        found = spsolve(rows[:, unknown].tocsc(), -(rows @ completed))
+    try:
+        found = splu(rows[:, unknown].tocsc()).solve(-(rows @ completed))
+    except RuntimeError:  # exactly singular, so they start flat
+        found = np.ones(len(unknown))
     completed[unknown] = np.where(np.abs(found) > 0, found, 1.0)
     return completed
 

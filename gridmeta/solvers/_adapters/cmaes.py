@@ -6,9 +6,6 @@ The library searches all of space. `_fold` maps its points onto the unit cube, w
 import importlib
 import itertools
 import math
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,9 +13,12 @@ import numpy as np
 
 from ..._core.arrays import Float
 from ..._core.errors import InputError
+from ..._core.memory import require_memory
 from ..._core.search import Search, stage_of
 from .._base import Solver, count, is_number, set_fields
 
+# The library holds about this many matrices of the covariance's size at once.
+_MATRICES = 8
 _LEAST_POPULATION = 4  # the better half must have two points to recombine
 _MOST_DOUBLINGS = 9  # beyond this, a population would take most budgets in a few generations
 # A run has converged when its values agree to this share, or its steps are this share of the box.
@@ -96,25 +96,27 @@ def run_cmaes(
 
     `sigma` is the first step as a share of that box, which may be a part of the search's.
     """
+    require_memory(
+        _MATRICES * search.dimension**2,
+        f"CMA-ES on {search.dimension:,} variables",
+        "Choose a solver without a covariance matrix, such as qana.",
+    )
     width = upper - lower
     mean = search.rng.random(max(_LEAST_VARIABLES, search.dimension))
     if start is not None:
         mean[: search.dimension] = _unfold((start - lower) / width)
-    with _without_warnings():
-        strategy = _new_strategy(search, width, mean, population, sigma)
+    strategy = _new_strategy(search, width, mean, population, sigma)
 
     while True:
-        with _without_warnings():
-            asked = strategy.ask()
+        asked = strategy.ask()
         in_unit_cube = _fold(np.array(asked)[:, : search.dimension])
         fitness = np.minimum(search.evaluate(lower + width * in_unit_cube), _WORST_FITNESS)
-        with _without_warnings():
-            strategy.tell(asked, fitness.tolist())
-            value_tolerance = _VALUE_TOLERANCE * abs(fitness.min())
-            strategy.opts["tolfun"] = value_tolerance
-            strategy.opts["tolfunhist"] = value_tolerance
-            if strategy.stop():
-                return
+        strategy.tell(asked, fitness.tolist())
+        value_tolerance = _VALUE_TOLERANCE * abs(fitness.min())
+        strategy.opts["tolfun"] = value_tolerance
+        strategy.opts["tolfunhist"] = value_tolerance
+        if strategy.stop():
+            return
 
 
 def _new_strategy(search: Search, width: Float, mean: Float, population: int, sigma: float) -> Any:
@@ -162,11 +164,3 @@ def _unfold(in_unit_cube: Float) -> Float:
     """Return a point that `_fold` maps, very nearly, onto this one."""
     z = np.linspace(-_MARGIN, 1 + _MARGIN, _UNFOLD_POINTS)
     return np.asarray(np.interp(in_unit_cube, _fold(z), z))
-
-
-@contextmanager
-def _without_warnings() -> Iterator[None]:
-    """Hide the library's warnings. The user's function is called outside such blocks, and keeps its own."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core.arrays import Float
 from ..._core.errors import InputError, unknown
+from ..._core.memory import require_memory
 from ..._core.search import Search
 from .._base import Solver, count, positive_pair, set_fields, share
 
@@ -16,6 +17,9 @@ _STRATEGIES = [mutation + crossover for mutation in _MUTATIONS for crossover in 
 _LEAST_POPULATION = 6
 # SciPy refuses a scale factor of this size or more.
 _MUTATION_LIMIT = 2
+_MEMBERS_PER_VARIABLE = 15  # SciPy's default
+# SciPy and the run hold about this many copies of the population at once.
+_COPIES = 8
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,12 @@ class ScipyDE(Solver):
         def objective(columns: Float) -> Float:
             return search.evaluate(columns.T)  # SciPy has a column for each point
 
+        members = self.population or _MEMBERS_PER_VARIABLE * search.dimension
+        require_memory(
+            _COPIES * members * search.dimension,
+            f"scipy:de with {members:,} members of {search.dimension:,} variables",
+            "Give it a smaller population, or choose another solver.",
+        )
         bounds = np.column_stack([search.lower, search.upper])
         start = search.uniform(self.population) if self.population else "latinhypercube"
         try:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._local.finite_differences import NUMBERS_AT_ONCE
 from .._local.levenberg_marquardt import LevenbergMarquardt, batch_limit
 from .._local.points import Points, incumbent, measure, measure_one
 from .._local.sampling import initial_points, integer_choices, random_points
@@ -54,7 +55,11 @@ _INTEGER_CHOICES_EVIDENCE = 2  # in runs of evolution. Not a proof, because each
 def sample_starts(state: AutoState, is_first_round: bool) -> Points:
     """Return defined points to start from: the problem's start, then good and random points in turn."""
     stage = state.stage
-    wanted = min(_SAMPLE_BASE + _SAMPLE_PER_VARIABLE * stage.dimension, _LARGEST_SAMPLE)
+    wanted = min(
+        _SAMPLE_BASE + _SAMPLE_PER_VARIABLE * stage.dimension,
+        _LARGEST_SAMPLE,
+        NUMBERS_AT_ONCE // stage.dimension,
+    )
     n = max(1, min(wanted, state.budget.evals_left // _SAMPLE_DIVISOR))
     draw = initial_points if is_first_round else random_points
     with stage.substage("sample") as sampling:

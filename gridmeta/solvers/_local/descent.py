@@ -1,12 +1,12 @@
 """Descent to a local optimum of the continuous variables, by SciPy's SLSQP and L-BFGS-B."""
 
 import contextlib
-import warnings
 from typing import Any
 
 import numpy as np
 
 from ..._core.arrays import Bool, Float, Int
+from ..._core.memory import require_memory
 from ..._core.stage import Stage
 from .finite_differences import Derivatives, differentiate, row_norms
 from .points import Point, excess, measure_one
@@ -15,6 +15,7 @@ from .scales import magnitude, reach
 
 # Above this, SLSQP's dense algebra costs more than its better steps save.
 _MOST_DENSE_VARIABLES = 100
+_SLSQP_MATRICES = 9  # its work space, in square matrices
 # When variables are scaled by their sizes, one near zero counts as this many units, or it could hardly move.
 _LEAST_UNITS = 0.03
 # As a share of the tolerance: a point this close counts as on its constraints. With the whole tolerance, the
@@ -50,6 +51,12 @@ def descend(stage: Stage, point: Point, passes: int = 5, least_gain: float = 1e-
     """
     if stage.is_integer.all() or not point.defined:
         return point
+    if point.has_constraints:
+        require_memory(
+            _SLSQP_MATRICES * stage.dimension**2,
+            f"A descent with constraints on {stage.dimension:,} variables",
+            "Write the problem as a Pyomo model, whose sparsity is used, or choose a swarm such as qana.",
+        )
     # L-BFGS-B suffers most from a poor scaling, so there the sizes come one pass later.
     is_large = stage.dimension > _MOST_DENSE_VARIABLES and not point.has_constraints
     passes_by_size = range(2 if is_large else 1, passes, 2)
@@ -101,8 +108,7 @@ class _Pass:
         if self._is_flat() or self._needs_other_integers():
             return self._start
         bounds = Bounds(self._scaled_bound(self._stage.min_value), self._scaled_bound(self._stage.max_value))
-        with contextlib.suppress(_Stalled), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        with contextlib.suppress(_Stalled):
             ended = minimize(self._cost, self._latest_z, jac=self._gradient, bounds=bounds, **self._method())
             self._move_to(ended.x)
 

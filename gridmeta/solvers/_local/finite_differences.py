@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Float, Int
+from ..._core.memory import require_memory
 from ..._core.stage import Stage
 from .points import Point, measure, measure_constraints
 from .scales import magnitude
@@ -20,6 +21,11 @@ _RESIDUAL_STEP = 1e-7
 _LEAST_UNITS = 1e-5
 # In a narrow range far from zero, a variable's size is at least this share of |x|, or its step would round away.
 _LEAST_SHARE_OF_VALUE = 1e-4
+
+# The points of one batch have at most this many entries, which bounds its memory and its time.
+NUMBERS_AT_ONCE = 8_000_000
+# Evaluating points and solving with their slopes holds about this many copies of them.
+_COPIES = 6
 
 _COST = 0  # the column of the cost in a table of quotients; the constraints follow it
 
@@ -79,6 +85,10 @@ def differentiate(stage: Stage, point: Point, columns: Int, scale: Float, *, cen
 
 def _quotients(stage: Stage, point: Point, columns: Int, steps: Float) -> Float:
     """Return a difference quotient for each column and step, shape (steps, 1 + m); NaN where undefined."""
+    at_once = max(1, NUMBERS_AT_ONCE // stage.dimension)
+    if len(columns) > at_once:
+        parts = [slice(first, first + at_once) for first in range(0, len(columns), at_once)]
+        return np.vstack([_quotients(stage, point, columns[part], steps[part]) for part in parts])
     rows = np.arange(len(columns))
     x = np.tile(point.x, (len(columns), 1))
     x[rows, columns] += steps
@@ -101,6 +111,11 @@ def inward_differences(stage: Stage, x: Float, constraints: Float, step: Float) 
 
     `x` and `step` have shape (n, dimension), and `constraints` (n, m) are the values at `x`.
     """
+    require_memory(
+        _COPIES * x.size * stage.dimension,
+        f"The dense Jacobian of {stage.dimension:,} variables",
+        "Write the problem as a Pyomo model, whose sparsity is used.",
+    )
     continuous = np.flatnonzero(~stage.is_integer)
     middle = (stage.lower + stage.upper) / 2
     inward = np.where(x < middle, step, -step)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.arrays import Float
+from ..._core.memory import require_memory
 from ..._core.options import whole_number
 from ..._core.search import Search
 from .._base import Solver, count, set_fields
@@ -20,6 +21,7 @@ from .operators import (
 
 # These are the authors' values.
 _MEMBERS_PER_VARIABLE = 18
+_COPIES = 8  # of the population, which a generation holds at once
 _ELITE_SHARE = 0.11  # p: the share of the population that can be a pbest. Less is greedier.
 _ARCHIVE_RATE = 2.6  # the archive's size over the population's. More keeps older, longer differences.
 _FIRST_MEAN = 0.5  # of F and of CR
@@ -63,7 +65,13 @@ class LSHADE(Solver):
         rng = search.rng
         initial_size = self.population or _MEMBERS_PER_VARIABLE * search.dimension
         # One point beyond the budget ends the run, so there is no need to draw more.
-        x = search.uniform(min(initial_size, search.max_evals + 1))
+        drawn = min(initial_size, search.max_evals + 1)
+        require_memory(
+            _COPIES * drawn * search.dimension,
+            f"lshade with {drawn:,} members of {search.dimension:,} variables",
+            "Give it a smaller population, or choose another solver.",
+        )
+        x = search.uniform(drawn)
         fitness = search.evaluate(x)
         archive = np.empty((0, search.dimension))
         history = _SuccessHistory(self.memory)

@@ -1,0 +1,83 @@
+"""The time limit, as slow steps deep inside a job see it.
+
+A run looks at the clock between evaluations. One evaluation, a program's build or a continuation can take far
+longer on a large network, so these ask here. The deadline belongs to the thread's present call.
+"""
+
+import dataclasses
+import math
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+from .options import Options
+
+# A slow step may run this long past the limit, so that a solver's last point can still be evaluated.
+GRACE_SECONDS = 0.5
+# However long the preparation has taken, the search gets this long, or the whole limit if that is less.
+_LEAST_SEARCH_SECONDS = 1.0
+
+
+class Halt(BaseException):
+    """Ends a search from inside an evaluation. Not an Exception, so that no solver library swallows it."""
+
+    def __init__(self, reason: str, owner: object = None) -> None:
+        self.reason = reason
+        self.owner = owner  # the Stage that has ended; None ends the whole run
+
+
+class _Deadline(NamedTuple):
+    moment: float  # on the clock of time.perf_counter
+    halts: bool
+
+
+_NO_DEADLINE = _Deadline(math.inf, halts=False)
+_deadline: ContextVar[_Deadline] = ContextVar("deadline", default=_NO_DEADLINE)
+
+
+def is_late() -> bool:
+    """Tell whether the time is up. A step that is only a last resort should then give up."""
+    return time.perf_counter() > _deadline.get().moment
+
+
+def halt_if_late() -> None:
+    """Raise `Halt` if the time is up, unless the work must give a result."""
+    if _deadline.get().halts and is_late():
+        raise Halt("time_limit")
+
+
+@contextmanager
+def until(moment: float, *, halts: bool) -> Iterator[None]:
+    """Set the deadline within a block."""
+    token = _deadline.set(_Deadline(moment, halts))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def halting() -> AbstractContextManager[None]:
+    """Return a block for work that can be left out: at the present deadline, it halts."""
+    return until(_deadline.get().moment, halts=True)
+
+
+class Preparation:
+    """The work of a call before its search, such as building the problem. It counts towards the time limit."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self._deadline = time.perf_counter() + (options.time_limit or math.inf)
+
+    def hurrying(self) -> AbstractContextManager[None]:
+        """Return the block for that work, in which last resorts give up at the limit."""
+        return until(self._deadline, halts=False)
+
+    def options_left(self) -> Options:
+        """Return the options with the time that is left for the search."""
+        if self._options.time_limit is None:
+            return self._options
+        least_seconds = min(self._options.time_limit, _LEAST_SEARCH_SECONDS)
+        seconds = max(self._deadline - time.perf_counter(), least_seconds)
+        return dataclasses.replace(self._options, time_limit=seconds)
