@@ -76,6 +76,7 @@ class Ipopt:
     def __init__(
         self, program: NonlinearProgram | RepeatedProgram, options: IpoptOptions | None = None
     ) -> None:
+        self._program = program
         self._bounds = program.bounds
         self._options = {**_IPOPT_DEFAULTS, **(options or {})}
         self._plain_solver = _first_solver(program, {**_CASADI_OPTIONS, "ipopt": self._options})
@@ -109,7 +110,7 @@ class Ipopt:
             Replace some of Ipopt's options in this solve.
         """
         if parameters is None:
-            parameters = np.empty(0)
+            parameters = self._program.parameter_values({})
         if bounds is None:
             bounds = self._bounds
         callback = None if watcher is None else _IterationCallback(watcher, bounds)

@@ -1,5 +1,6 @@
 """A linear program with many copies of one small nonlinear program, such as a network in each time step."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -56,6 +57,10 @@ class RepeatedProgram:
             row_low=np.append(self.linear.row_low, np.tile(self.part_bounds.row_low, copies)),
             row_high=np.append(self.linear.row_high, np.tile(self.part_bounds.row_high, copies)),
         )
+
+    def parameter_values(self, _: Mapping[str, Float]) -> Float:
+        """Return the p of all copies, which has no named blocks."""
+        return self.part_parameters.ravel()
 
     def for_ipopt(self) -> tuple[dict[str, Graph], dict[str, Any]]:
         """Return the program and its derivatives, by casadi's names. Its parameters are `part_parameters`."""

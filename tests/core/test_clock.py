@@ -1,0 +1,64 @@
+"""Time limits inside slow steps. No test measures time: the deadlines have passed, or are far away."""
+
+import math
+import threading
+
+import pytest
+
+import gridmeta as gm
+from gridmeta._core import clock
+from gridmeta._core.options import Options
+from gridmeta._programs.linear import LinearBuilder
+from gridmeta._programs.threads import run_interruptibly
+
+PAST = -math.inf
+
+
+def test_a_deadline_holds_only_within_its_block_and_thread():
+    in_other_thread = []
+    with clock.until(PAST, halts=False):
+        assert clock.is_late()
+        clock.halt_if_late()
+        with pytest.raises(clock.Halt), clock.halting():
+            clock.halt_if_late()
+        other = threading.Thread(target=lambda: in_other_thread.append(clock.is_late()))
+        other.start()
+        other.join()
+    assert in_other_thread == [False] and not clock.is_late()
+
+
+@pytest.mark.parametrize(
+    ("limit", "spent", "left"), [(10, 3, 7), (10, 60, 1), (0.2, 60, 0.2), (None, 5, None)]
+)
+def test_the_preparation_counts_but_leaves_the_search_some_time(limit, spent, left, monkeypatch):
+    monkeypatch.setattr(clock.time, "perf_counter", lambda: 0.0)
+    preparation = clock.Preparation(Options(time_limit=limit))
+    monkeypatch.setattr(clock.time, "perf_counter", lambda: spent)
+    assert preparation.options_left().time_limit == left
+
+
+def test_the_build_of_a_program_halts():
+    with pytest.raises(clock.Halt), clock.until(PAST, halts=True):
+        LinearBuilder().add_variables("x", 3)
+
+
+def test_a_load_flow_without_time_claims_nothing_of_the_largest_load():
+    net = gm.cases.five_bus()
+    net.load["scaling"] = 100.0
+    in_full = gm.load_flow(net, seed=1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(clock, "GRACE_SECONDS", 0.0)
+        cut = gm.load_flow(net, seed=1, time_limit=1e-9)
+    assert (cut.feasible, cut.stop) == (False, "time_limit")
+    assert "max_load_factor" in in_full.figures and "max_load_factor" not in cut.figures
+
+
+def test_ctrl_c_reaches_a_solver_in_its_thread():
+    cancelled = threading.Event()
+
+    def press_ctrl_c():
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_interruptibly(cancelled.wait, cancelled, press_ctrl_c)
+    assert cancelled.is_set()
