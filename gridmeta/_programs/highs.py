@@ -28,6 +28,7 @@ _STATUSES = {
 _LEAST_SECONDS = 1e-3
 # The pricing for a warm start. HiGHS's default would first spend a solve for each row on its weights.
 _DEVEX = 1
+_OWN_CHOICE = -1
 
 # Gets the better points of a mixed-integer program that were found since its last call. It may raise to end the solve.
 Watcher = Callable[[list[Float]], None]
@@ -72,6 +73,12 @@ def solve_linear(
     else:
         _set_basis(highs, warm_start)
         _run_interruptibly(highs, watcher)
+        if (
+            highs.getModelStatus() not in _STATUSES
+        ):  # HiGHS gives up on some carried bases, as nearly singular
+            highs.clearSolver()
+            highs.setOptionValue("simplex_dual_edge_weight_strategy", _OWN_CHOICE)
+            _run_interruptibly(highs, watcher)
         basis = highs.getBasis()
         if highs.getModelStatus() == _ModelStatus.kOptimal and basis.valid:
             warm_start.keep(basis.col_status, basis.row_status)

@@ -42,15 +42,15 @@ def test_the_build_of_a_program_halts():
         LinearBuilder().add_variables("x", 3)
 
 
-def test_a_load_flow_without_time_claims_nothing_of_the_largest_load():
+@pytest.mark.filterwarnings("ignore:The time limit")
+def test_a_load_flow_without_time_claims_nothing_of_the_largest_load(monkeypatch):
     net = gm.cases.five_bus()
     net.load["scaling"] = 100.0
-    in_full = gm.load_flow(net, seed=1)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(clock, "GRACE_SECONDS", 0.0)
-        cut = gm.load_flow(net, seed=1, time_limit=1e-9)
-    assert (cut.feasible, cut.stop) == (False, "time_limit")
-    assert "max_load_factor" in in_full.figures and "max_load_factor" not in cut.figures
+    assert "max_load_factor" in gm.load_flow(net, seed=1).figures
+    monkeypatch.setattr(clock, "is_late", lambda: True)
+    cut = gm.load_flow(net, seed=1, time_limit=1000)
+    assert not cut.feasible and "max_load_factor" not in cut.figures
+    assert "left it open whether a solution exists" in cut.notes[-1]
 
 
 def test_ctrl_c_reaches_a_solver_in_its_thread():

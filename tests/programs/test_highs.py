@@ -8,9 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gridmeta._programs import highs
 from gridmeta._programs.highs import Effort, solve_linear
 from gridmeta._programs.linear import LinearBuilder
 from gridmeta._programs.solution import Status
+from gridmeta._programs.warm_start import Keys, WarmStart
 
 
 def two_generators(demand_mw):
@@ -90,3 +92,11 @@ def test_ctrl_c_ends_a_solve_that_would_take_hours():
 def test_a_misspelt_option_is_not_ignored():
     with pytest.raises(ValueError, match="presolv"):
         solve_linear(two_generators(100).build().program, Effort(), {"presolv": "off"})
+
+
+def test_a_warm_start_on_which_highs_gives_up_is_followed_by_a_cold_one(monkeypatch):
+    runs = iter([lambda *_: None, highs._run_interruptibly])
+    monkeypatch.setattr(highs, "_run_interruptibly", lambda *arguments: next(runs)(*arguments))
+    start = WarmStart().for_program(Keys(np.arange(2), np.arange(1)))
+    solution = solve_linear(two_generators(100).build().program, Effort(), warm_start=start)
+    assert solution.objective == pytest.approx(60 * 20 + 40 * 35)

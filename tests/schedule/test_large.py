@@ -8,7 +8,7 @@ from branch_flow_schedule import least_cost_eur
 from feeders import battery_feeder, step_net, sunny_days
 from gridmeta._programs.solution import Solution, Status
 from gridmeta._schedule.inputs.assemble import assemble
-from gridmeta._schedule.milp import sequence
+from gridmeta._schedule.milp import fleets, sequence
 
 
 def feeder():
@@ -50,6 +50,18 @@ def test_windows_give_a_plan_and_a_bound_as_well(monkeypatch, optimum_eur):
     assert result.feasible
     assert result.lower_bound <= optimum_eur <= result.objective + 1e-3
     assert result.gap < 0.01
+
+
+@pytest.mark.parametrize("window_steps", [22, 96])
+def test_fleets_give_a_plan_and_a_bound_as_well(window_steps, monkeypatch, optimum_eur):
+    monkeypatch.setattr(sequence, "_WINDOW_STEPS", window_steps)
+    monkeypatch.setattr(fleets, "_MOST_TOGETHER", 8)
+    monkeypatch.setattr(fleets, "_FLEET_SIZE", 5)
+    assert fleets.deal_into_fleets(assemble(feeder(), DAYS)).max() == 2
+    result = gm.schedule(feeder(), DAYS)
+    assert result.feasible
+    assert result.lower_bound <= optimum_eur <= result.objective + 1e-3
+    assert result.gap < 0.02
 
 
 def test_a_run_that_is_cut_off_before_its_first_program_still_uses_the_batteries(monkeypatch):

@@ -43,8 +43,8 @@ class LargeOptimiser(Optimiser):
         self._exclusive = np.zeros(site.shape, dtype=bool)
         if not site.devices.committable.any():  # then no choice can go wrong on the first tangents
             self._relaxations = 0
-        self._cheapest = Sequence(site.step_count)
-        self._least_violating = Sequence(site.step_count)
+        self._cheapest = Sequence(site)
+        self._least_violating = Sequence(site)
         self._latest_had_integers = False
         self._is_still_gaining = False
 
@@ -149,7 +149,7 @@ class LargeOptimiser(Optimiser):
     ) -> Solution:
         if program.has_integers:
             return self._solve(model, program, with_bound)
-        solution = sequence.solve(model, program, self._effort(), near)
+        solution = sequence.solve(model, program, self._effort(), with_bound, near)
         self._statuses.add(solution.status)
         return solution
 

@@ -123,6 +123,8 @@ class Model:
     step : ndarray of int, shape (variables,)
         The step that each variable belongs to; the first, if there are several.
     last_step : ndarray of int, shape (variables,)
+    device : ndarray of int, shape (variables,)
+        The device that each variable belongs to, or -1.
     violation_weight : ndarray of shape (variables,)
         The MWh of unserved energy that a MW or a MWh of each variable counts as.
     violation_mwh : ndarray of shape (variables,)
@@ -139,8 +141,10 @@ class Model:
         builder = ScheduleBuilder(site, variant)
         self._shared = _add_shared_variables(builder, tangents)
         self._batteries: list[BatteryVariables] = []
+        ends = [builder.linear.variables.size]  # of the shared variables, and of each device's own
         for number in range(site.device_count):
             self._add_device(builder, tangents, number)
+            ends.append(builder.linear.variables.size)
         add_curved_cost(
             builder, "grid", site.exchange_cost, tangents.of_exchange, self._shared.grid, self._shared.one
         )
@@ -159,6 +163,9 @@ class Model:
         self.rows = builder.linear.rows
         self.step = builder.step_of_variables()
         self.last_step = builder.last_step_of_variables()
+        self.device = np.full(len(self.step), -1)
+        self.device[ends[0] : ends[-1]] = np.repeat(np.arange(site.device_count), np.diff(ends))
+        self.device[self._shared.p] = self.device[self._shared.on] = np.arange(site.device_count)
         self.preference_mwh = builder.preference_of_variables() * scaled.variable_unit
         self.violation_weight = builder.violation_of_variables()
         self.violation_mwh = self.violation_weight * scaled.variable_unit

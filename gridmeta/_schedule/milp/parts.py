@@ -1,4 +1,4 @@
-"""Cutting a program into windows of steps: by holding the other variables, or by pricing the rows between them."""
+"""Cutting a program into parts: by holding the other variables, or by pricing the rows between them."""
 
 from typing import NamedTuple
 
@@ -38,11 +38,11 @@ class Parts:
 
 
 class Separated(NamedTuple):
-    """A program in which the rows ``A x`` between windows have given way to their prices y.
+    """A program in which the rows ``A x`` between parts have given way to their prices y.
 
     Those rows have the sides b that the signs of y point to. For any y::
 
-        optimum >= y @ b + sum over the windows of min (cost - A.T @ y) @ x
+        optimum >= y @ b + sum over the parts of min (cost - A.T @ y) @ x
     """
 
     program: LinearProgram
@@ -50,17 +50,21 @@ class Separated(NamedTuple):
     constant: float  # y @ b
 
 
-def separated(program: LinearProgram, window_of_variable: Int, row_duals: Float) -> Separated:
-    """Return the Lagrangian relaxation of the rows between windows, at these prices."""
+def is_between_parts(program: LinearProgram, part_of_variable: Int) -> Bool:
+    """Tell for each row whether it has variables of several parts."""
     entries = program.matrix.tocoo()
-    first_window = np.full(len(row_duals), window_of_variable.max() + 1)
-    last_window = np.full(len(row_duals), -1)
-    np.minimum.at(first_window, entries.row, window_of_variable[entries.col])
-    np.maximum.at(last_window, entries.row, window_of_variable[entries.col])
+    first_part = np.full(len(program.row_low), part_of_variable.max())
+    last_part = np.full(len(program.row_low), part_of_variable.min())
+    np.minimum.at(first_part, entries.row, part_of_variable[entries.col])
+    np.maximum.at(last_part, entries.row, part_of_variable[entries.col])
+    return np.asarray(first_part < last_part)
 
+
+def separated(program: LinearProgram, part_of_variable: Int, row_duals: Float) -> Separated:
+    """Return the Lagrangian relaxation of the rows between parts, at these prices."""
+    is_between = is_between_parts(program, part_of_variable)
     side = np.where(row_duals > 0, program.row_low, program.row_high)
-    is_priced = (first_window < last_window) & np.isfinite(side)
+    is_priced = is_between & np.isfinite(side)
     prices = np.where(is_priced, row_duals, 0.0)
-    is_kept = first_window == last_window
-    within = program.with_rows(is_kept)._replace(cost=program.cost - program.matrix.T @ prices)
-    return Separated(within, is_kept, float(prices[is_priced] @ side[is_priced]))
+    within = program.with_rows(~is_between)._replace(cost=program.cost - program.matrix.T @ prices)
+    return Separated(within, ~is_between, float(prices[is_priced] @ side[is_priced]))

@@ -4,16 +4,17 @@ A simplex iteration costs the more, the longer the horizon. So only the first pr
 are solved window by window, between the states that the first has left at the windows' edges.
 """
 
-import copy
 import time
 
 import numpy as np
 
 from ..._core.arrays import Bool, Float, Int
-from ..._programs.highs import Effort, solve_linear
+from ..._programs.highs import Effort
 from ..._programs.linear import LinearProgram
 from ..._programs.solution import Solution, Status
-from ..._programs.warm_start import Keys, WarmStart, carried
+from ..._programs.warm_start import Keys, carried
+from ..site import Site
+from .fleets import SHARED, FleetSolver, deal_into_fleets
 from .model import Model
 from .parts import Parts, separated
 
@@ -24,15 +25,21 @@ _WINDOW_STEPS = 96
 class Sequence:
     """Solves programs without integers that have the same objective and differ in some rows."""
 
-    def __init__(self, step_count: int) -> None:
-        self._window_count = max(1, step_count // _WINDOW_STEPS)
-        self._step_count = step_count
-        self._whole_start = WarmStart()
-        self._window_starts: list[WarmStart] = []
+    def __init__(self, site: Site) -> None:
+        self._window_count = max(1, site.step_count // _WINDOW_STEPS)
+        self._step_count = site.step_count
+        self._fleet_of_device = deal_into_fleets(site)
+        self._whole_solver = FleetSolver()
+        self._window_solvers: list[FleetSolver] = []
         self._whole: tuple[Keys, Solution] | None = None  # the latest optimum of a whole program
 
     def solve(
-        self, model: Model, program: LinearProgram, effort: Effort, near: Float | None = None
+        self,
+        model: Model,
+        program: LinearProgram,
+        effort: Effort,
+        with_bound: bool,
+        near: Float | None = None,
     ) -> Solution:
         """Solve a program of this model. The windows' edges are those of `near`, or of the latest whole optimum."""
         deadline = time.perf_counter() + effort.seconds
@@ -46,16 +53,16 @@ class Sequence:
             if solution.status is not Status.INFEASIBLE:
                 return solution
 
-        solution = solve_linear(program, _until(deadline), warm_start=self._whole_start.for_program(keys))
+        solution = self._whole_solver.solve(program, keys, self._fleets(model), deadline, with_bound)
         if solution.status is Status.OPTIMAL:
             self._whole = keys, solution
-            self._window_starts = [copy.copy(self._whole_start) for _ in range(self._window_count)]
+            self._window_solvers = [self._whole_solver.copy() for _ in range(self._window_count)]
         return solution
 
     def bound(self, model: Model, program: LinearProgram, effort: Effort) -> Solution:
         """Return a lower bound of the program. The rows between windows are priced by the whole optimum's duals."""
         if self._whole is None or self._window_count == 1:
-            return self.solve(model, program, effort)
+            return self.solve(model, program, effort, with_bound=True)
         deadline = time.perf_counter() + effort.seconds
         keys = model.keys()
         known_keys, known = self._whole
@@ -70,7 +77,14 @@ class Sequence:
         zeros = np.zeros(len(program.cost))
         bound = relaxed.constant
         for window in range(self._window_count):
-            solution = self._solve_window(window, parts, keys, window_of_variable == window, zeros, deadline)
+            is_free = window_of_variable == window
+            solution = self._window_solvers[window].solve(
+                parts.subprogram(is_free, zeros),
+                _keys_of(parts, keys, is_free),
+                self._fleets(model)[is_free],
+                deadline,
+                with_bound=True,
+            )
             if solution.status is not Status.OPTIMAL:
                 return Solution(solution.status)
             bound += solution.bound
@@ -85,22 +99,24 @@ class Sequence:
         last_window = self._window_of(model.last_step)
         for window in range(self._window_count):
             is_free = (first_window == window) & (last_window == window)
-            solution = self._solve_window(window, parts, keys, is_free, x, deadline)
+            solution = self._window_solvers[window].solve(
+                parts.subprogram(is_free, x),
+                _keys_of(parts, keys, is_free),
+                self._fleets(model)[is_free],
+                deadline,
+                with_bound=False,
+            )
             if solution.status is not Status.OPTIMAL:
                 return Solution(solution.status)
             x[is_free] = solution.x
         return Solution(Status.OPTIMAL, x, float(program.cost @ x))
 
-    def _solve_window(
-        self, window: int, parts: Parts, keys: Keys, is_free: Bool, x: Float, deadline: float
-    ) -> Solution:
-        own_keys = Keys(keys.variables[is_free], keys.rows[parts.rows_of(is_free)])
-        warm_start = self._window_starts[window].for_program(own_keys)
-        return solve_linear(parts.subprogram(is_free, x), _until(deadline), warm_start=warm_start)
+    def _fleets(self, model: Model) -> Int:
+        return np.where(model.device < 0, SHARED, self._fleet_of_device[model.device])
 
     def _window_of(self, step: Int) -> Int:
         return step * self._window_count // self._step_count
 
 
-def _until(deadline: float) -> Effort:
-    return Effort(seconds=deadline - time.perf_counter())
+def _keys_of(parts: Parts, keys: Keys, is_free: Bool) -> Keys:
+    return Keys(keys.variables[is_free], keys.rows[parts.rows_of(is_free)])
