@@ -49,6 +49,8 @@ LIGHTSIM_ALGORITHMS = (
     AlgorithmType.FDPF_BX_KLU,
 )
 LIGHTSIM_ITERATIONS = 30
+# runpp then keeps its model of the network and its last voltages, and reads only the powers again.
+RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}
 
 
 def scenarios(net, count):
@@ -110,7 +112,7 @@ def lightsim_calls(net, inputs, level):
             yield partial(run, solver)
 
 
-def by_runpp(net, inputs, rows):
+def by_runpp(net, inputs, rows, **options):
     """Return the voltages of these scenarios; NaN where runpp finds none. This changes the net."""
     voltages = np.full((len(rows), len(net.bus)), np.nan, complex)
     for position, row in enumerate(rows):
@@ -118,7 +120,7 @@ def by_runpp(net, inputs, rows):
             table, column = key.split(".")
             net[table][column] = values[row]
         with contextlib.suppress(pp.LoadflowNotConverged):
-            pp.runpp(net, lightsim2grid=False)
+            pp.runpp(net, lightsim2grid=False, **options)
             voltages[position] = voltages_of(net.res_bus)
     return voltages
 
@@ -137,12 +139,14 @@ def against_peers(name, is_wide):
     batch = gm.BatchPowerFlow(net, threads=1, tolerance_pu=TOLERANCE_PU)
     run_lightsim = fastest(lightsim_calls(net, inputs, level))
     run_runpp = partial(by_runpp, copy.deepcopy(net), inputs, range(CHECKED))
-    our_s, lightsim_s, runpp_s = timing.medians(
-        [partial(batch.run, inputs), run_lightsim, run_runpp], REPEATS
+    run_recycled = partial(by_runpp, solved(name), inputs, range(CHECKED), recycle=RECYCLE)
+    our_s, lightsim_s, runpp_s, recycled_s = timing.medians(
+        [partial(batch.run, inputs), run_lightsim, run_runpp, run_recycled], REPEATS
     )
     our_us = 1e6 * our_s / SCENARIOS
     lightsim_us = 1e6 * lightsim_s / SCENARIOS
     runpp_us = 1e6 * runpp_s / CHECKED
+    recycled_us = 1e6 * recycled_s / CHECKED
 
     flows = batch.run(inputs)
     expected = run_runpp()
@@ -150,11 +154,12 @@ def against_peers(name, is_wide):
     lightsim_error = largest_error(np.abs(run_lightsim()[:CHECKED, : len(net.bus)]), np.abs(expected))
     print(
         f"| {name} | {our_us:.2f} | {lightsim_us:.1f} | {lightsim_us / our_us:.1f} |"
-        f" {runpp_us:,.0f} | {runpp_us / our_us:,.0f} | {error:.0e} | {lightsim_error:.0e} |"
+        f" {runpp_us:,.0f} | {runpp_us / our_us:,.0f} | {recycled_us / our_us:,.0f} | {error:.0e} | {lightsim_error:.0e} |"
     )
     title, target = (f"{name}, wide swing", 10) if is_wide else (name, 6)
     return {
         f"{title}: {target} times lightsim2grid": lightsim_us / our_us >= target,
+        f"{title}: runpp with recycle agrees": largest_error(run_recycled(), expected) <= 1e-7,
         f"{title}: all converge, within 1e-7 of runpp": flows.converged.all() and error <= 1e-7,
     }
 

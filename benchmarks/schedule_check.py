@@ -1,7 +1,7 @@
 """Check the answers of schedule: python benchmarks/schedule_check.py [PART ...]
 
 The parts are milp, rules, binding, microgrid, qio and files. Without any, all run.
-Prints the figures of docs/schedule.md, none of which is a time, and exits with 1 if a target is missed.
+Prints its figures of docs/performance.md, none of which is a time, and exits with 1 if a target is missed.
 """
 
 import sys

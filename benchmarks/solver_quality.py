@@ -2,7 +2,7 @@
 
     python benchmarks/solver_quality.py [--seeds 10] [SOLVER ...]
 
-Exits with 1 if a paper solver is over 100 times worse than its prototype and above 1e-12.
+Exits with 1 if a paper solver is over 100 times worse than its usual median, and above 1e-12.
 """
 
 import argparse
@@ -11,8 +11,8 @@ import statistics
 import gridmeta as gm
 
 PROBLEMS = ["brown", "interval", "sphere", "sphere_shift1"]
-# Medians of 10 seeds from independent NumPy prototypes of the same readings of the papers.
-PROTOTYPES = {
+# The medians of 10 seeds that a sound implementation of these readings of the papers reaches.
+USUAL_MEDIANS = {
     "qsca": [3e-8, 6e-17, 3e-15, 5e-10],
     "cssa": [4e-3, 5e-7, 3e-8, 3e-8],
     "lqpso": [2e-15, 6e-17, 2e-109, 1e-27],
@@ -33,7 +33,7 @@ def vessel(solver, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("solvers", nargs="*", default=[*PROTOTYPES, "sca", "ssa"])
+    parser.add_argument("solvers", nargs="*", default=[*USUAL_MEDIANS, "sca", "ssa"])
     parser.add_argument("--seeds", type=int, default=10)
     arguments = parser.parse_args()
     print("| Solver |", " | ".join(PROBLEMS), "| pressure_vessel, best / median |")
@@ -42,10 +42,10 @@ def main():
         medians = [statistics.median(r.objective for r in runs(p, solver, arguments.seeds)) for p in PROBLEMS]
         cells = [f"{median:.1e}" for median in medians]
         print(f"| `{solver}` |", " | ".join(cells), f"| {vessel(solver, arguments.seeds)} |", flush=True)
-        for name, ours, theirs in zip(PROBLEMS, medians, PROTOTYPES.get(solver, []), strict=False):
-            if ours > max(100 * theirs, 1e-12):
-                misses.append(f"{solver} on {name}: {ours:.1e} against {theirs:.1e}")
-    print("Missed: " + "; ".join(misses) if misses else "No paper solver falls short of its prototype.")
+        for name, ours, usual in zip(PROBLEMS, medians, USUAL_MEDIANS.get(solver, []), strict=False):
+            if ours > max(100 * usual, 1e-12):
+                misses.append(f"{solver} on {name}: {ours:.1e} against {usual:.1e}")
+    print("Missed: " + "; ".join(misses) if misses else "No paper solver falls short of its usual medians.")
     return bool(misses)
 
 

@@ -1,6 +1,6 @@
 """The release number, where the build can read it without importing anything."""
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 
 
 def version_numbers() -> tuple[int, ...]:

@@ -31,9 +31,9 @@ class CSSA(Swarm):
 
     Notes
     -----
-    The chaotic step is a reconstruction: our copy of the paper lacks its equations, the population and the
-    iteration count. The paper gives a salp outside the box the best value as its fitness. Here it gets
-    none, and costs no evaluation.
+    The chaotic step is a reconstruction from the paper's description in words. The population and the budget
+    are ours too. The paper gives a salp outside the box the best value as its fitness. Here it gets none,
+    and costs no evaluation.
 
     Examples
     --------
