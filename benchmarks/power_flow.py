@@ -154,7 +154,8 @@ def against_peers(name, is_wide):
     lightsim_error = largest_error(np.abs(run_lightsim()[:CHECKED, : len(net.bus)]), np.abs(expected))
     print(
         f"| {name} | {our_us:.2f} | {lightsim_us:.1f} | {lightsim_us / our_us:.1f} |"
-        f" {runpp_us:,.0f} | {runpp_us / our_us:,.0f} | {recycled_us / our_us:,.0f} | {error:.0e} | {lightsim_error:.0e} |"
+        f" {runpp_us:,.0f} | {runpp_us / our_us:,.0f} | {recycled_us / our_us:,.0f} |"
+        f" {error:.0e} | {lightsim_error:.0e} |"
     )
     title, target = (f"{name}, wide swing", 10) if is_wide else (name, 6)
     return {
@@ -322,7 +323,8 @@ def main():
     for title, is_wide in (("Loads varied by 10%", False), ("Wide swing", True)):
         print(f"\n{title}")
         print(
-            "| Network | gridmeta, µs | lightsim2grid, µs | Ratio | runpp, µs | Ratio | Error, p.u. | lightsim2grid's |"
+            "| Network | gridmeta, µs | lightsim2grid, µs | Ratio | runpp, µs | Ratio | With recycle |"
+            " Error, p.u. | lightsim2grid's |"
         )
         for name in NETWORKS:
             checks |= against_peers(name, is_wide)
