@@ -7,7 +7,8 @@ use_directory_urls: false  # so that the built pages also open from a folder
 theme:
   name: material
   font: false
-  features: [navigation.sections, navigation.footer, content.code.copy]
+  features: [navigation.sections, navigation.footer, content.code.copy, toc.integrate]
+extra_css: [manual.css]
 
 hooks: [docs/_hooks.py]
 exclude_docs: |
