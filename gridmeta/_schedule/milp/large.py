@@ -88,18 +88,17 @@ class LargeOptimiser(Optimiser):
             variant = self._without_waste(variant, plan)
             if proposal.cost_eur is None:
                 continue
+
+            # A concave limit's plane cuts off good plans, so one program alone does not show that none is left.
+            change_eur = abs(proposal.cost_eur - promised_eur)
+            promised_eur = proposal.cost_eur
+            has_settled = change_eur <= self._gap * self._size_eur(promised_eur)
             if not self._evaluate(stage, plan.p_mw, is_on).is_feasible or plan.overlaps.any():
                 continue
 
             mean_mw = plan.p_mw if mean_mw is None else self._try_between(stage, mean_mw, plan.p_mw, is_on)
-            # A concave limit's plane cuts off good plans, so one program alone does not show that none is left.
-            has_settled = abs(proposal.cost_eur - promised_eur) <= self._gap * self._size_eur(
-                proposal.cost_eur
-            )
-            promised_eur = proposal.cost_eur
-            if (has_settled and self._is_within_gap_of(promised_eur)) or self._has_stalled_since(
-                before, _LEAST_GAIN
-            ):
+            is_near_enough = has_settled and self._is_within_gap_of(promised_eur)
+            if is_near_enough or self._has_stalled_since(before, _LEAST_GAIN):
                 self._tangents.refine(plan)
                 return
         self._is_still_gaining = True
