@@ -89,15 +89,21 @@ def against_runopp(case):
 
 
 def start_up():
-    commands = (["-c", "import gridmeta"], ["-m", "gridmeta", "--help"], ["-c", "import pandapower"])
+    commands = (
+        ["-c", "import gridmeta"],
+        ["-m", "gridmeta", "--help"],
+        ["-m", "gridmeta", "dispatch", "ieee30"],
+        ["-c", "import pandapower"],
+    )
     runs = [
         partial(subprocess.run, [sys.executable, *words], check=True, capture_output=True)
         for words in commands
     ]
-    package, command, peer = timing.medians(runs, 5)
-    print(
-        f"\nimport pandapower {peer:.2f} s; import gridmeta {package / peer:.2f} of it; --help {command / peer:.2f}\n"
-    )
+    package, command, dispatch, peer = timing.medians(runs, 5)
+    print(f"\nimport pandapower takes {peer:.2f} s. As a share of that:")
+    print(f"  import gridmeta {package / peer:.2f}")
+    print(f"  gridmeta --help {command / peer:.2f}")
+    print(f"  gridmeta dispatch ieee30 {dispatch / peer:.2f}\n")
     return {"import and --help in under half of pandapower's import": max(package, command) < peer / 2}
 
 

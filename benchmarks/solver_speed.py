@@ -44,7 +44,7 @@ def main():
         our_time, their_time = np.median(times, axis=0)
         ratios.append(their_time / our_time)
         print(f"| `{name}` | {our_time:.2f} | {their_time:.1f} | {ratios[-1]:.1f} |")
-    return min(ratios) < TARGET
+    return int(min(ratios) < TARGET)
 
 
 if __name__ == "__main__":
