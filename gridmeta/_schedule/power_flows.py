@@ -3,13 +3,12 @@
 runpp solves each step of a network. On one bus it solves only the first, because a sum gives the others.
 """
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.arrays import Bool, Float
-from .._grid.network.elements import Net, bus_rows, flags, numbers
+from .._grid.network.elements import Net, bus_rows, copy_of, flags, numbers
 from .._grid.operation.limits import TOLERANCE_PU, Limits, Violation
 from .._grid.operation.runpp import solve_somehow
 from .._grid.operation.set_points import INJECTION_SIGN, unscaled_copy, write_step
@@ -58,7 +57,7 @@ def run_power_flows(site: Site, p_mw: Float, settings: Float | None = None) -> P
     set_points = site.set_points(np.arange(site.step_count), p_mw, settings)
     # The user gets a copy of its own, because `verify_steps` may add a bus to the net.
     write_step(net, set_points, 0)
-    first_net = copy.deepcopy(net)
+    first_net = copy_of(net)
     has_converged = solve_somehow(first_net, limits.grid)
 
     found = None

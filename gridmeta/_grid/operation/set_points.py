@@ -1,12 +1,11 @@
 """Writing set points into a net. A power counts as it is delivered, after `scaling`."""
 
-import copy
 from collections.abc import Mapping
 
 import numpy as np
 
 from ..._core.arrays import Float, Int
-from ..network.elements import Net, numbers
+from ..network.elements import Net, copy_of, numbers
 from ..powerflow.input_map import SCALED_KEYS
 
 # Times an element's own power, this gives its power into the network.
@@ -36,7 +35,7 @@ def fold_scaling(net: Net, table: str, rows: Int) -> None:
 
 def unscaled_copy(net: Net) -> Net:
     """Return a copy of the net with every scaling at 1, in which whole columns can be written as they are."""
-    unscaled = copy.deepcopy(net)
+    unscaled = copy_of(net)
     for table in ("gen", "sgen", "storage", "load"):
         unscaled[table]["scaling"] = 1.0
     return unscaled
