@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Complex, Float
+from .._core.clock import Halt, halt_if_late, halting
 from .._core.result import Result
 from .._grid.network.elements import Net, copy_of, label
 from .._grid.network.model import Grid
@@ -127,7 +128,7 @@ def checked_result(opf: OptimalPowerFlow, result: Result, voltage: Complex, pric
 def _diverged(result: Result, has_own_solution: bool) -> Result:
     notes = list(result.notes)
     if not has_own_solution:
-        notes += ["The power flow diverged at all set points tried.", Loadability(Grid(result.net)).verdict()]
+        notes += ["The power flow diverged at all set points tried.", _loadability_note(result.net)]
     return dataclasses.replace(
         result,
         feasible=False,
@@ -135,6 +136,15 @@ def _diverged(result: Result, has_own_solution: bool) -> Result:
         violations=violation_table([DIVERGED]),
         notes=notes,
     )
+
+
+def _loadability_note(net: Net) -> str:
+    try:
+        with halting():
+            halt_if_late()
+            return Loadability(Grid(net)).verdict()
+    except Halt:
+        return "The time limit left it open how much load the network can carry. Raise time_limit."
 
 
 def read_powers(solved: Net, powers: list[Power]) -> Float:

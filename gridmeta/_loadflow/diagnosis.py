@@ -64,8 +64,8 @@ def _largest_factor(grid: Grid, keys: tuple[str, ...]) -> tuple[float, Complex |
     factor = 0.0
     voltage = None
     for _ in range(_SCANS):
-        halt_if_late()
         voltages = engine.voltages(factors[:, None] * input_map.present, voltage)
+        halt_if_late()  # a late scan gives up on its hardest factors
         solved = np.flatnonzero(np.isfinite(voltages).all(axis=1))
         if not len(solved):
             break

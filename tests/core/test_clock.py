@@ -53,6 +53,18 @@ def test_a_load_flow_without_time_claims_nothing_of_the_largest_load(monkeypatch
     assert "left it open whether a solution exists" in cut.notes[-1]
 
 
+@pytest.mark.filterwarnings("ignore:The time limit", "ignore:The power flow", "ignore:The largest")
+def test_a_dispatch_without_time_claims_nothing_of_the_largest_load(monkeypatch):
+    net = gm.cases.ieee30()
+    net.load["scaling"] = 100.0
+    options = {"solver": "qsca", "seed": 1, "max_evals": 30, "bound": False}
+    assert any("largest load factor" in note for note in gm.dispatch(net, **options).notes)
+    monkeypatch.setattr(clock, "is_late", lambda: True)
+    cut = gm.dispatch(net, time_limit=1000, **options)
+    assert not cut.feasible and not any("largest load factor" in note for note in cut.notes)
+    assert any("left it open how much load" in note for note in cut.notes)
+
+
 def test_ctrl_c_reaches_a_solver_in_its_thread():
     cancelled = threading.Event()
 
