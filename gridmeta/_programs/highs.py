@@ -73,9 +73,8 @@ def solve_linear(
     else:
         _set_basis(highs, warm_start)
         _run_interruptibly(highs, watcher)
-        if (
-            highs.getModelStatus() not in _STATUSES
-        ):  # HiGHS gives up on some carried bases, as nearly singular
+        # HiGHS gives up on some carried bases, as nearly singular.
+        if highs.getModelStatus() not in _STATUSES:
             highs.clearSolver()
             highs.setOptionValue("simplex_dual_edge_weight_strategy", _OWN_CHOICE)
             _run_interruptibly(highs, watcher)

@@ -66,9 +66,8 @@ def outages(result: Result, most: int = 30) -> Any:
         if len(places):
             hatches = np.where(diverges[places], "//", "").tolist()
             axes.barh(places, excess_pu[places], color=colour, hatch=hatches)
-            axes.plot(
-                excess_pu[places], places, "o", color=colour, markersize=4, label=kind
-            )  # seen also at 0
+            # A dot shows also where the bar has no length.
+            axes.plot(excess_pu[places], places, "o", color=colour, markersize=4, label=kind)
 
     axes.set_xscale("symlog", linthresh=_LINEAR_PU)
     axes.xaxis.set_major_formatter("{x:g}")

@@ -103,9 +103,8 @@ class VoltageProducts:
     def _find(self, first: Int, second: Int) -> tuple[Int, np.ndarray]:
         """Return each pair's position, and whether it is stored the other way round."""
         pair = np.searchsorted(self._keys, self._key(first, second))
-        stored_first = np.append(
-            self._pairs.ends[:, 0], -1
-        )  # a node with itself may lie beyond the last pair
+        # A node with itself may lie beyond the last pair.
+        stored_first = np.append(self._pairs.ends[:, 0], -1)
         return pair, stored_first[pair] != first
 
     def _distinct(self, links: Links) -> Links:

@@ -93,7 +93,7 @@ class FleetSolver:
             part = parts.subprogram(is_free, last_x)
             part = _magnified(part, fleet_count, is_own[is_free], is_shared_row[rows], last_x[is_free])
             start = self._fleet_starts.setdefault(fleet, WarmStart())
-            own_keys = Keys(keys.variables[is_free], keys.rows[rows])
+            own_keys = parts.keys_of(is_free, keys)
             solution = solve_linear(part, _until(deadline), warm_start=start.for_program(own_keys))
             if solution.status is not Status.OPTIMAL:
                 return Solution(solution.status)

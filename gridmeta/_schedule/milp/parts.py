@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core.arrays import Bool, Float, Int
 from ..._programs.linear import LinearProgram
+from ..._programs.warm_start import Keys
 
 
 class Parts:
@@ -18,6 +19,10 @@ class Parts:
     def rows_of(self, is_free: Bool) -> Int:
         """Return the rows in which some variables stand. They are those of their `subprogram`."""
         return np.unique(self._by_column[:, np.flatnonzero(is_free)].indices)
+
+    def keys_of(self, is_free: Bool, keys: Keys) -> Keys:
+        """Return those of the whole program's keys that belong to the `subprogram` of some variables."""
+        return Keys(keys.variables[is_free], keys.rows[self.rows_of(is_free)])
 
     def subprogram(self, is_free: Bool, x: Float) -> LinearProgram:
         """Return the program of some variables, with all others fixed at x."""

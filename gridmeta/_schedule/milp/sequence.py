@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from ..._core.arrays import Bool, Float, Int
+from ..._core.arrays import Float, Int
 from ..._programs.highs import Effort
 from ..._programs.linear import LinearProgram
 from ..._programs.solution import Solution, Status
@@ -76,15 +76,12 @@ class Sequence:
         parts = Parts(relaxed.program)
         zeros = np.zeros(len(program.cost))
         bound = relaxed.constant
-        for window in range(self._window_count):
+        fleets = self._fleets(model)
+        for window, solver in enumerate(self._window_solvers):
             is_free = window_of_variable == window
-            solution = self._window_solvers[window].solve(
-                parts.subprogram(is_free, zeros),
-                _keys_of(parts, keys, is_free),
-                self._fleets(model)[is_free],
-                deadline,
-                with_bound=True,
-            )
+            part = parts.subprogram(is_free, zeros)
+            own_keys = parts.keys_of(is_free, keys)
+            solution = solver.solve(part, own_keys, fleets[is_free], deadline, with_bound=True)
             if solution.status is not Status.OPTIMAL:
                 return Solution(solution.status)
             bound += solution.bound
@@ -97,15 +94,12 @@ class Sequence:
         parts = Parts(program)
         first_window = self._window_of(model.step)
         last_window = self._window_of(model.last_step)
-        for window in range(self._window_count):
+        fleets = self._fleets(model)
+        for window, solver in enumerate(self._window_solvers):
             is_free = (first_window == window) & (last_window == window)
-            solution = self._window_solvers[window].solve(
-                parts.subprogram(is_free, x),
-                _keys_of(parts, keys, is_free),
-                self._fleets(model)[is_free],
-                deadline,
-                with_bound=False,
-            )
+            part = parts.subprogram(is_free, x)
+            own_keys = parts.keys_of(is_free, keys)
+            solution = solver.solve(part, own_keys, fleets[is_free], deadline, with_bound=False)
             if solution.status is not Status.OPTIMAL:
                 return Solution(solution.status)
             x[is_free] = solution.x
@@ -116,7 +110,3 @@ class Sequence:
 
     def _window_of(self, step: Int) -> Int:
         return step * self._window_count // self._step_count
-
-
-def _keys_of(parts: Parts, keys: Keys, is_free: Bool) -> Keys:
-    return Keys(keys.variables[is_free], keys.rows[parts.rows_of(is_free)])
