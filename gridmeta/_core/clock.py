@@ -18,6 +18,8 @@ from .options import Options
 GRACE_SECONDS = 0.5
 # However long the preparation has taken, the search gets this long, or the whole limit if that is less.
 _LEAST_SEARCH_SECONDS = 1.0
+# A slow check gets at most this share of the time left. Ending on time is not worth a search that finds nothing.
+_MOST_CHECK_SHARE = 0.5
 
 
 class Halt(BaseException):
@@ -74,10 +76,12 @@ class Preparation:
         """Return the block for that work, in which last resorts give up at the limit."""
         return until(self._deadline, halts=False)
 
-    def options_left(self) -> Options:
-        """Return the options with the time that is left for the search."""
+    def options_left(self, check_seconds: float = 0.0) -> Options:
+        """Return the options with the time that is left for the search, if a check of this length follows it."""
         if self._options.time_limit is None:
             return self._options
+        seconds_left = self._deadline - time.perf_counter()
+        kept_seconds = min(max(check_seconds - GRACE_SECONDS, 0.0), _MOST_CHECK_SHARE * seconds_left)
         least_seconds = min(self._options.time_limit, _LEAST_SEARCH_SECONDS)
-        seconds = max(self._deadline - time.perf_counter(), least_seconds)
+        seconds = max(seconds_left - kept_seconds, least_seconds)
         return dataclasses.replace(self._options, time_limit=seconds)

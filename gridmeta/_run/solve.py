@@ -1,6 +1,7 @@
 """Run one solver on one Problem."""
 
 import dataclasses
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from .drive import drive, start_run
 _POLISH_EVALS_PER_VARIABLE = 2_000
 # Of a budget that the user set, it gets no more than this share, so that the named solver does the search.
 _POLISH_SHARE = 0.1
-# This long after the time limit, what only explains a result is left out. Its check never is.
+# This long after the time limit or Ctrl-C, what only explains a result is left out. Its check never is.
 _FINISH_SECONDS = 1.5
 
 
@@ -46,7 +47,8 @@ def solve_problem(problem: Problem, solver: str | Solver, options: Options) -> R
         has_answer=lambda: run.incumbent is not None,
     )
     label = solver_label(algorithm)
-    with until(run.deadline + _FINISH_SECONDS, halts=False):
+    stop_moment = time.perf_counter() if stop == "interrupted" else run.deadline
+    with until(stop_moment + _FINISH_SECONDS, halts=False):
         if run.incumbent is None and stop == "time_limit":
             _evaluate_start(job, stage)
         if run.incumbent is None:

@@ -3,6 +3,7 @@
 runpp solves each step of a network. On one bus it solves only the first, because a sum gives the others.
 """
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,10 @@ from .tables import step_labels
 _STATE_COLUMNS = ("losses_mw", "min_vm_pu", "max_vm_pu", "max_loading_percent")
 # With one of these among a net's stored options, runpp may replace a set point by its limit.
 _CLIPPING_OPTIONS = ("enforce_p_lims", "enforce_q_lims")
+# So many steps are timed to foresee a check's length. The first is slower, and any other may be by chance.
+_TIMED_STEPS = 4
+# The whole check also reads each step's figures, and starts afresh when a tap moves.
+_TIME_MARGIN = 1.4
 
 
 class PowerFlows(NamedTuple):
@@ -69,6 +74,16 @@ def run_power_flows(site: Site, p_mw: Float, settings: Float | None = None) -> P
     return PowerFlows(grid_mw, found.state, found.violations, found.worst_excess_pu, first_net)
 
 
+def expected_check_seconds(site: Site) -> float:
+    """Return about how long `run_power_flows` will take, from the time of a few steps with idle devices."""
+    if site.is_one_bus or site.step_count <= _TIMED_STEPS:
+        return 0.0
+    net = unscaled_copy(site.net)
+    set_points = site.set_points(np.arange(_TIMED_STEPS), np.zeros((_TIMED_STEPS, site.device_count)))
+    ends = [time.perf_counter() for _ in verify_steps(net, Limits(net), set_points, _TIMED_STEPS)]
+    return _TIME_MARGIN * site.step_count * float(np.median(np.diff(ends)))
+
+
 def _check_by_runpp(site: Site, net: Net, limits: Limits, set_points: dict[str, Float]) -> _Findings:
     slack_mw = np.full(site.step_count, np.nan)
     columns = () if site.is_one_bus else _STATE_COLUMNS
@@ -76,10 +91,10 @@ def _check_by_runpp(site: Site, net: Net, limits: Limits, set_points: dict[str, 
     violations = []
     worst_excess_pu = 0.0
     for step, verdict in enumerate(verify_steps(net, limits, set_points, site.step_count)):
-        time = step_label(site.index, step)
+        label = step_label(site.index, step)
         worst_excess_pu = max(worst_excess_pu, _infinite_if_unknown(verdict.max_violation_pu))
         if verdict.state is None:
-            violations.append(Violation(f"power flow does not converge at {time}", np.nan, np.nan, np.inf))
+            violations.append(Violation(f"power flow does not converge at {label}", np.nan, np.nan, np.inf))
             continue
         slack_mw[step] = verdict.state[f"{site.slack.table}.p_mw"][0, site.slack.row]
         if state:
@@ -89,7 +104,7 @@ def _check_by_runpp(site: Site, net: Net, limits: Limits, set_points: dict[str, 
         for broken in verdict.violations:
             excess_pu = _infinite_if_unknown(broken.violation)
             violations.append(
-                Violation(f"{broken.constraint} at {time}", broken.value, broken.limit, excess_pu)
+                Violation(f"{broken.constraint} at {label}", broken.value, broken.limit, excess_pu)
             )
     return _Findings(slack_mw, state, violations, worst_excess_pu)
 
@@ -184,8 +199,8 @@ def _check_one_bus(site: Site, solved: Net, limits: Limits, set_points: dict[str
 
     violations = []
     steps = sorted(by_step)
-    for step, time in zip(steps, step_labels(site.index[steps]), strict=True):
+    for step, label in zip(steps, step_labels(site.index[steps]), strict=True):
         violations += [
-            broken._replace(constraint=f"{broken.constraint} at {time}") for broken in by_step[step]
+            broken._replace(constraint=f"{broken.constraint} at {label}") for broken in by_step[step]
         ]
     return _Findings(balance.slack_mw, {}, violations, worst_excess_pu)

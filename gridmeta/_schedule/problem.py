@@ -20,7 +20,7 @@ from .decoding.plans import Planner
 from .milp.large import LargeOptimiser
 from .milp.optimiser import Optimiser
 from .milp.yielding import with_attainable_charges
-from .report import checked, with_bound, with_saving, with_volt_var_saving
+from .report import checked, with_bound, with_note, with_saving, with_volt_var_saving
 from .site import TOLERANCE, Plan, Site
 from .volt_var.strategy import VoltVarSearch, keeps_all_charges
 
@@ -31,6 +31,8 @@ _STEPS_AT_ONCE = 20_000
 _PENALTY = 30.0
 # Under a time limit, a search for a figure gets what is left of the run's time, but at least these seconds.
 _LEAST_SIDE_SECONDS = 0.75
+# The search without batteries does not begin later than this after the time limit.
+_LATEST_SAVING_SECONDS = 1.5
 # The share of a time limit that may go into finding how far the batteries' charges must give way.
 _CHARGES_TIME_SHARE = 0.5
 
@@ -180,10 +182,18 @@ class ScheduleProblem(_UncheckedSchedule):
         result = with_bound(result, site, None if findings is None else findings.bound_eur)
         if findings is not None and findings.without_volt_var is not None:
             result = with_volt_var_saving(result, site, *findings.without_volt_var)
-        if site.devices.is_battery.any():
-            without = None if _needs_batteries(site) else self._side_search(with_batteries=False)[0]
-            result = with_saving(result, site, without)
-        return result
+        return self._with_battery_saving(result) if site.devices.is_battery.any() else result
+
+    def _with_battery_saving(self, result: Result) -> Result:
+        site = self.planner.site
+        if _needs_batteries(site):
+            return with_saving(result, site, None)
+        if time.perf_counter() > self._deadline + _LATEST_SAVING_SECONDS:
+            return with_note(
+                result, "No time was left to plan without the batteries, so there is no saving to state."
+            )
+        without_batteries, _ = self._side_search(with_batteries=False)
+        return with_saving(result, site, without_batteries)
 
     def _side_search(self, with_batteries: bool) -> tuple[Result, _Findings | None]:
         """Search by `auto`, with the batteries or with all of them idle."""

@@ -56,7 +56,7 @@ def with_bound(result: Result, site: Site, bound_eur: float | None) -> Result:
     if bound_eur is None or bound_eur == -np.inf:
         program = "MILP" if site.settings is None else "relaxation"
         note = f"There is no lower bound: the {program} was not solved within the limits of the search."
-        return _with_note(result, note)
+        return with_note(result, note)
 
     # A plan may break each limit by the tolerance, and so undercut the exact optimum a little.
     cost_eur = result.objective
@@ -64,20 +64,20 @@ def with_bound(result: Result, site: Site, bound_eur: float | None) -> Result:
     allowed_undercut_eur = _UNDERCUT * abs(cost_eur) + TOLERANCE * hours * site.scale_eur_per_mwh
     if bound_eur - cost_eur > allowed_undercut_eur:
         note = "There is no lower bound: this network's losses or limits are not convex enough."
-        return _with_note(result, note)
+        return with_note(result, note)
 
     if site.settings is not None:
         note = (
             "The lower bound and the gap are estimates. The bound is Ipopt's local optimum with every whole "
             "number relaxed."
         )
-        result = _with_note(result, note)
+        result = with_note(result, note)
     elif not site.is_one_bus:
         note = (
             "The lower bound and the gap are estimates. They assume that the network's losses and limits are "
             "convex or concave between sampled power flows."
         )
-        result = _with_note(result, note)
+        result = with_note(result, note)
 
     bound_eur = min(bound_eur, cost_eur)
     size_eur = max(abs(cost_eur), _LEAST_COST * site.scale_mw * hours * site.scale_eur_per_mwh)
@@ -88,12 +88,12 @@ def with_saving(result: Result, site: Site, without_batteries: Result | None) ->
     """Add what the batteries save, or a note that says why that is unknown."""
     if without_batteries is None or not without_batteries.feasible:
         note = "No feasible plan was found without the batteries, so there is no saving to state."
-        return _with_note(result, note)
+        return with_note(result, note)
     # Windows always leave that search's gap open, since no bound is sought for it.
     went_by_windows = without_batteries.stop == "budget" and site.step_count > WHOLE_STEPS
     if without_batteries.stop != "converged" and not went_by_windows:
         note = "The search without the batteries was cut short, so the saving may be overstated."
-        result = _with_note(result, note)
+        result = with_note(result, note)
     saving = {
         "cost_without_battery_eur": without_batteries.objective,
         "battery_saving_eur": without_batteries.objective - result.objective,
@@ -104,11 +104,11 @@ def with_saving(result: Result, site: Site, without_batteries: Result | None) ->
 def with_volt_var_saving(result: Result, site: Site, plain: Plan, plain_result: Result) -> Result:
     """Add what the plan without volt/var costs and curtails, or a note that there is none."""
     if not plain_result.feasible:
-        return _with_note(
+        return with_note(
             result, "No feasible plan was found without volt/var, so there is no saving to state."
         )
     if plain_result.stop in ("time_limit", "interrupted"):
-        result = _with_note(
+        result = with_note(
             result, "The search without volt/var was cut short, so the saving may be overstated."
         )
     figures = {
@@ -121,7 +121,8 @@ def with_volt_var_saving(result: Result, site: Site, plain: Plan, plain_result: 
     return dataclasses.replace(result, figures=result.figures | figures)
 
 
-def _with_note(result: Result, note: str) -> Result:
+def with_note(result: Result, note: str) -> Result:
+    """Return the result with one more note."""
     return dataclasses.replace(result, notes=[*result.notes, note])
 
 

@@ -1,7 +1,9 @@
 """Time limits inside slow steps. No test measures time: the deadlines have passed, or are far away."""
 
+import itertools
 import math
 import threading
+from types import SimpleNamespace
 
 import pytest
 
@@ -10,6 +12,12 @@ from gridmeta._core import clock
 from gridmeta._core.options import Options
 from gridmeta._programs.linear import LinearBuilder
 from gridmeta._programs.threads import run_interruptibly
+from gridmeta._pyomo.precision import Precision
+from gridmeta._pyomo.solving import compile_model
+from gridmeta._pyomo.structured.classification import Classification
+from gridmeta._schedule import api as schedule_api
+from gridmeta._schedule import power_flows
+from pyomo_samples import disc
 
 PAST = -math.inf
 
@@ -37,6 +45,40 @@ def test_the_preparation_counts_but_leaves_the_search_some_time(limit, spent, le
     assert preparation.options_left().time_limit == left
 
 
+@pytest.mark.parametrize(("check", "left"), [(0.3, 60), (20.5, 40), (100, 30)])
+def test_a_slow_check_gets_its_time_but_at_most_half(check, left, monkeypatch):
+    monkeypatch.setattr(clock.time, "perf_counter", lambda: 0.0)
+    assert clock.Preparation(Options(time_limit=60)).options_left(check).time_limit == left
+
+
+def test_a_schedule_on_a_network_ends_its_search_in_time_for_the_check(monkeypatch):
+    limits = []
+    monkeypatch.setattr(
+        schedule_api, "solve_problem", lambda _, __, options: limits.append(options.time_limit)
+    )
+    ticks = itertools.count(step=10)  # each timed step takes ten seconds
+    monkeypatch.setattr(power_flows, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
+    gm.schedule(gm.cases.microgrid(), gm.cases.microgrid_profiles(), time_limit=1000)
+    assert 500 < limits[0] < 1000 - 24 * 10
+
+
+def test_a_schedule_without_time_says_why_it_states_no_saving(monkeypatch):
+    monkeypatch.setattr("gridmeta._schedule.problem._LATEST_SAVING_SECONDS", PAST)
+    result = gm.schedule(gm.cases.microgrid(), gm.cases.microgrid_profiles().iloc[:2], time_limit=1000)
+    assert result.feasible and "battery_saving_eur" not in result.figures
+    assert "No time was left to plan without the batteries" in result.notes[-1]
+
+
+@pytest.mark.parametrize("step", ["box_ranges", "convex_sides"])
+def test_the_analysis_of_a_model_halts(step):
+    kind = Classification(compile_model(disc(), Precision()).problem.compiled.structure)
+    if step == "convex_sides":
+        assert kind.box_ranges is not None
+    with pytest.raises(clock.Halt), clock.until(PAST, halts=True):
+        getattr(kind, step)
+    assert kind.is_convex
+
+
 def test_the_build_of_a_program_halts():
     with pytest.raises(clock.Halt), clock.until(PAST, halts=True):
         LinearBuilder().add_variables("x", 3)
@@ -48,6 +90,7 @@ def test_a_load_flow_without_time_claims_nothing_of_the_largest_load(monkeypatch
     net.load["scaling"] = 100.0
     assert "max_load_factor" in gm.load_flow(net, seed=1).figures
     monkeypatch.setattr(clock, "is_late", lambda: True)
+    assert gm.load_flow(net, seed=1, time_limit=1e-6).stop == "time_limit"
     cut = gm.load_flow(net, seed=1, time_limit=1000)
     assert not cut.feasible and "max_load_factor" not in cut.figures
     assert "left it open whether a solution exists" in cut.notes[-1]

@@ -12,7 +12,7 @@ from ..._core.result import Result
 from ..._core.run import Halt
 from ..._core.stage import Stage
 from ..._grid.network.validate import blame, refuse
-from ..._grid.operation.outage_check import judge_outages
+from ..._grid.operation.outage_check import failures, judge_outages
 from ..._grid.operation.outage_screen import OutageScreen
 from ..._grid.operation.outages import AFTER_OUTAGE, Outage
 from ..._run.solve import solve_problem
@@ -21,7 +21,7 @@ from ..opf import OptimalPowerFlow
 from ..power_flow import set_points
 from ..problem import DispatchProblem, penalty_per_mw
 from ..report import checked_result
-from .report import COST_OF_SECURITY, failures, with_cost_of_security, with_outages
+from .report import COST_OF_SECURITY, with_cost_of_security, with_outages
 
 # An outage's excess counts as at most this, as it does if the power flow diverges.
 _LARGEST_EXCESS_PU = 10.0

@@ -10,14 +10,9 @@ from ..._core.result import Result
 from ..._grid.network.elements import Net
 from ..._grid.operation.emergency import shares_by_weights, unread_emergency_columns
 from ..._grid.operation.limits import TOLERANCE_PU, Violation, violation_table
-from ..._grid.operation.outage_check import OutageVerdict, outage_table
+from ..._grid.operation.outage_check import OutageVerdict, failures, outage_table
 
 COST_OF_SECURITY = "cost_of_security"
-
-
-def failures(verdicts: list[OutageVerdict]) -> list[OutageVerdict]:
-    """Return the required outages that are not secure."""
-    return [verdict for verdict in verdicts if verdict.outage.is_required and not verdict.is_secure]
 
 
 def with_outages(result: Result, verdicts: list[OutageVerdict]) -> Result:
@@ -83,7 +78,7 @@ def _notes(verdicts: list[OutageVerdict], net: Net) -> Iterator[str]:
         yield "runpp has solved every outage."
     else:
         yield (
-            f"runpp has solved {confirmed} of the outages: the tightest that hold, and the worst. The others rest on "
+            f"runpp has solved {confirmed} of the outages, beginning with the tightest that hold. The others rest on "
             'gridmeta\'s own power flow. The column "runpp" of the outages says which.'
         )
     if shares_by_weights(net):

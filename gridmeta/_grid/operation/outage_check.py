@@ -7,6 +7,7 @@ import pandapower
 import pandas as pd
 
 from ..._core.arrays import Float
+from ..._core.clock import is_late
 from ..._core.errors import InputError
 from ..network.elements import Net, bus_rows
 from ..network.model import Grid
@@ -56,7 +57,7 @@ def judge_outages(
 
     Within each of these, the worst come first. `screened` has what the batched power flow found for each outage.
     Where runpp solves an outage too, its word replaces that. With `only_tightest`, a small net is treated like
-    a large one.
+    a large one. Once the time is up, runpp goes on only while it may still confirm that all are secure.
     """
     consumed_mw = _consumed_mw(solved)
     verdicts = [
@@ -66,6 +67,8 @@ def judge_outages(
     runs = _OutageRuns(solved, grid)
     is_small = len(verdicts) * len(solved.bus) <= _MOST_CONFIRMED_BUSES
     for position in range(len(verdicts)) if is_small and not only_tightest else _tightest(verdicts):
+        if is_late() and failures(verdicts):
+            break
         verdict = verdicts[position]
         limit = runs.nearest_limit(verdict.outage, verdict.excess_pu)
         verdicts[position] = verdict._replace(limit=limit, is_confirmed=True)
@@ -75,6 +78,11 @@ def judge_outages(
         return group, -verdict.cut_off_mw, -verdict.excess_pu
 
     return sorted(verdicts, key=order)
+
+
+def failures(verdicts: list[OutageVerdict]) -> list[OutageVerdict]:
+    """Return the required outages that are not secure."""
+    return [verdict for verdict in verdicts if verdict.outage.is_required and not verdict.is_secure]
 
 
 def outage_table(net: Net, verdicts: list[OutageVerdict]) -> pd.DataFrame:

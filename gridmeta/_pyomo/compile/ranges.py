@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from ..._core.clock import halt_if_late
 from . import intervals
 from .graph import Node
 from .intervals import EVERYTHING, Interval
@@ -54,6 +55,7 @@ class Ranges:
         all_terms = self._structure.terms
         with np.errstate(all="ignore"):
             for number in all_terms if terms is None else terms:
+                halt_if_late()
                 term = all_terms[number]
                 self._narrow(number, _forward(term, [self._intervals[operand] for operand in term.operands]))
 

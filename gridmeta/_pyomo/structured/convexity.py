@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..._core.clock import halt_if_late
 from ..compile.graph import Node
 from ..compile.intervals import Interval
 from ..compile.ranges import Ranges
@@ -46,6 +47,7 @@ class Convexity:
         self._affine_sums: dict[int, WeightedSum] = {}
         with np.errstate(all="ignore"):
             for number, term in self._terms.items():
+                halt_if_late()
                 self._curvatures[number] = self._of_term(term)
 
     def convex_sides(self) -> list[float] | None:

@@ -76,6 +76,10 @@ def _find_encoding(content: bytes) -> str:
     return "utf-8"
 
 
+def _is_unicode(content: bytes) -> bool:
+    return not _UNDECODED_BYTES.search(content.decode(_find_encoding(content), errors="surrogateescape"))
+
+
 def _looks_like_utf_16(low_bytes: bytes, high_bytes: bytes) -> bool:
     """Without a mark, UTF-16 shows as a zero in every other byte."""
     return high_bytes.count(0) > len(high_bytes) / 2 and 0 not in low_bytes
@@ -89,7 +93,8 @@ def _as_windows_1252(undecoded: re.Match[str]) -> str:
 
 def read_toml(path: PathLike) -> dict[str, Any]:
     """Return the content of a TOML file."""
-    text = read_text(path, MAX_TOML_MB)
+    file_bytes = read_bytes(path, MAX_TOML_MB)
+    text = decode(file_bytes, path)
     too_deep = InputError(
         f"{path} nests its keys more than {_MAX_DEPTH} deep. Check that it is the right file."
     )
@@ -98,7 +103,8 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}. {_toml_remedy(text, error)}") from error
+        remedy = _toml_remedy(text, error, _is_unicode(file_bytes))
+        raise InputError(f"{path} is not valid TOML: {error}. {remedy}") from error
     if _is_too_deep(content):
         raise too_deep
     return content
@@ -112,7 +118,7 @@ def _is_too_deep(content: dict[str, Any]) -> bool:
     return bool(level)
 
 
-def _toml_remedy(text: str, error: Exception) -> str:
+def _toml_remedy(text: str, error: Exception, is_unicode: bool) -> str:
     """Guess the slip from the line that the parser names, and quote that line."""
     place = re.search(r"at line (?P<number>\d+)", str(error))
     if place is None:
@@ -126,4 +132,8 @@ def _toml_remedy(text: str, error: Exception) -> str:
         remedy = "Write paths with / or in single quotes"
     else:
         remedy = "Write key = value, with text in quotes and true or false in lower case"
+    if not (
+        is_unicode or line.isascii()
+    ):  # in Shift-JIS, Big5 or GBK, half of a letter may read as a backslash
+        remedy = f"The file is not in UTF-8, so its letters may be misread. Save it as UTF-8. {remedy}"
     return f"{remedy}: {line[:80]}"

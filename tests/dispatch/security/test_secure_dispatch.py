@@ -192,6 +192,15 @@ def test_a_search_that_is_cut_short_claims_nothing(stop, monkeypatch):
     assert result.stop == stop and not result.feasible and result.figures["outages_not_secure"] == 1
 
 
+def test_a_late_check_is_cut_short_only_where_it_cannot_say_feasible(monkeypatch):
+    monkeypatch.setattr("gridmeta._grid.operation.outage_check.is_late", lambda: True)
+    secure = dispatch(ring(), outages="n-1")
+    assert secure.feasible and secure.details["outages"].runpp.all()
+    failing = gm.check(dispatch(ring()).net, outages="n-1")
+    assert not failing.feasible and not failing.details["outages"].runpp.any()
+    assert any("runpp has solved 0 of" in note for note in failing.notes)
+
+
 def test_a_study_tells_its_outages_apart(tmp_path):
     def study(net, outages):
         problems = {"ring": gm.dispatch_problem(net, outages=outages)}
