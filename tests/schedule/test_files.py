@@ -86,3 +86,10 @@ def test_a_bad_site_file_is_refused_with_the_cause(tmp_path, text, message):
     (tmp_path / "site.toml").write_text(text)
     with pytest.raises(gm.InputError, match=message):
         gm.read_network(tmp_path / "site.toml")
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("表示", "shift_jis"), ("功率", "big5")])
+def test_a_site_file_that_its_encoding_breaks_is_refused_with_that_cause(tmp_path, name, encoding):
+    (tmp_path / "site.toml").write_text(f'name = "{name}"\n[grid]\n', encoding=encoding)
+    with pytest.raises(gm.InputError, match="not in UTF-8"):
+        gm.read_network(tmp_path / "site.toml")

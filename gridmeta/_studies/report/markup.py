@@ -21,6 +21,11 @@ _LATEX_ESCAPES = str.maketrans(
 )
 # A longer LaTeX table must be able to break across pages.
 _ROWS_ON_A_PAGE = 40
+# About so many characters fit across an A4 page at 10 pt. The space between two columns counts as the next number.
+_CHARACTERS_ON_A_LINE = 95
+_COLUMN_GAP = 3
+# With a table's first column, these tell which row it is.
+_NAMING_COLUMNS = ("solver", "control", "rival")
 # Objective values of good solvers differ in their late digits; a few suffice for everything else.
 _OBJECTIVE_COLUMNS = ("best", "mean", "median", "worst", "best_known", "success_target", "lower_bound")
 _OBJECTIVE_DIGITS = 8
@@ -69,7 +74,34 @@ def as_html(table: pd.DataFrame, precise: bool = False) -> str:
 
 
 def as_latex(table: pd.DataFrame, precise: bool = False) -> str:
-    """Return the table as LaTeX for booktabs. `precise` is as in `as_html`."""
+    """Return the table as LaTeX for booktabs; one wider than a page comes in parts. `precise` is as in `as_html`."""
+    parts = [_latex_table(table.iloc[:, columns], precise) for columns in _columns_of_parts(table, precise)]
+    return "\\par\\medskip\\noindent\n".join(parts)
+
+
+def _columns_of_parts(table: pd.DataFrame, precise: bool) -> list[list[int]]:
+    """Deal the columns into parts that fit across a page. Each repeats those that name the rows."""
+    headings = [str(column) for column in table.columns]
+    texts_by_column = zip(headings, *_cell_texts(table, precise), strict=True)
+    widths = [max(map(len, texts)) + _COLUMN_GAP for texts in texts_by_column]
+    is_text = _text_columns(table)
+    naming = [0]
+    naming += [
+        column
+        for column in range(1, len(headings))
+        if is_text[column] and headings[column] in _NAMING_COLUMNS
+    ]
+
+    parts = [list(naming)]
+    for column in sorted(set(range(len(headings))) - set(naming)):
+        is_full = sum(widths[each] for each in [*parts[-1], column]) > _CHARACTERS_ON_A_LINE
+        if is_full and parts[-1] != naming:
+            parts.append(list(naming))
+        parts[-1].append(column)
+    return parts
+
+
+def _latex_table(table: pd.DataFrame, precise: bool) -> str:
     if len(table) > _ROWS_ON_A_PAGE:
         environment = "longtable"
         packages = "booktabs,longtable"

@@ -10,6 +10,7 @@ import pytest
 
 import gridmeta as gm
 from gridmeta._studies.report import charts
+from gridmeta._studies.report.markup import as_latex
 from study_samples import bowl, made_up
 
 HOSTILE = ['<script>alert("x")</script>', '"><img src=x onerror=alert(1)>', r"=1+1 & 50% \input{x}_$"]
@@ -96,3 +97,12 @@ def test_no_table_puts_a_bare_win_in_the_losers_row(tmp_path):
     )
     assert "success is measured against the best of this study, 1." in page.source
     assert "reaching the best of this study" in repr(study)
+
+
+def test_a_latex_table_that_is_wider_than_a_page_comes_in_parts_that_name_their_rows():
+    numbers = {f"figure{column}": [column + 0.5, column + 0.25] for column in range(20)}
+    latex = as_latex(pd.DataFrame({"problem": "ring", "solver": ["mine", "sca"]} | numbers))
+    headings = [line for line in latex.splitlines() if line.startswith("problem & solver & ")]
+    assert len(headings) == latex.count(r"\begin{tabular}") == latex.count("ring & sca & ") == 3
+    assert re.findall(r"figure\d+", latex) == list(numbers)
+    assert re.findall(r"\d+\.25", latex) == [f"{column}.25" for column in range(20)]
