@@ -144,7 +144,7 @@ def _loadability_note(net: Net) -> str:
             halt_if_late()
             return Loadability(Grid(net)).verdict()
     except Halt:
-        return "The time limit left it open how much load the network can carry. Raise time_limit."
+        return "The time limit or Ctrl-C left it open how much load the network can carry. Allow more time."
 
 
 def read_powers(solved: Net, powers: list[Power]) -> Float:

@@ -315,7 +315,7 @@ class LoadFlowProblem(Job):
             unknown = (
                 "whether this is the operating solution" if result.feasible else "whether a solution exists"
             )
-            note(result.notes, f"The time limit left it open {unknown}. Raise time_limit to find out.")
+            note(result.notes, f"The time limit or Ctrl-C left it open {unknown}. Allow more time.")
             return result
 
     def _with_kind(self, result: Result, voltage: Complex) -> Result:

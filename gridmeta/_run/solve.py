@@ -24,7 +24,7 @@ from .drive import drive, start_run
 _POLISH_EVALS_PER_VARIABLE = 2_000
 # Of a budget that the user set, it gets no more than this share, so that the named solver does the search.
 _POLISH_SHARE = 0.1
-# This long after the time limit or Ctrl-C, what only explains a result is left out. Its check never is.
+# This long after the time limit or Ctrl-C, what only explains a result is left out. The check of `feasible` never is.
 _FINISH_SECONDS = 1.5
 
 

@@ -22,7 +22,7 @@ from .tables import step_labels
 _STATE_COLUMNS = ("losses_mw", "min_vm_pu", "max_vm_pu", "max_loading_percent")
 # With one of these among a net's stored options, runpp may replace a set point by its limit.
 _CLIPPING_OPTIONS = ("enforce_p_lims", "enforce_q_lims")
-# So many steps are timed to foresee a check's length. The first is slower, and any other may be by chance.
+# So many steps are timed to foresee a check's length. The first sets runpp up, and the others' median counts.
 _TIMED_STEPS = 4
 # The whole check also reads each step's figures, and starts afresh when a tap moves.
 _TIME_MARGIN = 1.4

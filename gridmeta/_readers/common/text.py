@@ -132,8 +132,7 @@ def _toml_remedy(text: str, error: Exception, is_unicode: bool) -> str:
         remedy = "Write paths with / or in single quotes"
     else:
         remedy = "Write key = value, with text in quotes and true or false in lower case"
-    if not (
-        is_unicode or line.isascii()
-    ):  # in Shift-JIS, Big5 or GBK, half of a letter may read as a backslash
+    # In Shift-JIS, Big5 or GBK, half of a letter may read as a backslash.
+    if not (is_unicode or line.isascii()):
         remedy = f"The file is not in UTF-8, so its letters may be misread. Save it as UTF-8. {remedy}"
     return f"{remedy}: {line[:80]}"
