@@ -1,3 +1,5 @@
+import gc
+
 from hypothesis import HealthCheck, Phase, settings
 
 # No shrinking: an example is often a whole solve, and a smaller seed explains nothing.
@@ -11,3 +13,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+# At Python's default of 700, collecting garbage takes a tenth of the suite's time.
+OBJECTS_BETWEEN_COLLECTIONS = 50_000
+gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
