@@ -6,6 +6,8 @@ from typing import NamedTuple
 import pandapower as pp
 import pandas as pd
 
+from gridmeta._grid.network.empty import empty_network
+
 
 class _Consumer(NamedTuple):
     """A 400 V bus with its usual load, and the cable that feeds it."""
@@ -48,7 +50,7 @@ def microgrid() -> pp.pandapowerNet:
     >>> list(net.sgen["name"])
     ['pv', 'wind', 'diesel']
     """
-    net = pp.create_empty_network(name="microgrid")
+    net = empty_network("microgrid")
     bus = _add_buses(net)
     _add_grid_connection(net, bus["grid"], bus["substation"])
     for consumer in _CONSUMERS:

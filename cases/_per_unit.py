@@ -7,6 +7,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from gridmeta._grid.network.empty import empty_network
+
 BASE_MVA = 100.0
 # A branch without a rating gets this one, which only scales the loading that pandapower reports.
 NOMINAL_RATING_MVA = 500.0
@@ -14,7 +16,7 @@ NOMINAL_RATING_MVA = 500.0
 
 def network_of_buses(name: str, vn_kv: list[float]) -> pp.pandapowerNet:
     """Return a new network with a bus for each voltage level given."""
-    net = pp.create_empty_network(name, sn_mva=BASE_MVA)
+    net = empty_network(name, BASE_MVA)
     names = [f"Bus {number}" for number in range(1, len(vn_kv) + 1)]
     pp.create_buses(net, len(vn_kv), vn_kv, name=names)
     return net

@@ -17,8 +17,8 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 LAYERS = [
     ["_core"],
     ["_programs"],
-    ["solvers", "_grid", "benchmarks", "cases"],
-    ["_run"],
+    ["solvers", "_grid", "benchmarks"],
+    ["_run", "cases"],
     ["_pyomo", "_loadflow"],
     ["_dispatch", "_schedule", "_solving"],
     ["_readers", "plot"],

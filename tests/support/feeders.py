@@ -6,12 +6,14 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from gridmeta._grid.network.empty import empty_network
+
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
 
 
 def pv_feeder(battery=False):
     """Five loads along a cable, whose two PV plants lift the voltage above its limit at noon."""
-    net = pp.create_empty_network(name="feeder")
+    net = empty_network("feeder")
     upstream = pp.create_bus(net, 110)
     pp.create_ext_grid(net, upstream, 1.03)
     buses = [pp.create_bus(net, 20, min_vm_pu=0.96, max_vm_pu=1.04) for _ in range(6)]
@@ -47,7 +49,7 @@ def sunny_days(steps=8, days=1, pv_mw=10.0, load_mw=3.0):
 def battery_feeder(batteries=16, seed=0):
     """Two cables with a load, a PV plant and a battery at each of so many buses."""
     rng = np.random.default_rng(seed)
-    net = pp.create_empty_network(name="battery feeder")
+    net = empty_network("battery feeder")
     station = pp.create_bus(net, 20)
     pp.create_ext_grid(net, station, 1.025)
     ends = [station, station]

@@ -11,15 +11,11 @@ from numpy.testing import assert_allclose
 from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 
 import gridmeta as gm
-
-_EMPTY = pp.create_empty_network()
+from gridmeta._grid.network.empty import empty_network
 
 
 def empty(sn_mva=1.0):
-    """Return an empty net. Copying one is quicker than creating one."""
-    net = copy.deepcopy(_EMPTY)
-    net.sn_mva = sn_mva
-    return net
+    return empty_network(sn_mva=sn_mva)
 
 
 def by_runpp(net, **options):

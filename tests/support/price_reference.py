@@ -31,7 +31,7 @@ def slopes(net, base, change, step, objective="cost"):
         changed = copy.deepcopy(net)
         try:
             change(changed, signed_step)
-            result = gm.dispatch(changed, objective, seed=1)
+            result = gm.dispatch(changed, objective, seed=1, bound=False)
         except gm.InputError:  # a range of one point cannot be narrowed
             values.append(np.nan)
         else:

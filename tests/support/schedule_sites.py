@@ -1,16 +1,14 @@
 """Small and random sites to schedule."""
 
-import copy
-
 import numpy as np
 import pandapower as pp
 import pandas as pd
 
-_EMPTY = pp.create_empty_network()
+from gridmeta._grid.network.empty import empty_network
 
 
 def one_bus(**grid):
-    net = copy.deepcopy(_EMPTY)
+    net = empty_network()
     pp.create_bus(net, 0.4)
     pp.create_ext_grid(net, 0, **grid)
     pp.create_load(net, 0, 0.0)

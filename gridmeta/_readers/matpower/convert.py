@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._grid.network.elements import Net
-from ..common.empty import empty_network
+from ..._grid.network.empty import empty_network
 from .branches import branch_tables
 from .capability import capabilities, curve_tables
 from .case import Case, checked_case

@@ -10,8 +10,8 @@ from pandapower.io_utils import from_dict_of_dfs
 
 from ..._core.errors import InputError
 from ..._grid.network.elements import Net
+from ..._grid.network.empty import empty_network
 from ..common.damage import reading
-from ..common.empty import empty_network
 from ..common.workbook import Rows, read_sheets
 from .excel_columns import typed_table
 from .screening import KNOWN_DTYPE

@@ -7,8 +7,8 @@ import pandapower
 
 from ..._core.errors import InputError
 from ..._grid.network.elements import Net
+from ..._grid.network.empty import empty_network
 from ..common.damage import reading
-from ..common.empty import empty_network
 from .controllers import restorable_controllers
 from .screening import screened
 

@@ -8,9 +8,9 @@ import pandapower
 from ..._core.errors import InputError, unknown
 from ..._core.files import PathLike
 from ..._grid.network.elements import Net
+from ..._grid.network.empty import empty_network
 from ..._schedule.inputs.currency import parse_currency
 from ..._schedule.inputs.names import spellings, unknown_name
-from ..common.empty import empty_network
 from ..common.text import read_toml
 from .elements import ADD_ELEMENT, BUS
 from .sections import KEYS, SITE_KEYS, Section, with_lower_case_keys

@@ -14,10 +14,10 @@ import pandas as pd
 from ..._core.arrays import Bool, Complex, Float, Int
 from ..._core.errors import InputError
 from ..._grid.network.elements import SIDES, Net, numbers
+from ..._grid.network.empty import empty_network
 from ..._grid.network.model import Grid
 from ..._grid.network.validate import blame
 from ..._grid.operation.emergency import emergency_limits, has_emergency_limit
-from ..._readers.common.empty import empty_network
 from ..._readers.matpower.tables import filled_table
 from .buses import BusNumbers
 from .rounding import rounded
