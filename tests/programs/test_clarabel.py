@@ -121,7 +121,9 @@ def test_the_time_limit_leaves_a_bound():
     assert -np.inf < solution.bound <= optimum
 
 
-def test_ctrl_c_stops_the_solver_and_is_raised():
+def test_ctrl_c_stops_the_solver_and_is_raised(real_ctrl_c):
+    was_stopped = threading.Event()
+
     class Endless:
         def set_termination_callback(self, callback):
             self.must_stop = callback
@@ -129,13 +131,9 @@ def test_ctrl_c_stops_the_solver_and_is_raised():
         def solve(self):
             time.sleep(0.1)
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-            self.was_stopped = any(self.must_stop(None) or time.sleep(0.01) for _ in range(1000))
+            if any(self.must_stop(None) or time.sleep(0.01) for _ in range(1000)):
+                was_stopped.set()
 
-    solver = Endless()
-    usual_handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with mock.patch("clarabel.DefaultSolver", return_value=solver), pytest.raises(KeyboardInterrupt):
-            solve_conic(disc(1.0).build())
-    finally:
-        signal.signal(signal.SIGINT, usual_handler)
-    assert solver.was_stopped
+    with mock.patch("clarabel.DefaultSolver", return_value=Endless()), pytest.raises(KeyboardInterrupt):
+        solve_conic(disc(1.0).build())
+    assert was_stopped.wait(30)

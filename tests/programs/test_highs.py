@@ -78,15 +78,11 @@ def test_a_solve_that_is_cut_short_is_not_called_optimal(effort, status, capfd):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
-def test_ctrl_c_ends_a_solve_that_would_take_hours():
+def test_ctrl_c_ends_a_solve_that_would_take_hours(real_ctrl_c):
     program = market_split()
-    usual_handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.5, signal.pthread_kill, [threading.main_thread().ident, signal.SIGINT]).start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            solve_linear(program, Effort())
-    finally:
-        signal.signal(signal.SIGINT, usual_handler)
+    with pytest.raises(KeyboardInterrupt):
+        solve_linear(program, Effort())
 
 
 def test_a_misspelt_option_is_not_ignored():

@@ -100,9 +100,8 @@ def test_each_solve_has_its_own_time_limit():
     assert generous.x.tolist() == ipopt.solve(start).x.tolist()
 
 
-def test_ctrl_c_is_raised():
+def test_ctrl_c_is_raised(real_ctrl_c):
     ipopt = Ipopt(long_valley(5000), {"max_iter": 10**6})
-    usual_handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(0.3, signal.pthread_kill, [threading.main_thread().ident, signal.SIGINT])
     timer.start()
     try:
@@ -110,7 +109,6 @@ def test_ctrl_c_is_raised():
             ipopt.solve(np.full(5000, -1.2))
     finally:
         timer.cancel()
-        signal.signal(signal.SIGINT, usual_handler)
     assert caught.traceback[-1].name == "solve"  # from within the solve, and not after it had ended
 
 
