@@ -89,17 +89,17 @@ class FleetSolver:
         for fleet in range(fleet_count):
             is_own = fleet_of_variable == fleet
             is_free = is_own | is_shared
-            rows = parts.rows_of(is_free)
-            part = parts.subprogram(is_free, last_x)
-            part = _magnified(part, fleet_count, is_own[is_free], is_shared_row[rows], last_x[is_free])
-            start = self._fleet_starts.setdefault(fleet, WarmStart())
-            own_keys = parts.keys_of(is_free, keys)
-            solution = solve_linear(part, _until(deadline), warm_start=start.for_program(own_keys))
+            part = parts.part(is_free, last_x)
+            magnified = _magnified(
+                part.program, fleet_count, is_own[is_free], is_shared_row[part.rows], last_x[is_free]
+            )
+            start = self._fleet_starts.setdefault(fleet, WarmStart()).for_program(part.own_keys(keys))
+            solution = solve_linear(magnified, _until(deadline), warm_start=start)
             if solution.status is not Status.OPTIMAL:
                 return Solution(solution.status)
             assert solution.x is not None and solution.row_duals is not None
             x[is_free] += np.where(is_own[is_free], solution.x, solution.x / fleet_count)
-            row_duals[rows] += solution.row_duals / fleet_count
+            row_duals[part.rows] += solution.row_duals / fleet_count
 
         self._latest = keys, x
         return Solution(Status.OPTIMAL, x, float(program.cost @ x), row_duals=row_duals)
@@ -138,7 +138,8 @@ def _with_bound(
     zeros = np.zeros(len(program.cost))
     bound = relaxed.constant
     for fleet in np.unique(fleet_of_variable):
-        bound += solve_linear(parts.subprogram(fleet_of_variable == fleet, zeros), _until(deadline)).bound
+        part = parts.part(fleet_of_variable == fleet, zeros)
+        bound += solve_linear(part.program, _until(deadline)).bound
     return dataclasses.replace(solution, bound=bound)
 
 

@@ -9,6 +9,18 @@ from ..._programs.linear import LinearProgram
 from ..._programs.warm_start import Keys
 
 
+class Part(NamedTuple):
+    """The program of some variables, and where its variables and rows stand in the whole program."""
+
+    program: LinearProgram
+    variables: Int
+    rows: Int
+
+    def own_keys(self, keys: Keys) -> Keys:
+        """Return those of the whole program's keys that belong to this part."""
+        return Keys(keys.variables[self.variables], keys.rows[self.rows])
+
+
 class Parts:
     """A program, held so that a small part of it can be taken without a pass over its whole matrix."""
 
@@ -16,22 +28,14 @@ class Parts:
         self._program = program
         self._by_column = program.matrix.tocsc()
 
-    def rows_of(self, is_free: Bool) -> Int:
-        """Return the rows in which some variables stand. They are those of their `subprogram`."""
-        return np.unique(self._by_column[:, np.flatnonzero(is_free)].indices)
-
-    def keys_of(self, is_free: Bool, keys: Keys) -> Keys:
-        """Return those of the whole program's keys that belong to the `subprogram` of some variables."""
-        return Keys(keys.variables[is_free], keys.rows[self.rows_of(is_free)])
-
-    def subprogram(self, is_free: Bool, x: Float) -> LinearProgram:
-        """Return the program of some variables, with all others fixed at x."""
+    def part(self, is_free: Bool, x: Float) -> Part:
+        """Return the part of some variables, with all others fixed at x."""
         program = self._program
         free = np.flatnonzero(is_free)
-        rows = self.rows_of(is_free)
+        rows = np.unique(self._by_column[:, free].indices)
         matrix = program.matrix[rows]
         fixed_part = matrix @ np.where(is_free, 0.0, x)
-        return LinearProgram(
+        own_program = LinearProgram(
             cost=program.cost[free],
             matrix=matrix[:, free],
             row_low=program.row_low[rows] - fixed_part,
@@ -40,6 +44,7 @@ class Parts:
             high=program.high[free],
             is_integer=program.is_integer[free],
         )
+        return Part(own_program, free, rows)
 
 
 class Separated(NamedTuple):

@@ -79,9 +79,9 @@ class Sequence:
         fleets = self._fleets(model)
         for window, solver in enumerate(self._window_solvers):
             is_free = window_of_variable == window
-            part = parts.subprogram(is_free, zeros)
-            own_keys = parts.keys_of(is_free, keys)
-            solution = solver.solve(part, own_keys, fleets[is_free], deadline, with_bound=True)
+            part = parts.part(is_free, zeros)
+            own_keys = part.own_keys(keys)
+            solution = solver.solve(part.program, own_keys, fleets[is_free], deadline, with_bound=True)
             if solution.status is not Status.OPTIMAL:
                 return Solution(solution.status)
             bound += solution.bound
@@ -97,9 +97,9 @@ class Sequence:
         fleets = self._fleets(model)
         for window, solver in enumerate(self._window_solvers):
             is_free = (first_window == window) & (last_window == window)
-            part = parts.subprogram(is_free, x)
-            own_keys = parts.keys_of(is_free, keys)
-            solution = solver.solve(part, own_keys, fleets[is_free], deadline, with_bound=False)
+            part = parts.part(is_free, x)
+            own_keys = part.own_keys(keys)
+            solution = solver.solve(part.program, own_keys, fleets[is_free], deadline, with_bound=False)
             if solution.status is not Status.OPTIMAL:
                 return Solution(solution.status)
             x[is_free] = solution.x

@@ -142,7 +142,7 @@ class _Windows:
                 self._solves_left -= 1
                 bound += separable.cost[is_own] @ relaxed_x[is_own]
             else:
-                bound += self._solve(parts.subprogram(is_own, zeros)).bound
+                bound += self._solve(parts.part(is_own, zeros).program).bound
         return float(bound + constant)
 
     def _settle(self, window: int, x: Float) -> bool:
@@ -157,7 +157,7 @@ class _Windows:
         for count in _WINDOWS_AT_ONCE:
             begin = self._edges[max(window + 1 - count, 0)]
             is_free = (self._last_step >= begin) & (self._step < end + _AHEAD_STEPS)
-            program = self._parts.subprogram(is_free, x)
+            program = self._parts.part(is_free, x).program
             solution = self._solve(
                 program._replace(is_integer=program.is_integer & (self._step[is_free] < end))
             )
