@@ -136,4 +136,4 @@ def test_ctrl_c_stops_the_solver_and_is_raised(real_ctrl_c):
 
     with mock.patch("clarabel.DefaultSolver", return_value=Endless()), pytest.raises(KeyboardInterrupt):
         solve_conic(disc(1.0).build())
-    assert was_stopped.wait(30)
+    assert was_stopped.is_set()
