@@ -16,6 +16,8 @@ from .options import Options
 
 # A slow step may run this long past the limit, so that a solver's last point can still be evaluated.
 GRACE_SECONDS = 0.5
+# This long after the time limit or Ctrl-C, what only explains a result is left out. The check of `feasible` never is.
+FINISH_SECONDS = 1.5
 # However long the preparation has taken, the search gets this long, or the whole limit if that is less.
 _LEAST_SEARCH_SECONDS = 1.0
 # A slow check gets at most this share of the time left. Ending on time is not worth a search that finds nothing.
@@ -39,9 +41,14 @@ _NO_DEADLINE = _Deadline(math.inf, halts=False)
 _deadline: ContextVar[_Deadline] = ContextVar("deadline", default=_NO_DEADLINE)
 
 
+def seconds_to_deadline() -> float:
+    """Return the time that is left: negative once it is up, and infinite without a limit."""
+    return _deadline.get().moment - time.perf_counter()
+
+
 def is_late() -> bool:
     """Tell whether the time is up. A step that is only a last resort should then give up."""
-    return time.perf_counter() > _deadline.get().moment
+    return seconds_to_deadline() < 0
 
 
 def halt_if_late() -> None:

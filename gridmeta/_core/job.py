@@ -77,6 +77,10 @@ class Job(Problem):
         """Check the answer independently, and add what this kind of job reports."""
         return result
 
+    def expected_check_seconds(self) -> float:
+        """Return about how long the check in `finish` takes, if a time limit should leave room for it."""
+        return 0.0
+
     def objective_unit(self) -> str:
         """Name the objective's unit for a study's axes. Errors in different units are never added up."""
         return ""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import pandas as pd
@@ -202,6 +202,11 @@ class Result:
         stages = self.stages if len(self.stages) <= _SHOWN_STAGES else _merged(self.stages)
         tables["stages"] = Table("stages", stages, "stages")
         return {name: table for name, table in tables.items() if len(table.rows)}
+
+
+def with_note(result: Result, note: str) -> Result:
+    """Return the result with one more note."""
+    return replace(result, notes=[*result.notes, note])
 
 
 def saved_text(result: Result, further: dict[str, Any] | None = None) -> str:

@@ -1,6 +1,5 @@
 """The public dispatch calls."""
 
-import dataclasses
 import time
 
 import numpy as np
@@ -10,7 +9,7 @@ from .._core.errors import InputError
 from .._core.keywords import spellchecked
 from .._core.options import Callback, Options, checked_flag
 from .._core.problem import Problem
-from .._core.result import Result
+from .._core.result import Result, with_note
 from .._grid.network.elements import Net
 from .._grid.operation.outages import OutageList, read_outages
 from .._run.solve import solve_problem
@@ -120,7 +119,7 @@ def dispatch(
     result = with_lower_bound(result, opf, bound, seconds_left)
     if isinstance(problem, SecureDispatchProblem) and result.gap is not None:
         note = "The lower bound leaves the outages out, so the gap includes the cost of security."
-        result = dataclasses.replace(result, notes=[*result.notes, note])
+        result = with_note(result, note)
     return result
 
 

@@ -1,6 +1,5 @@
 """The dispatch as a Job: controls in, the batched power flow, and the objective and the limits out."""
 
-import dataclasses
 from collections.abc import Callable, Iterable
 from functools import cache, cached_property, partial
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from .._core.arrays import Bool, Complex, Float
 from .._core.job import Job
 from .._core.problem import Evaluation
-from .._core.result import Result
+from .._core.result import Result, with_note
 from .._core.run import Halt
 from .._core.search import Search
 from .._core.stage import Stage
@@ -283,9 +282,7 @@ class DispatchProblem(Job):
 
             prices = prices_without_controls(self.opf, result.x, voltage)
         if self._repair is not None and result.solver == "auto":
-            result = dataclasses.replace(
-                result, notes=[*result.notes, "auto needs no repair, and used none."]
-            )
+            result = with_note(result, "auto needs no repair, and used none.")
         return checked_result(self.opf, result, voltage, prices)
 
 

@@ -13,7 +13,7 @@ from .._core.clock import Halt, halt_if_late, halting
 from .._core.errors import listing, note
 from .._core.job import Job
 from .._core.problem import Evaluation, norms
-from .._core.result import Result
+from .._core.result import Result, with_note
 from .._core.stage import Stage
 from .._grid.network.elements import copy_of
 from .._grid.network.model import Grid
@@ -342,7 +342,7 @@ class LoadFlowProblem(Job):
             )
             if self.any_voltage:
                 advice = "Newton's method found a solution, but pandapower does not confirm it."
-            return dataclasses.replace(result, notes=[*result.notes, advice])
+            return with_note(result, advice)
 
         loadability = self._loadability
         worst = self._largest_mismatches(result.x)

@@ -5,7 +5,7 @@ import math
 from typing import Literal, NamedTuple
 
 from .._core.arrays import Float
-from .._core.result import Result
+from .._core.result import Result, with_note
 
 _NOTES = {
     "global": "This is a global optimum, within the gap to the proved bound.",
@@ -38,7 +38,7 @@ class Claims(NamedTuple):
 def with_claims(result: Result, claims: Claims, maximize: bool) -> Result:
     """Return the result with a note on what is proved, and with the bound if there is one."""
     if claims.verdict is not None:
-        result = dataclasses.replace(result, notes=[*result.notes, _NOTES[claims.verdict]])
+        result = with_note(result, _NOTES[claims.verdict])
     if claims.verdict == "infeasible":
         return dataclasses.replace(result, lower_bound=math.inf)
     if claims.cost_bound == -math.inf:

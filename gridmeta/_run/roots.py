@@ -1,6 +1,5 @@
 """Every root of a system in its box, as a list of results."""
 
-import dataclasses
 from typing import NamedTuple
 
 from .._core.arrays import Float
@@ -8,7 +7,7 @@ from .._core.errors import InputError, note
 from .._core.job import as_job
 from .._core.options import Options
 from .._core.problem import Evaluation, Problem, is_system, norms
-from .._core.result import Result
+from .._core.result import Result, with_note
 from .._core.run import Incumbent, Run
 from .._core.stage import Stage
 from ..solvers._base import Solver
@@ -103,4 +102,4 @@ def _result(run: Run, stage: Stage, root: Root, solver: str, stop: str) -> Resul
     if result.feasible:
         return result
     advice = "This is a root to rounding level, but that level is above the tolerance. Scale the equations."
-    return dataclasses.replace(result, notes=[*result.notes, advice])
+    return with_note(result, advice)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.clock import until
+from .._core.clock import FINISH_SECONDS, Preparation, until
 from .._core.errors import InputError
 from .._core.job import Job, as_job
 from .._core.options import Options
@@ -24,8 +24,6 @@ from .drive import drive, start_run
 _POLISH_EVALS_PER_VARIABLE = 2_000
 # Of a budget that the user set, it gets no more than this share, so that the named solver does the search.
 _POLISH_SHARE = 0.1
-# This long after the time limit or Ctrl-C, what only explains a result is left out. The check of `feasible` never is.
-_FINISH_SECONDS = 1.5
 
 
 class _Budgets(NamedTuple):
@@ -37,7 +35,8 @@ def solve_problem(problem: Problem, solver: str | Solver, options: Options) -> R
     """Search, polish if asked, and let the problem check the answer."""
     job = as_job(problem)
     algorithm = solver_for(job, solver)
-    run = start_run(job, options)
+    deadline = time.perf_counter() + (options.time_limit or np.inf)
+    run = start_run(job, _with_time_for_check(job, options))
     budgets = _budgets(job, algorithm, options)
     stage = Stage(run, budgets.total)
     stop = drive(
@@ -47,13 +46,22 @@ def solve_problem(problem: Problem, solver: str | Solver, options: Options) -> R
         has_answer=lambda: run.incumbent is not None,
     )
     label = solver_label(algorithm)
-    stop_moment = time.perf_counter() if stop == "interrupted" else run.deadline
-    with until(stop_moment + _FINISH_SECONDS, halts=False):
+    stop_moment = time.perf_counter() if stop == "interrupted" else deadline
+    with until(stop_moment + FINISH_SECONDS, halts=False):
         if run.incumbent is None and stop == "time_limit":
             _evaluate_start(job, stage)
         if run.incumbent is None:
             raise InputError(f"Solver {label} evaluated no point. Make it call search.evaluate.")
         return job.finish(run.result(label, stop))
+
+
+def _with_time_for_check(job: Job, options: Options) -> Options:
+    """Return the options of a search that ends early enough for the job's check."""
+    if options.time_limit is None:
+        return options
+    preparation = Preparation(options)
+    check_seconds = job.expected_check_seconds()
+    return preparation.options_left(check_seconds) if check_seconds else options
 
 
 def _evaluate_start(job: Job, stage: Stage) -> None:

@@ -16,7 +16,6 @@ from .._run.solve import solve_problem
 from ..solvers._base import Solver
 from .inputs.assemble import assemble
 from .inputs.simbench import has_own_profiles, own_profiles
-from .power_flows import expected_check_seconds
 from .problem import ScheduleProblem
 from .site import Site
 
@@ -98,8 +97,7 @@ def schedule(
     preparation = Preparation(options)
     with preparation.hurrying():
         problem = ScheduleProblem(_site(net, profiles, volt_var, span), time_limit)
-    check_seconds = 0.0 if time_limit is None else expected_check_seconds(problem.planner.site)
-    return solve_problem(problem, solver, preparation.options_left(check_seconds))
+    return solve_problem(problem, solver, preparation.options_left())
 
 
 @spellchecked

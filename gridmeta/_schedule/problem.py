@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Float
+from .._core.clock import FINISH_SECONDS, is_late, seconds_to_deadline
 from .._core.job import Job
 from .._core.options import Options
 from .._core.problem import Evaluation
-from .._core.result import Result
+from .._core.result import Result, with_note
 from .._core.stage import Stage
 from .._run.solve import solve_problem
 from .constraints import constraint_names
@@ -20,7 +21,8 @@ from .decoding.plans import Planner
 from .milp.large import LargeOptimiser
 from .milp.optimiser import Optimiser
 from .milp.yielding import with_attainable_charges
-from .report import checked, with_bound, with_note, with_saving, with_volt_var_saving
+from .power_flows import expected_check_seconds
+from .report import checked, with_bound, with_saving, with_volt_var_saving
 from .site import TOLERANCE, Plan, Site
 from .volt_var.strategy import VoltVarSearch, keeps_all_charges
 
@@ -31,8 +33,6 @@ _STEPS_AT_ONCE = 20_000
 _PENALTY = 30.0
 # Under a time limit, a search for a figure gets what is left of the run's time, but at least these seconds.
 _LEAST_SIDE_SECONDS = 0.75
-# The search without batteries does not begin later than this after the time limit.
-_LATEST_SAVING_SECONDS = 1.5
 # The share of a time limit that may go into finding how far the batteries' charges must give way.
 _CHARGES_TIME_SHARE = 0.5
 
@@ -158,15 +158,21 @@ class _UncheckedSchedule(Job):
 class ScheduleProblem(_UncheckedSchedule):
     """A schedule whose results are checked, and come with a bound and the savings.
 
-    The bound of a named solver and the plan without batteries take a search each, within what is left of
-    `time_limit`. Without that limit they depend on the site alone, so they are searched once for all runs.
+    The bound of a named solver and the plan without batteries take a search each, within what is left of the
+    run's time limit. Without one they depend on the site alone, so they are searched once for all runs.
+    The `time_limit` given here only caps the search for the charges that the batteries can attain.
     """
 
     def __init__(self, site: Site, time_limit: float | None = None) -> None:
-        self._deadline = time.perf_counter() + (time_limit or np.inf)
         super().__init__(_attainable_planner(site, _CHARGES_TIME_SHARE * (time_limit or np.inf)))
         # By whether the batteries take part. Two threads may both fill an entry, with equal results.
         self._side_searches: dict[bool, tuple[Result, _Findings | None]] = {}
+        self._check_seconds: float | None = None
+
+    def expected_check_seconds(self) -> float:
+        if self._check_seconds is None:  # timed once, so that the runs of a study get equal time
+            self._check_seconds = expected_check_seconds(self.planner.site)
+        return self._check_seconds
 
     def finish(self, result: Result) -> Result:
         site = self.planner.site
@@ -188,7 +194,7 @@ class ScheduleProblem(_UncheckedSchedule):
         site = self.planner.site
         if _needs_batteries(site):
             return with_saving(result, site, None)
-        if time.perf_counter() > self._deadline + _LATEST_SAVING_SECONDS:
+        if is_late():
             return with_note(
                 result, "No time was left to plan without the batteries, so there is no saving to state."
             )
@@ -200,9 +206,9 @@ class ScheduleProblem(_UncheckedSchedule):
         if with_batteries in self._side_searches:
             return self._side_searches[with_batteries]
         planner = self.planner if with_batteries else self.planner.without_batteries()
-        seconds_left = self._deadline - time.perf_counter()
+        seconds_left = seconds_to_deadline() - FINISH_SECONDS
         result, findings = _search(planner, max(seconds_left, _LEAST_SIDE_SECONDS), with_batteries)
-        depends_on_the_clock = self._deadline < np.inf or result.stop == "interrupted"
+        depends_on_the_clock = seconds_left < np.inf or result.stop == "interrupted"
         if not depends_on_the_clock:
             self._side_searches[with_batteries] = result, findings
         return result, findings

@@ -8,7 +8,7 @@ import numpy as np
 from .._core.arrays import Float
 from .._core.errors import listing
 from .._core.plan_view import SHORTAGE, SURPLUS, amount
-from .._core.result import Result
+from .._core.result import Result, with_note
 from .._grid.operation.limits import violation_table
 from .check import plan_notes, plan_violations
 from .milp.windows import WHOLE_STEPS
@@ -119,11 +119,6 @@ def with_volt_var_saving(result: Result, site: Site, plain: Plan, plain_result: 
         curtailed_mw = (site.steps.high_mw - plain.p_mw) @ site.devices.is_renewable
         figures["curtailed_without_volt_var_mwh"] = float(site.steps.hours @ curtailed_mw)
     return dataclasses.replace(result, figures=result.figures | figures)
-
-
-def with_note(result: Result, note: str) -> Result:
-    """Return the result with one more note."""
-    return dataclasses.replace(result, notes=[*result.notes, note])
 
 
 def _imbalance_notes(site: Site, unserved_mw: Float) -> Iterator[str]:

@@ -4,6 +4,7 @@ import itertools
 import math
 import threading
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
@@ -15,7 +16,7 @@ from gridmeta._programs.threads import run_interruptibly
 from gridmeta._pyomo.precision import Precision
 from gridmeta._pyomo.solving import compile_model
 from gridmeta._pyomo.structured.classification import Classification
-from gridmeta._schedule import api as schedule_api
+from gridmeta._run import solve
 from gridmeta._schedule import power_flows
 from pyomo_samples import disc
 
@@ -52,18 +53,26 @@ def test_a_slow_check_gets_its_time_but_at_most_half(check, left, monkeypatch):
 
 
 def test_a_schedule_on_a_network_ends_its_search_in_time_for_the_check(monkeypatch):
-    limits = []
-    monkeypatch.setattr(
-        schedule_api, "solve_problem", lambda _, __, options: limits.append(options.time_limit)
-    )
     ticks = itertools.count(step=10)  # each timed step takes ten seconds
     monkeypatch.setattr(power_flows, "time", SimpleNamespace(perf_counter=lambda: next(ticks)))
-    gm.schedule(gm.cases.microgrid(), gm.cases.microgrid_profiles(), time_limit=1000)
-    assert 500 < limits[0] < 1000 - 24 * 10
+    problem = gm.schedule_problem(gm.cases.microgrid(), gm.cases.microgrid_profiles().iloc[:6])
+    with mock.patch.object(solve, "start_run", wraps=solve.start_run) as start_run:
+        gm.solve(problem, time_limit=1000)
+    _, options = start_run.call_args_list[0].args
+    assert 500 < options.time_limit < 1000 - 6 * 10
+
+
+def test_the_bound_and_the_saving_of_a_schedule_keep_to_the_time_limit_of_its_run():
+    problem = gm.schedule_problem(gm.cases.microgrid(), gm.cases.microgrid_profiles().iloc[:2])
+    with mock.patch.object(solve, "start_run", wraps=solve.start_run) as start_run:
+        result = gm.solve(problem, "qsca", seed=1, max_evals=100, time_limit=1000)
+    limits = [call.args[1].time_limit for call in start_run.call_args_list]
+    assert len(limits) == 3 and all(900 < limit <= 1000 for limit in limits)
+    assert result.lower_bound <= result.objective and "battery_saving_eur" in result.figures
 
 
 def test_a_schedule_without_time_says_why_it_states_no_saving(monkeypatch):
-    monkeypatch.setattr("gridmeta._schedule.problem._LATEST_SAVING_SECONDS", PAST)
+    monkeypatch.setattr(solve, "FINISH_SECONDS", PAST)
     result = gm.schedule(gm.cases.microgrid(), gm.cases.microgrid_profiles().iloc[:2], time_limit=1000)
     assert result.feasible and "battery_saving_eur" not in result.figures
     assert "No time was left to plan without the batteries" in result.notes[-1]

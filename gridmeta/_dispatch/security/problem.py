@@ -8,7 +8,7 @@ import numpy as np
 from ..._core.arrays import Complex, Float
 from ..._core.options import Options
 from ..._core.problem import Evaluation
-from ..._core.result import Result
+from ..._core.result import Result, with_note
 from ..._core.run import Halt
 from ..._core.stage import Stage
 from ..._grid.network.validate import blame, refuse
@@ -165,7 +165,7 @@ class SecureDispatchProblem(DispatchProblem):
         voltage = self._voltage(result.x, self._known_voltages.get(result.x.tobytes()))
         checked = super().finish(result)
         if "generation" not in checked.details:  # runpp diverged
-            return dataclasses.replace(checked, notes=[*checked.notes, "So no outage was checked."])
+            return with_note(checked, "So no outage was checked.")
 
         screen = self._screen
         if len(screen.outages) < len(self._outages):
