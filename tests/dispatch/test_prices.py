@@ -15,7 +15,7 @@ from dispatch_reference import give_curves, random_dispatch
 from gridmeta._cli.main import main
 from gridmeta._dispatch import relaxation
 from gridmeta._dispatch.nlp import DispatchNlp
-from networks import empty
+from gridmeta._grid.network.empty import empty_network
 from price_reference import compared
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridmeta._core.errors.Note")
@@ -31,7 +31,7 @@ def without_random_starts():
 
 def triangle():
     """A cheap grid at bus 0, a dear gen at bus 1, and most of the load at bus 2."""
-    net = empty(10.0)
+    net = empty_network(sn_mva=10.0)
     pp.create_buses(net, 3, 110.0, min_vm_pu=0.9, max_vm_pu=1.1)
     for a, b in ((0, 1), (1, 2), (0, 2)):
         pp.create_line_from_parameters(net, a, b, 30, 0.12, 0.39, 9.0, 0.6, max_loading_percent=100.0)

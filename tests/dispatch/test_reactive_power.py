@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 import gridmeta as gm
 from dispatch_nets import one_bus, solve_by
 from dispatch_reference import give_curves
-from networks import by_runpp, empty
+from gridmeta._grid.network.empty import empty_network
+from networks import by_runpp
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 
@@ -19,7 +20,7 @@ WAYS = ["auto", "lshade", "model"]
 
 def weak_town(table, curve, style="straightLineYValues", **columns):
     """A cheap unit, whose Q must keep the town at 0.98 p.u."""
-    net = empty(100.0)
+    net = empty_network(sn_mva=100.0)
     grid, town = pp.create_buses(net, 2, 110, min_vm_pu=0.98, max_vm_pu=1.05)
     pp.create_ext_grid(net, grid)
     pp.create_line_from_parameters(net, grid, town, 40, 0.1, 0.4, 0, 2)
@@ -76,7 +77,7 @@ def test_a_stepped_style_is_read_as_runpp_reads_it_with_a_note():
 
 
 def test_a_slack_gens_curve_limits_its_power():
-    net = empty()
+    net = empty_network()
     pp.create_gen(net, pp.create_bus(net, 20.0), 0, slack=True, controllable=False)
     pp.create_load(net, 0, 90, 30)
     pp.create_sgen(net, 0, 0, controllable=True, min_p_mw=0, max_p_mw=90, min_q_mvar=0, max_q_mvar=0)

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 import gridmeta as gm
 from dispatch_nets import flexible, one_bus, solve_by
 from dispatch_reference import fresh_runpp
-from networks import by_runpp, empty, two_islands
+from gridmeta._grid.network.empty import empty_network
+from networks import by_runpp, two_islands
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 
@@ -18,7 +19,7 @@ WAYS = ["auto", "lshade", "model"]
 
 
 def radial(least_pu=0.8):
-    net = empty()
+    net = empty_network()
     buses = pp.create_buses(net, 3, 20, min_vm_pu=least_pu, max_vm_pu=1.05)
     pp.create_poly_cost(net, pp.create_ext_grid(net, buses[0]), "ext_grid", 10)
     pp.create_lines_from_parameters(net, buses[:2], buses[1:], [5, 3], 0.3, 0.4, 0, 1)
@@ -133,7 +134,7 @@ def test_losses_in_a_switch_are_minimised(way):
 
 
 def test_a_dead_tertiary_hides_no_overload():
-    net = empty()
+    net = empty_network()
     hv, mv, lv = pp.create_buses(net, 3, [110, 20, 10], in_service=[True, True, False])
     pp.create_ext_grid(net, hv)
     ratings = (110, 20, 10, 10, 10, 5, 8, 8, 8, 0.3, 0.3, 0.3, 0, 0)

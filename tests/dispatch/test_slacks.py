@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 import gridmeta as gm
 from dispatch_nets import one_bus, solve_by
 from dispatch_reference import fresh_runpp
-from networks import empty, feeder
+from gridmeta._grid.network.empty import empty_network
+from networks import feeder
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 
@@ -15,7 +16,7 @@ LIMITS = {"min_p_mw": 0, "max_p_mw": 100, "min_q_mvar": -15, "max_q_mvar": 15}
 
 
 def two_connections(tables=("ext_grid", "ext_grid"), prices=(10, 50), net=None):
-    net = empty() if net is None else net
+    net = empty_network() if net is None else net
     west, town, east = pp.create_buses(net, 3, 110, min_vm_pu=0.9, max_vm_pu=1.1)
     pp.create_load(net, town, 40, 5)
     for bus, table, price in zip((west, east), tables, prices, strict=True):

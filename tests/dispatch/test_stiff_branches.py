@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridmeta as gm
-from networks import empty
+from gridmeta._grid.network.empty import empty_network
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 KV = 380.0
@@ -16,7 +16,7 @@ GRID, BAR_A, BAR_B, PLANT = range(4)
 
 def two_bars(sn_mva=1.0):
     """A dear grid feeds one busbar, and a cheap plant feeds the other, which has the load."""
-    net = empty(sn_mva)
+    net = empty_network(sn_mva=sn_mva)
     pp.create_buses(net, 4, KV, min_vm_pu=0.9, max_vm_pu=1.1)
     pp.create_line_from_parameters(net, GRID, BAR_A, 30, 0.06, 0.25, 0, 5)
     pp.create_line_from_parameters(net, BAR_B, PLANT, 30, 0.06, 0.25, 0, 5)

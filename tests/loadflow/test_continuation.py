@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import gridmeta as gm
-from networks import add_shifting_impedance, by_runpp, empty, two_buses
+from gridmeta._grid.network.empty import empty_network
+from networks import add_shifting_impedance, by_runpp, two_buses
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 
@@ -93,7 +94,7 @@ def test_two_collapsed_feeders_do_not_cancel(own_slack):
 
 @pytest.mark.parametrize("capacitor_pu", [-0.08, -0.19, -0.3])
 def test_a_series_capacitor_makes_no_low_voltage_solution(capacitor_pu):
-    net = empty(100.0)
+    net = empty_network(sn_mva=100.0)
     pp.create_buses(net, 3, 110.0)
     pp.create_ext_grid(net, 0)
     pp.create_impedance(net, 0, 1, 0.02, 0.2, 100.0)

@@ -3,11 +3,11 @@
 import pandapower as pp
 
 import gridmeta as gm
-from networks import empty
+from gridmeta._grid.network.empty import empty_network
 
 
 def one_bus(load_mw, price, **grid):
-    net = empty()
+    net = empty_network()
     pp.create_ext_grid(net, pp.create_bus(net, 20.0), **grid)
     pp.create_poly_cost(net, 0, "ext_grid", price)
     pp.create_load(net, 0, load_mw)

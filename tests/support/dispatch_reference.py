@@ -7,7 +7,7 @@ import pandapower as pp
 import pandas as pd
 from pandapower.control.util.auxiliary import create_q_capability_characteristics_object
 
-from networks import empty
+from gridmeta._grid.network.empty import empty_network
 
 FEATURES = ("slacks", "shared", "curves", "zip", "scaling", "options", "coupler", "shifter", "tertiary")
 # With these, runopp solves another problem.
@@ -36,7 +36,7 @@ def random_dispatch(seed):
     features = {name for name in FEATURES if rng.random() < 0.5}
     if seed % 3 == 0:
         features -= BEYOND_RUNOPP
-    net = empty(rng.choice([1.0, 100.0]))
+    net = empty_network(sn_mva=rng.choice([1.0, 100.0]))
     ring = [pp.create_bus(net, 110.0, index=3 * i + 2, min_vm_pu=0.94, max_vm_pu=1.06) for i in range(5)]
     for a, b in zip(ring, np.roll(ring, 1), strict=True):
         km = rng.uniform(10, 40)

@@ -14,10 +14,6 @@ import gridmeta as gm
 from gridmeta._grid.network.empty import empty_network
 
 
-def empty(sn_mva=1.0):
-    return empty_network(sn_mva=sn_mva)
-
-
 def by_runpp(net, **options):
     """Return a copy solved by pandapower alone."""
     net = copy.deepcopy(net)
@@ -59,7 +55,7 @@ def line(net, a, b, km=1.0, **columns):
 
 def feeder(shift_degree=150.0):
     """110 kV slack, a transformer with taps, and three loaded 20 kV buses."""
-    net = empty()
+    net = empty_network()
     pp.create_bus(net, 110.0)
     pp.create_buses(net, 3, 20.0, min_vm_pu=0.95, max_vm_pu=1.05)
     pp.create_ext_grid(net, 0)
@@ -73,7 +69,7 @@ def feeder(shift_degree=150.0):
 
 def two_islands(**link):
     """Power costs 10 on one side of a dcline and 50 on the other."""
-    net = empty()
+    net = empty_network()
     pp.create_buses(net, 4, 110.0, min_vm_pu=0.95, max_vm_pu=1.05)
     for first, price in ((0, 10.0), (2, 50.0)):
         grid = pp.create_ext_grid(net, first, min_p_mw=0.0, max_p_mw=100.0)
@@ -112,7 +108,7 @@ def with_tap_table(net, rows):
 def random_network(seed):
     """A meshed three-level net with shuffled indices and one of every kind of element."""
     rng = np.random.default_rng(seed)
-    net = empty(float(rng.choice([1, 10, 100])))
+    net = empty_network(sn_mva=float(rng.choice([1, 10, 100])))
     index = rng.permutation(40)[:12]
     high, medium, low = index[:3], index[3:10], index[10:]
     for buses, kv in ((high, 110.0), (medium, 20.0), (low, 10.0)):
@@ -192,7 +188,7 @@ def _tap(rng, sides, kind, percent, degree):
 
 def two_buses(r_pu, x_pu, p_pu, q_pu, **load):
     """A slack at 1 p.u. and one load behind an impedance, on a base of 100 MVA."""
-    net = empty(100.0)
+    net = empty_network(sn_mva=100.0)
     pp.create_buses(net, 2, 110.0)
     pp.create_ext_grid(net, 0)
     pp.create_impedance(net, 0, 1, r_pu, x_pu, 100.0)
@@ -203,7 +199,7 @@ def two_buses(r_pu, x_pu, p_pu, q_pu, **load):
 def generator_network(seed, zip_loads=False):
     """A meshed 110 kV net with tight Q limits and slack weights. Gens share a bus, and one is beside the ext_grid."""
     rng = np.random.default_rng(seed)
-    net = empty(float(rng.choice([1, 100])))
+    net = empty_network(sn_mva=float(rng.choice([1, 100])))
     buses = pp.create_buses(net, 8, 110.0, index=rng.permutation(20)[:8])
     pp.create_ext_grid(net, buses[0], 1.02, va_degree=rng.uniform(-20, 20), slack_weight=rng.choice([0, 1]))
     first = [*(buses[rng.integers(k)] for k in range(1, 8)), buses[7], buses[6]]

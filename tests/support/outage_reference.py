@@ -5,12 +5,12 @@ import copy
 import numpy as np
 import pandapower as pp
 
-from networks import empty
+from gridmeta._grid.network.empty import empty_network
 
 
 def ring():
     """Four buses. The cheap ext_grid can feed both loads only while all lines are in service."""
-    net = empty(100.0)
+    net = empty_network(sn_mva=100.0)
     pp.create_buses(net, 4, 110.0, min_vm_pu=0.95, max_vm_pu=1.05)
     for near, km in enumerate([20.0, 15.0, 25.0, 30.0]):
         pp.create_line_from_parameters(

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gridmeta as gm
-from networks import assert_agrees, by_runpp, empty, feeder, random_network, varied_loads, with_tap_table
+from gridmeta._grid.network.empty import empty_network
+from networks import assert_agrees, by_runpp, feeder, random_network, varied_loads, with_tap_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 
@@ -77,7 +78,7 @@ def test_working_memory_does_not_grow_with_the_batch():
 
 
 def test_a_single_bus_and_an_empty_batch():
-    net = empty()
+    net = empty_network()
     pp.create_ext_grid(net, pp.create_bus(net, 0.4))
     pp.create_load(net, 0, 0.1)
     batch = gm.BatchPowerFlow(net)

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gridmeta as gm
-from networks import assert_agrees, empty, generator_network, two_buses, varied_loads, with_couplers
+from gridmeta._grid.network.empty import empty_network
+from networks import assert_agrees, generator_network, two_buses, varied_loads, with_couplers
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 
@@ -41,7 +42,7 @@ def test_a_scenarios_result_does_not_depend_on_how_long_its_neighbours_take():
 
 def test_a_zero_pivot_falls_back_to_pivoting():
     """At each inner bus a series capacitor cancels a reactor, so every order of elimination meets a zero."""
-    net = empty(100.0)
+    net = empty_network(sn_mva=100.0)
     pp.create_buses(net, 3, 110.0)
     pp.create_ext_grid(net, 0)
     for a, b, x_pu in ((0, 1, 0.1), (1, 2, -0.1), (2, 0, 0.1)):

@@ -3,14 +3,15 @@ import pandapower as pp
 import pytest
 
 import gridmeta as gm
+from gridmeta._grid.network.empty import empty_network
 from gridmeta._grid.powerflow.flows import SolvedNet
-from networks import by_runpp, empty, line
+from networks import by_runpp, line
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 
 
 def test_losses_are_generation_less_demand_with_a_resistive_switch():
-    net = empty()
+    net = empty_network()
     pp.create_buses(net, 5, 20.0)
     pp.create_ext_grid(net, 0)
     pp.create_switch(net, 0, line(net, 0, 1), "l", index=8)
@@ -24,7 +25,7 @@ def test_losses_are_generation_less_demand_with_a_resistive_switch():
 
 
 def test_a_transformer_with_a_dead_winding_is_loaded_by_its_live_ones():
-    net = empty()
+    net = empty_network()
     pp.create_buses(net, 3, [110.0, 20.0, 10.0], in_service=[True, True, False])
     pp.create_ext_grid(net, 0)
     pp.create_transformer3w_from_parameters(

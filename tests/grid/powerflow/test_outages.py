@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gridmeta as gm
+from gridmeta._grid.network.empty import empty_network
 from gridmeta._grid.network.model import Grid
 from gridmeta._grid.powerflow import kernel
 from gridmeta._grid.powerflow.engine import Engine
@@ -19,7 +20,7 @@ from gridmeta._grid.powerflow.input_map import InputMap
 from gridmeta._grid.powerflow.inputs import whole_column
 from gridmeta._grid.powerflow.outages import Outages
 from gridmeta._grid.powerflow.slots import LinearForms
-from networks import assert_agrees, empty, feeder, generator_network, line, random_network, varied_loads
+from networks import assert_agrees, feeder, generator_network, line, random_network, varied_loads
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 
@@ -134,7 +135,7 @@ def test_the_outage_of_a_coupler_leaves_no_trace_of_its_huge_admittance():
 
 
 def test_an_outage_that_leaves_a_zero_pivot_falls_back_to_pivoting():
-    net = empty(100.0)
+    net = empty_network(sn_mva=100.0)
     pp.create_buses(net, 4, 110.0)
     pp.create_ext_grid(net, 0)
     for a, b, x_pu in ((0, 1, 0.1), (1, 2, -0.1), (2, 0, 0.1), (1, 2, 0.3), (2, 3, 0.1)):

@@ -11,8 +11,9 @@ from pandapower.control import create_q_capability_characteristics_object
 from pandapower.converter.matpower import from_mpc
 
 import gridmeta as gm
+from gridmeta._grid.network.empty import empty_network
 from matpower_reference import VA, VM, power_flow_error, ybus
-from networks import by_runpp, empty, feeder, line, random_network, two_islands
+from networks import by_runpp, feeder, line, random_network, two_islands
 from reader_samples import matpower_case, matpower_text, saved
 from written_cases import matrices, read_matrices_alone, written
 
@@ -89,7 +90,7 @@ def test_a_case_keeps_its_numbers_through_reading_and_writing(path):
 
 def market():
     """A meshed net in which a rating, an angle, a fixed voltage and every kind of cost decide the optimum."""
-    net = empty(100.0)
+    net = empty_network(sn_mva=100.0)
     pp.create_buses(net, 4, 110.0, min_vm_pu=0.95, max_vm_pu=1.05)
     line(net, 0, 1, 30.0, max_s_mva=25.0)
     line(net, 1, 2, 30.0)
@@ -194,7 +195,7 @@ def test_pandapowers_converter_reads_the_case(path, suffix):
 
 
 def test_a_single_bus_with_a_slack_gen(path):
-    net = empty()
+    net = empty_network()
     pp.create_bus(net, 20.0)
     pp.create_gen(net, 0, 0.0, 1.03, slack=True)
     pp.create_load(net, 0, 2.0)
