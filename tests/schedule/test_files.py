@@ -88,6 +88,20 @@ def test_a_bad_site_file_is_refused_with_the_cause(tmp_path, text, message):
         gm.read_network(tmp_path / "site.toml")
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("Ферма", "cp1251"), ("农场", "gbk"), ("농장", "cp949")])
+def test_names_that_a_code_page_garbles_get_a_warning(tmp_path, name, encoding):
+    (tmp_path / "site.toml").write_text(f'name = "{name}"\n[grid]\n', encoding=encoding)
+    with pytest.warns(UserWarning, match="site.toml is not in UTF-8.*Save the file as UTF-8"):
+        gm.read_network(tmp_path / "site.toml")
+
+
+@pytest.mark.filterwarnings("error:.*not in UTF-8")
+@pytest.mark.parametrize(("name", "encoding"), [("Größter Süßölhof", "cp1252"), ("Ферма", "utf-8")])
+def test_names_that_are_read_right_get_no_warning(tmp_path, name, encoding):
+    (tmp_path / "site.toml").write_text(f'name = "{name}"\n[grid]\n', encoding=encoding)
+    assert gm.read_network(tmp_path / "site.toml").name == name
+
+
 @pytest.mark.parametrize(("name", "encoding"), [("表示", "shift_jis"), ("功率", "big5")])
 def test_a_site_file_that_its_encoding_breaks_is_refused_with_that_cause(tmp_path, name, encoding):
     (tmp_path / "site.toml").write_text(f'name = "{name}"\n[grid]\n', encoding=encoding)

@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+import warnings
 from typing import Any
 
 from ..._core.errors import InputError
@@ -28,6 +29,9 @@ _BYTE_ORDER_MARK = "\ufeff"
 _CTRL_Z = "\x1a"
 # What the error handler "surrogateescape" makes of bytes that it cannot decode.
 _UNDECODED_BYTES = re.compile("[\udc80-\udcff]+")
+_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]+")
+# Western words have an accent here and there. So many bytes beyond ASCII in a row suggest another alphabet.
+_LEAST_FOREIGN_BYTES = 4
 # Control characters, but for tabs and the ends of lines and pages.
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x1f]")
 
@@ -50,12 +54,19 @@ def decode(content: bytes, path: PathLike) -> str:
         raise InputError(
             f"{path} is damaged or cut off at byte {error.start}. Save it again as UTF-8 text."
         ) from error
+    has_other_code_page = _has_other_code_page(text)
     text = _UNDECODED_BYTES.sub(_as_windows_1252, text)
     text = text.lstrip(_BYTE_ORDER_MARK).rstrip(_CTRL_Z)
     if _CONTROL_CHARACTER.search(text):
         raise InputError(f"{path} is not a text file. Check that it is the right file, saved as text.")
     if not text.strip():
         raise InputError(f"{path} is empty. Check that it was saved completely.")
+    if has_other_code_page:
+        warnings.warn(
+            f"{path} is not in UTF-8, and seems to have names in a non-Western alphabet. "
+            "They were read as Windows-1252, which garbles them. Save the file as UTF-8.",
+            stacklevel=2,
+        )
 
     # The first comes of converting a file's line ends for Windows twice.
     for line_end in ("\r\r\n", "\r\n", "\r"):
@@ -83,6 +94,17 @@ def _is_unicode(content: bytes) -> bool:
 def _looks_like_utf_16(low_bytes: bytes, high_bytes: bytes) -> bool:
     """Without a mark, UTF-16 shows as a zero in every other byte."""
     return high_bytes.count(0) > len(high_bytes) / 2 and 0 not in low_bytes
+
+
+def _has_other_code_page(text: str) -> bool:
+    """Tell whether a text's undecoded bytes are unlikely to be Windows-1252."""
+    if not _UNDECODED_BYTES.search(text):
+        return False
+    for run in _BEYOND_ASCII.findall(text):
+        is_long = len(run.encode(errors="surrogateescape")) >= _LEAST_FOREIGN_BYTES
+        if is_long and _UNDECODED_BYTES.search(run):
+            return True
+    return False
 
 
 def _as_windows_1252(undecoded: re.Match[str]) -> str:
