@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gridmeta as gm
+from gridmeta._grid.network.empty import empty_network
 from networks import (
     assert_agrees,
-    empty,
     feeder,
     generator_network,
     random_network,
@@ -46,7 +46,7 @@ def test_a_tap_at_the_reference_counts():
 
 
 def test_machines_at_one_lone_bus_share_by_weight():
-    net = empty()
+    net = empty_network()
     pp.create_ext_grid(net, pp.create_bus(net, 20.0), slack_weight=1.0)
     pp.create_gen(net, 0, 2.0, slack_weight=3.0)
     pp.create_load(net, 0, 10.0)
